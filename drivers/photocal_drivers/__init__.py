@@ -1,0 +1,3 @@
+"""One PyMeasure instrument per file."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""One PyMeasure procedure per file, and the bench templates."""
+
+__all__: list[str] = []

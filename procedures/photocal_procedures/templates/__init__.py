@@ -1,0 +1,1 @@
+"""One folder per template, holding its bench.toml, sequence.toml and world.toml."""

@@ -1,0 +1,3 @@
+"""Pure metrology: numbers in, uncertain numbers out."""
+
+__all__: list[str] = []

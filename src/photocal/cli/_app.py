@@ -1,0 +1,45 @@
+"""Gathers the commands, and turns photocal's errors into one message and an exit status."""
+
+import importlib
+import io
+import pkgutil
+import sys
+
+import typer
+
+import photocal.cli
+from photocal.cli._output import print_error
+from photocal.errors import PhotocalError
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(
+        help="Runs a radiometry calibration bench. Start with `photocal demo`.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for module in pkgutil.iter_modules(photocal.cli.__path__):
+        if not module.name.startswith("_"):
+            command = importlib.import_module(f"photocal.cli.{module.name}").command
+            app.command(module.name.replace("_", "-"))(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a µ must not end a run on an ASCII terminal
+    try:
+        build()(arguments, prog_name="photocal")
+    except PhotocalError as error:
+        print_error(str(error), as_json="--json" in arguments)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print_error(f"{error.filename}: {error.strerror}.", as_json="--json" in arguments)
+        sys.exit(2)

@@ -1,0 +1,55 @@
+"""What every command prints, and the options that choose it."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from photocal.analysis.result import Result
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Details = Annotated[bool, typer.Option("--details", help="Also print budgets, long tables and every check.")]
+Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the figures into this folder.")]
+
+
+def say(message: str) -> None:
+    """Progress and remarks, which stay out of standard output."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(content: Mapping[str, Any], warnings: Iterable[str] = ()) -> None:
+    print(json.dumps({**content, "warnings": list(warnings)}, indent=1, allow_nan=False))
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def print_error(message: str, as_json: bool) -> None:
+    say(f"error: {message}")
+    if as_json:
+        print_json({"error": message})
+
+
+def show(result: "Result", as_json: bool, details: bool = False, plots: Path | None = None) -> None:
+    """Prints a result, and ends with status 1 if one of its checks failed."""
+    from rich.console import Console
+
+    from photocal.reports.terminal import print_result
+
+    if plots is not None:
+        from photocal.reports.figures import save_figures
+
+        say(f"Wrote {len(save_figures(result.figures, plots))} figures into {plots}")
+    if as_json:
+        print_json(result.as_json(), result.warnings)
+    else:
+        print_result(Console(highlight=False), result, details)
+        print_warnings(result.warnings)
+    if result.failed:
+        raise typer.Exit(1)

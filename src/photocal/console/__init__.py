@@ -1,0 +1,3 @@
+"""The operator's web page."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Files from other software."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Renderings of a result: terminal, figures and certificates."""
+
+__all__: list[str] = []

@@ -1,0 +1,63 @@
+"""Numbers as a certificate states them: the uncertainty to two digits, the value to the same place."""
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_HALF_UP, Context, Decimal
+
+from photocal.analysis.result import Cell, Column, Quantity, Table
+
+_EXACT = Context(prec=400, rounding=ROUND_HALF_UP)
+
+
+def rounded(value: float, uncertainty: float) -> tuple[str, str]:
+    """Both as text with the same power of ten (JCGM 100, 7.2.6)."""
+    if not (uncertainty > 0 and math.isfinite(uncertainty) and math.isfinite(value)):
+        return f"{value:.10g}", f"{uncertainty:g}"
+    spread = Context(prec=2, rounding=ROUND_HALF_UP).create_decimal(repr(float(uncertainty)))
+    place = Decimal(1).scaleb(spread.adjusted() - 1)
+    spread = _EXACT.quantize(spread, place)
+    centre = _EXACT.plus(_EXACT.quantize(Decimal(repr(float(value))), place))
+    leading = max(abs(centre), spread).adjusted()
+    # Plain digits would pad with zeros that look significant, or bury the digits behind zeros.
+    power = 3 * (leading // 3) if spread >= 100 or leading < -3 else 0
+    if spread.scaleb(-power) >= 100:
+        power += 3
+    suffix = f"e{power}" if power else ""
+    return f"{centre.scaleb(-power, _EXACT):f}{suffix}", f"{spread.scaleb(-power):f}{suffix}"
+
+
+def dof_text(dof: float) -> str:
+    return "∞" if dof >= 10_000 else f"{math.floor(dof + 1e-9)}"
+
+
+def with_unit(heading: str, unit: str) -> str:
+    return heading if unit in ("", "1") else f"{heading} ({unit})"
+
+
+@dataclass(frozen=True)
+class TextTable:
+    headings: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+
+
+def as_text(table: Table) -> TextTable:
+    """A column of quantities becomes two: the value and its expanded uncertainty."""
+    text = TextTable([], [[] for _ in table.rows], [])
+    for index, column in enumerate(table.columns):
+        cells = [row[index] for row in table.rows]
+        uncertain = any(isinstance(cell, Quantity) for cell in cells)
+        headings = [column.heading, "U"] if uncertain else [column.heading]
+        text.headings.extend(with_unit(heading, column.unit) for heading in headings)
+        text.numeric.extend([not all(isinstance(cell, str | None) for cell in cells)] * len(headings))
+        for row, cell in zip(text.rows, cells, strict=True):
+            row.extend(_cell_text(cell, column)[: len(headings)])
+    return text
+
+
+def _cell_text(cell: Cell, column: Column) -> tuple[str, str]:
+    if isinstance(cell, Quantity):
+        return rounded(cell.value, cell.expanded)
+    if cell is None or isinstance(cell, str):
+        return cell or "", ""
+    return format(cell, column.format), ""

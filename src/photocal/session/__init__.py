@@ -1,0 +1,3 @@
+"""The journal and the HDF5 file of a session."""
+
+__all__: list[str] = []
