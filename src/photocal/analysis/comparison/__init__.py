@@ -1,0 +1,1 @@
+"""Comparisons between laboratories, and their link to a key comparison."""

@@ -1,0 +1,62 @@
+"""A result's tables as CSV files, at full precision."""
+
+import csv
+import io
+import math
+import numbers
+from collections.abc import Iterable
+from pathlib import Path
+
+from photocal.analysis.result import Cell, Quantity, Table
+from photocal.reports.figures import file_stem
+from photocal.reports.rounding import with_unit
+
+
+def csv_text(table: Table) -> str:
+    """A column of quantities becomes three: value, standard uncertainty and degrees of freedom.
+
+    Where the column names no unit, its quantities' own is used, in a fourth column if they differ.
+    """
+    headings: list[str] = []
+    rows: list[list[str]] = [[] for _ in table.rows]
+    for index, column in enumerate(table.columns):
+        cells = [row[index] for row in table.rows]
+        units = {cell.unit for cell in cells if isinstance(cell, Quantity)}
+        unit = column.unit or (min(units) if len(units) == 1 else "")
+        names = [with_unit(column.heading, unit)]
+        if units:
+            names += [with_unit(f"u({column.heading})", unit), f"dof({column.heading})"]
+        if len(units) > 1 and not unit:
+            names.append(f"unit({column.heading})")
+        headings += map(_field, names)
+        for row, cell in zip(rows, cells, strict=True):
+            row += map(_field, _parts(cell)[: len(names)])
+    text = io.StringIO()
+    csv.writer(text).writerows([headings, *rows])
+    return text.getvalue()
+
+
+def save_tables(tables: Iterable[Table], folder: Path, prefix: str = "") -> list[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    paths: list[Path] = []
+    for table in tables:
+        stem = file_stem(prefix + table.name)
+        path = folder / f"{stem}.csv"
+        paths.append(folder / f"{stem}-{len(paths) + 1}.csv" if path in paths else path)
+        # Without the byte-order mark, Excel reads µ and ° in the local code page.
+        paths[-1].write_text(csv_text(table), encoding="utf-8-sig", newline="")
+    return paths
+
+
+def _parts(cell: Cell) -> list[Cell]:
+    return [cell.value, cell.u, cell.dof, cell.unit] if isinstance(cell, Quantity) else [cell, "", "", ""]
+
+
+def _field(cell: Cell) -> str:
+    if isinstance(cell, str):
+        # A spreadsheet runs text that begins like a formula. The apostrophe keeps it text.
+        formula = cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(tuple("=+-@＝＋－＠"))
+        return f"'{cell}" if formula else cell
+    if isinstance(cell, numbers.Integral):
+        return str(int(cell))
+    return "" if cell is None or isinstance(cell, Quantity) or math.isnan(cell) else repr(float(cell))
