@@ -1,0 +1,113 @@
+"""The wire side of a simulated instrument: commands in, timed replies out."""
+
+import re
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from photocal_simulators.world import SimulationError, World
+
+
+def bus_of(address: str) -> str:
+    """ "gpib", "serial", "socket", or "message" for USBTMC and VXI-11."""
+    if re.match(r"GPIB|PROLOGIX", address, re.IGNORECASE):
+        return "gpib"
+    if re.match(r"ASRL|SERIAL", address, re.IGNORECASE):
+        return "serial"
+    return "socket" if address.upper().endswith("SOCKET") else "message"
+
+
+class Instrument:
+    key: ClassVar[str]
+    """The driver's name in a bench file."""
+    command_endings: ClassVar[bytes] = b"\n"
+    reply_ending = b"\r\n"
+    baud_rate = 9600
+
+    def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
+        """`entry` is the role's table in the bench file. Build the physics here; `power_on` follows."""
+        self.world, self.role = world, role
+        self.options: Mapping[str, Any] = entry.get("options", {})
+        self.serial = f"SIM-{entry.get('serial', '0001')}"
+        self.bus = bus_of(entry.get("address", ""))
+        self._input = b""
+        self._output: deque[tuple[float, bytes]] = deque()
+
+    def house(self, kind: type["Instrument"], role: str, entry: Mapping[str, Any]) -> None:
+        """Takes on a second role at the same address, as a mainframe does."""
+        raise SimulationError(f"the roles {self.role} and {role} cannot share one address.")
+
+    def power_on(self) -> None:
+        """Takes the state that the real instrument has after power-on."""
+
+    def execute(self, message: str) -> None:
+        """Acts on one message, given without its ending."""
+        raise NotImplementedError
+
+    def talk(self) -> None:
+        """It is addressed to talk, with nothing to say so far."""
+
+    def run_until(self, time: float) -> None:
+        """Queues what it sends unasked up to this time, such as a stream."""
+
+    def status_byte(self) -> int:
+        return 0
+
+    def device_clear(self) -> None:
+        self._input = b""
+        self._output.clear()
+
+    def is_safe(self) -> bool:
+        """The witness's own view, by the safe state of the protocol sheet."""
+        return True
+
+    def send(self, reply: str | bytes, delay_s: float = 0.0) -> None:
+        """Queues a reply. Text gets the instrument's ending; bytes go as they are."""
+        data = reply.encode("latin-1") + self.reply_ending if isinstance(reply, str) else reply
+        self._output.append((self.world.clock.now() + delay_s, data))
+
+    @property
+    def has_output(self) -> bool:
+        return bool(self._output) and self._output[0][0] <= self.world.clock.now()
+
+    def receive(self, data: bytes) -> None:
+        self._transfer(len(data))
+        self.run_until(self.world.clock.now())
+        *messages, self._input = re.split(b"[%s]" % re.escape(self.command_endings), self._input + data)
+        if self._input and self.bus in ("gpib", "message"):  # the bus marks the end by itself
+            messages, self._input = [*messages, self._input], b""
+        for message in messages:
+            self.execute(message.decode("latin-1"))
+
+    def waiting(self) -> int:
+        now = self.world.clock.now()
+        self.run_until(now)
+        return sum(len(data) for ready, data in self._output if ready <= now)
+
+    def read(self, count: int, stop: bytes, timeout_s: float) -> tuple[bytes, bool]:
+        """Up to `count` bytes or the byte `stop`, and whether that came in time. Waiting takes time."""
+        clock = self.world.clock
+        deadline = clock.now() + timeout_s
+        self.run_until(clock.now())
+        if not self._output and self.bus in ("gpib", "message"):
+            self.talk()
+        taken = bytearray()
+        while len(taken) < count and not (stop and taken.endswith(stop)):
+            if taken and not stop and not self.has_output:
+                break
+            if not self._output:
+                self.run_until(deadline)
+            if not self._output or self._output[0][0] > deadline:
+                clock.sleep(deadline - clock.now())
+                return bytes(taken), False
+            ready, data = self._output.popleft()
+            clock.sleep(ready - clock.now())
+            end = min(count - len(taken), data.index(stop) + 1 if stop and stop in data else len(data))
+            taken += data[:end]
+            if end < len(data):
+                self._output.appendleft((ready, data[end:]))
+        self._transfer(len(taken) if stop else 0)  # a stream is timed by its source
+        return bytes(taken), True
+
+    def _transfer(self, count: int) -> None:
+        self.world.clock.sleep(count * 10 / self.baud_rate if self.bus == "serial" else 0.001)

@@ -1,0 +1,157 @@
+"""The voltage that a current-to-voltage converter really gives."""
+
+import datetime
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from photocal_simulators.physics.circuit import Circuit
+from photocal_simulators.physics.laboratory import Laboratory
+from photocal_simulators.world import SimulationError, Truth, World
+
+PerRange = list[float] | float
+_SPAN = np.linspace(-1, 1, 41)
+_MEAN_SQUARE = float(np.mean(_SPAN**2))
+_CUBE_SLOPE = float(np.mean(_SPAN**4)) / _MEAN_SQUARE
+
+
+class ConverterTruth(Truth):
+    """A list has one entry per range, lowest gain first; a single number holds for all."""
+
+    gain_error_ppm: PerRange = 0.0
+    """At 23 °C, the least-squares slope over the span has the magnitude nominal x (1 + error)."""
+    gain_sigma_ppm: PerRange = 0.0
+    """The truth is drawn about `gain_error_ppm` with this standard deviation: a certificate's error."""
+    drift_sigma_ppm_per_year: PerRange = 0.0
+    """The rate is drawn once, and runs from the date of the role's certificate."""
+    temperature_coefficient_ppm_per_K: PerRange = 0.0
+    temperature_coefficient_sigma_ppm_per_K: PerRange = 0.0
+    loop_gain_sigma_ppm: NonNegativeFloat = 2.0
+    """How far the gain seen from the bench's current source lies from the gain in use, either way."""
+    open_loop_gain: PositiveFloat = 1e8
+    intercept_uV: PerRange = 0.0
+    """Of the line through the zero-subtracted outputs. It comes from a quadratic bend."""
+    cubic_uV: PerRange = 0.0
+    ripple_uV: PerRange = 0.0
+    offset_uV: float = 350.0
+    offset_drift_uV_per_h: float = 20.0
+    noise_uV: PerRange = 0.5
+    """Of one 10 NPLC reading."""
+    settling_s: PositiveFloat = 0.1
+    """After a change of range."""
+    inverts: bool = True
+    span_V: PositiveFloat = 10.0
+    clipping_V: PositiveFloat = 11.5
+
+
+class Converter:
+    def __init__(self, world: World, role: str, gains: Sequence[float], model: Mapping[str, Any]) -> None:
+        """`model` holds the defaults of this make. The role's certificate, if any, refines them."""
+        self._world, self._role, self.gains = world, role, sorted(gains)
+        self.truth = world.table(role, ConverterTruth, {**model, **self._as_certified()})
+        self._circuit, self._room = world.part(Circuit), world.part(Laboratory)
+        self._circuit.outputs[role] = self
+        self._noise = world.noise(role)
+        draws = world.lasting(role).normal(size=(4, len(self.gains)))
+        self._error = self._each("gain_error_ppm") + draws[0] * self._each("gain_sigma_ppm")
+        self._error += draws[1] * self._each("drift_sigma_ppm_per_year") * self._age_years()
+        self._per_kelvin = self._each("temperature_coefficient_ppm_per_K")
+        self._per_kelvin += draws[2] * self._each("temperature_coefficient_sigma_ppm_per_K")
+        self._loop_error = draws[3] * self.truth.loop_gain_sigma_ppm
+        self._shape = [self._each(f"{key}_uV") * 1e-6 for key in ("intercept", "cubic", "ripple", "noise")]
+        self.extra_current = 0.0
+        """From the instrument's own offset source."""
+        self.factor = 1.0
+        """From the instrument's vernier, inverter or blanking."""
+        self._range, self._switched = 0, -math.inf
+        world.truths[role, "gain"] = self.true_gain
+        world.truths[role, "offset"] = lambda nominal_gain, **_: float(
+            self._shape[0][self._index(nominal_gain)]
+        )
+
+    @property
+    def gain(self) -> float:
+        return self.gains[self._range]
+
+    def select(self, gain: float) -> None:
+        if self._index(gain) != self._range:
+            self._range, self._switched = self._index(gain), self._world.clock.now()
+
+    def true_gain(self, nominal_gain: float, temperature_C: float = 23.0) -> float:
+        index = self._index(nominal_gain)
+        error_ppm = self._error[index] + self._per_kelvin[index] * (temperature_C - 23.0)
+        return float((-1 if self.truth.inverts else 1) * self.gains[index] * (1 + 1e-6 * error_ppm))
+
+    def mean(self, start: float, end: float) -> float:
+        feed = self._circuit.into(self._role)
+        current = self.extra_current + (feed.mean(start, end) if feed else 0.0)
+        gain = self.true_gain(self.gain, self._room.temperature(start))
+        if resistance := getattr(feed, "output_resistance", None):
+            gain *= 1 + 1e-6 * self._loop_error[self._range]
+            gain /= 1 + (1 + self.gain / resistance) / self.truth.open_loop_gain
+        intercept, cubic, ripple, noise = (float(values[self._range]) for values in self._shape)
+        x = current * gain / self.truth.span_V
+        # The bends are zero at zero current, and orthogonal to the slope over the span.
+        bend = intercept * x * x / _MEAN_SQUARE + cubic * (x**3 - _CUBE_SLOPE * x) / (1 - _CUBE_SLOPE)
+        bend += ripple * (math.sin(7.7 * x) - _RIPPLE_SLOPE * x)
+        offset = self.truth.offset_uV + self.truth.offset_drift_uV_per_h * (start - self._world.start) / 3600
+        kick = 0.01 * math.exp(-max(start - self._switched, 0) / self.truth.settling_s)
+        noise *= math.sqrt(0.2 / (end - start)) * self._noise.normal()
+        linear = current * gain
+        output = self.factor * (linear + (bend if abs(x) < 1.5 else 0.0)) + 1e-6 * offset + kick + noise
+        return float(min(max(output, -self.truth.clipping_V), self.truth.clipping_V))
+
+    def _index(self, gain: float) -> int:
+        for index, nominal in enumerate(self.gains):
+            if math.isclose(nominal, gain):
+                return index
+        raise SimulationError(f"{self._role} has no gain of {gain:g} V/A.")
+
+    def _each(self, key: str) -> np.ndarray[Any, np.dtype[np.float64]]:
+        value = getattr(self.truth, key)
+        if isinstance(value, list) and len(value) != len(self.gains):
+            raise SimulationError(
+                f"`{self._role}.{key}` has {len(value)} entries, but needs {len(self.gains)}: one for each "
+                f"range from {self.gains[0]:g} to {self.gains[-1]:g} V/A. A single number holds for all."
+            )
+        return np.full(len(self.gains), value, float)
+
+    def _age_years(self) -> float:
+        certified = self._world.standard(self._role).get("date")
+        today = datetime.datetime.fromtimestamp(self._world.start, datetime.UTC).date()
+        return (today - certified).days / 365.25 if certified else 0.0
+
+    def _as_certified(self) -> dict[str, Any]:
+        certificate = self._world.standard(self._role)
+
+        def column(rows: str, nominal: str, key: str, scale: float = 1.0) -> list[float]:
+            given = {row[nominal]: row.get(key, 0.0) * scale for row in certificate[rows]}
+            return [float(given.get(gain, 0.0)) for gain in self.gains]
+
+        if "resistors" in certificate:
+            resistors = ("resistors", "nominal_ohm")
+            return {
+                "gain_error_ppm": column(*resistors, "correction_ppm"),
+                "gain_sigma_ppm": column(*resistors, "expanded_ppm", 1 / certificate.get("k", 2)),
+                "drift_sigma_ppm_per_year": column(*resistors, "change_per_year_ppm"),
+                "temperature_coefficient_sigma_ppm_per_K": certificate.get(
+                    "temperature_coefficient_u_ppm_per_K", 0.0
+                ),
+            }
+        if certificate.get("ranges"):
+            ranges = ("ranges", "nominal_gain_V_per_A")
+            gains = zip(column(*ranges, "gain_V_per_A"), self.gains, strict=True)
+            return {
+                "gain_error_ppm": [
+                    (abs(gain) / nominal - 1) * 1e6 if gain else 0.0 for gain, nominal in gains
+                ],
+                "gain_sigma_ppm": column(*ranges, "gain_u_ppm"),
+                "intercept_uV": column(*ranges, "offset_V", 1e6),
+            }
+        return {}
+
+
+_RIPPLE_SLOPE = float(np.mean(np.sin(7.7 * _SPAN) * _SPAN)) / _MEAN_SQUARE

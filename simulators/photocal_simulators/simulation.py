@@ -1,0 +1,99 @@
+"""A whole simulated bench: what photocal finds through the entry point `photocal.simulation`."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+from photocal_simulators.clock import SimulatedClock
+from photocal_simulators.instrument import Instrument, bus_of
+from photocal_simulators.visa import SimulatedVisa
+from photocal_simulators.world import Parse, SimulationError, Truth, World
+
+_RESOURCES = {
+    "gpib": "GPIB0::{}::INSTR",
+    "serial": "ASRL{}::INSTR",
+    "socket": "TCPIP0::127.0.0.1::{}::SOCKET",
+    "message": "TCPIP0::127.0.0.1::inst{}::INSTR",
+}
+
+
+class OperatorTruth(Truth):
+    response_s: float = 60.0
+    ignores: list[str] = []
+    """Actions that the operator confirms without doing them."""
+
+
+class Simulation:
+    Error = SimulationError
+
+    def __init__(
+        self,
+        bench: Mapping[str, Any],
+        tables: Mapping[str, Any],
+        simulators: Mapping[str, type[Instrument]],
+        *,
+        seed: int,
+        start: float,
+        now: float | None = None,
+        speed: float | None = None,
+        parse: Parse = lambda model, data, name: model.model_validate(data),
+    ) -> None:
+        """`bench` and `tables` are the contents of bench.toml and world.toml. `now` is for a resume."""
+        self.clock = SimulatedClock(start if now is None else now, speed)
+        self.world = World(bench, tables, seed, start, self.clock, parse)
+        self.instruments: dict[str, Instrument] = {}
+        self.resource_names: dict[str, str] = {}
+        """The backend's name for each address of the bench file."""
+        self._operator = self.world.table("operator", OperatorTruth)
+        self._build(simulators)
+        self.visa = SimulatedVisa.of(
+            {
+                self.resource_names[entry["address"]]: self.instruments[role]
+                for role, entry in bench["roles"].items()
+                if "address" in entry
+            }
+        )
+
+    def _build(self, simulators: Mapping[str, type[Instrument]]) -> None:
+        at_address: dict[str, Instrument] = {}
+        self.world.claimed.add("instruments")
+        standing_in = self.world.tables.get("instruments", {})
+        for role, entry in self.world.bench["roles"].items():
+            key = standing_in.get(role, entry["driver"])
+            if key not in simulators:
+                raise SimulationError(
+                    f"no simulator is installed for `{key}`, the driver of the role {role}."
+                )
+            address = entry.get("address")
+            if address in at_address:
+                at_address[address].house(simulators[key], role, entry)
+                self.instruments[role] = at_address[address]
+                continue
+            self.instruments[role] = simulators[key](self.world, role, entry)
+            if address is not None:
+                at_address[address] = self.instruments[role]
+                self.resource_names[address] = _RESOURCES[bus_of(address)].format(len(at_address))
+        for instrument in dict.fromkeys(self.instruments.values()):
+            instrument.power_on()
+        for name in sorted(self.world.tables.keys() - self.world.claimed):
+            close = difflib.get_close_matches(name, self.world.claimed, n=1, cutoff=0)
+            raise SimulationError(
+                f"unknown key `{name}`: nothing on this bench has it. Did you mean `{close[0]}`?"
+            )
+
+    def act(self, action: str, details: Mapping[str, Any]) -> str:
+        """The operator answers a prompt, and does what it asks."""
+        self.clock.sleep(self._operator.response_s)
+        if not action or action in self._operator.ignores:
+            return ""
+        if action not in self.world.hands:
+            raise SimulationError(f"the simulated operator does not know how to `{action}`.")
+        return self.world.hands[action](**details) or ""
+
+    def truth(self, role: str, property: str, at: Mapping[str, Any]) -> float | None:
+        """None if the world has no such measurand."""
+        known = self.world.truths.get((role, property))
+        return None if known is None else known(**at)
+
+    def unsafe(self) -> list[str]:
+        return [role for role, instrument in self.instruments.items() if not instrument.is_safe()]

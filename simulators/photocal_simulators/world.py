@@ -1,0 +1,84 @@
+"""The one physical world that the simulated instruments share, and its truth."""
+
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from photocal_simulators.clock import SimulatedClock
+
+Model = TypeVar("Model", bound=BaseModel)
+Part = TypeVar("Part")
+Parse = Callable[[type[Any], Mapping[str, Any], str], Any]
+
+
+class SimulationError(Exception):
+    """The bench or the world file describes something that cannot be simulated."""
+
+
+class Truth(BaseModel):
+    """A table of world.toml. Every key has a default, so that any bench can be rehearsed without the file."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class World:
+    """Physics lives in parts, which the instruments ask for as they are built.
+
+    Whatever is drawn by `lasting` depends on the seed alone, and whatever changes slowly is a function of
+    `elapsed`. A resumed session thus finds the world that it left.
+    """
+
+    def __init__(
+        self,
+        bench: Mapping[str, Any],
+        tables: Mapping[str, Any],
+        seed: int,
+        start: float,
+        clock: SimulatedClock,
+        parse: Parse,
+    ) -> None:
+        self.bench, self.seed, self.start, self.clock = bench, seed, start, clock
+        self.hands: dict[str, Callable[..., str | None]] = {}
+        """What the operator can do, by a prompt's action. It may return the operator's answer."""
+        self.truths: dict[tuple[str, str], Callable[..., float]] = {}
+        """The true value of a measurand, by role and property. For validation and tests only."""
+        self.tables, self.claimed = tables, set[str]()
+        self._parse = parse
+        self._parts: dict[Any, Any] = {}
+        self._epoch = round((clock.now() - start) * 1000)
+
+    @property
+    def elapsed(self) -> float:
+        return self.clock.now() - self.start
+
+    def table(self, name: str, model: type[Model], defaults: Mapping[str, Any] | None = None) -> Model:
+        """The table `name` of world.toml, over `defaults`."""
+        self.claimed.add(name)
+        given = self.tables.get(name, {})
+        if not isinstance(given, Mapping):
+            raise SimulationError(f"`{name}` must be a table, written [{name}].")
+        truth: Model = self._parse(model, {**(defaults or {}), **given}, name)
+        return truth
+
+    def part(self, kind: Callable[["World"], Part]) -> Part:
+        """The world's one part of this kind."""
+        if kind not in self._parts:
+            self._parts[kind] = kind(self)
+        part: Part = self._parts[kind]
+        return part
+
+    def lasting(self, name: str) -> np.random.Generator:
+        """For properties of the world, such as the error of a certificate."""
+        return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
+
+    def noise(self, name: str) -> np.random.Generator:
+        """For noise, which does not repeat itself after a resume."""
+        return np.random.default_rng([self.seed, zlib.crc32(name.encode()), 1, self._epoch])
+
+    def standard(self, name: str) -> Mapping[str, Any]:
+        """A certificate of the bench file, about which the truth is drawn when world.toml is silent."""
+        found: Mapping[str, Any] = self.bench.get("standards", {}).get(name, {})
+        return found

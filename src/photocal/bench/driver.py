@@ -1,0 +1,200 @@
+"""What every driver has in common."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from pymeasure.adapters import Adapter
+from pymeasure.instruments import Instrument
+
+from photocal.bench.files import Section, checked
+from photocal.bench.operator import Operator, Terminal
+from photocal.errors import (
+    BadReplyError,
+    InputError,
+    InstrumentError,
+    LimitError,
+    LinkError,
+    LinkTimeoutError,
+    WrongInstrumentError,
+)
+from photocal.links.address import Address, parse_address
+from photocal.links.clock import SystemClock
+from photocal.links.link import Link
+from photocal.links.ports import Ports, RealPorts
+from photocal.links.transcript import Transcript
+from photocal.links.transport import Transport, Wire
+
+SIMULATED_SERIAL = "SIM-"
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Identity:
+    text: str
+    serial: str | None = None
+    """None if the instrument cannot tell it."""
+
+
+@dataclass
+class Surroundings:
+    """What the drivers of one bench share."""
+
+    ports: Ports
+    transcript: Transcript
+    operator: Operator
+    links: dict[str, Link]
+
+
+class Driver(Instrument):
+    """A PyMeasure instrument that checks whom it talks to, and knows its safe state.
+
+    Used alone it connects at once: `HP3458A("GPIB0::22::INSTR")`. On a bench, making it sends nothing.
+    """
+
+    key: ClassVar[str]
+    """Its name in a bench file."""
+    model: ClassVar[str]
+    Options: ClassVar[type[Section]] = Section
+    """The role's `options` in the bench file."""
+    Limits: ClassVar[type[Section]] = Section
+    """The role's `limits`. A method of it is called before the driver's method of the same name."""
+    needs_address: ClassVar[bool] = True
+    emits: ClassVar[bool] = False
+    """True if it lets out light or current. Such instruments are made safe first."""
+
+    def __init__(
+        self,
+        address: str | None = None,
+        name: str | None = None,
+        *,
+        serial: str | None = None,
+        visa_library: str = "@py",
+        surroundings: Surroundings | None = None,
+        **options: Any,
+    ) -> None:
+        self.options: Any = checked(self.Options, options, self.model)
+        self.address = parse_address(address) if address is not None else None
+        if self.needs_address and self.address is None:
+            raise InputError(f"the {self.model} needs an address.")
+        self.serial = serial
+        self.identity: Identity | None = None
+        around = surroundings or _alone(visa_library)
+        self.clock, self.operator = around.transcript, around.operator
+        if self.address is not None:
+            # Modules of one mainframe share its link.
+            if self.address.canonical not in around.links:
+                transport = self.transport(around.ports, self.address)
+                around.links[self.address.canonical] = Link(self.address, self.wire(), transport, self.clock)
+            self.link = around.links[self.address.canonical]
+        super().__init__(self.link if self.address else Adapter(), name or self.model, includeSCPI=False)
+        if surroundings is None:
+            self.connect()
+
+    def wire(self) -> Wire:
+        """The framing, which may depend on `self.options` and `self.address`."""
+        return Wire()
+
+    def transport(self, ports: Ports, address: Address) -> Transport:
+        return ports.transport(address, self.wire())
+
+    def identify(self) -> Identity:
+        """Raises `self.wrong_instrument` unless this model answers. Switches nothing on."""
+        raise NotImplementedError
+
+    def make_safe(self) -> None:
+        """Goes to the safe state from any state, reads it back where it can, and raises if it is not safe."""
+        raise NotImplementedError
+
+    def configure(self) -> None:
+        """Sets everything that the driver relies on, and leaves the instrument safe."""
+
+    def verify(self) -> None:
+        """Raises `BadReplyError` if the settings are lost, as after a power cut. Called after every block."""
+
+    def settings(self) -> dict[str, Any]:
+        """What the session records of the instrument's state, read back where it can be."""
+        return {}
+
+    def probe(self) -> dict[str, str]:
+        """Tries each reply whose layout is unconfirmed, switching nothing on. Gives query and reply."""
+        return {}
+
+    def meet(self) -> Identity:
+        """Gets in step with the instrument, and makes sure that it is the one expected."""
+        if self.address is not None:
+            self.link.reopen()
+        identity = self.identify()
+        found = identity.serial and identity.serial.removeprefix(SIMULATED_SERIAL)
+        if self.serial and found and found != self.serial.removeprefix(SIMULATED_SERIAL):
+            raise WrongInstrumentError(
+                f"its serial number is {identity.serial}, but {self.serial} is expected. "
+                "Check the address, or correct `serial` in the bench file."
+            )
+        self.identity = identity
+        return identity
+
+    def connect(self) -> None:
+        self.meet()
+        self.make_safe()
+        self.configure()
+
+    def shutdown(self) -> None:
+        try:
+            self.make_safe()
+        finally:
+            self.adapter.close()
+            super().shutdown()
+
+    @property
+    def where(self) -> str:
+        """How messages name it."""
+        return f"{self.name} ({self.model}{f', {self.address.text}' if self.address else ''})"
+
+    def ask(self, command: str, query_delay: float | None = None) -> str:
+        with self.link.lock:
+            return super().ask(command, query_delay)
+
+    def wait_for(self, query_delay: float | None = None) -> None:
+        if query_delay:
+            self.clock.sleep(query_delay)
+
+    def wait_until(self, done: Callable[[], bool], what: str, timeout_s: float, every_s: float) -> None:
+        """Polls. It counts its waits instead of reading the time, which a sleeping PC would upset."""
+        for _ in range(math.ceil(timeout_s / every_s)):
+            if done():
+                return
+            self.clock.sleep(every_s)
+        if not done():
+            raise LinkTimeoutError(f"{what} did not finish within {timeout_s:g} s")
+
+    def number(self, reply: str) -> float:
+        """Stricter than `float`, which takes "nan" and "1_0"."""
+        if not _NUMBER.fullmatch(reply.strip()) or not math.isfinite(float(reply)):
+            raise self.bad_reply(reply, "a number")
+        return float(reply)
+
+    def bad_reply(self, reply: str, expected: str) -> LinkError:
+        self.link.distrust()
+        return BadReplyError(f"replied {reply[:80]!r} where {expected} was expected")
+
+    def wrong_instrument(self, reply: str) -> InstrumentError:
+        return WrongInstrumentError(
+            f"the instrument there answers {reply[:80]!r}, which is not a {self.model}. "
+            "Check the address and the driver in the bench file."
+        )
+
+    def within(self, value: float, low: float, high: float, what: str, unit: str = "") -> float:
+        """Refuses what the instrument cannot do, NaN included."""
+        if not low <= value <= high:
+            raise LimitError(
+                f"{what} {value:g} {unit} is outside {low:g} to {high:g} {unit}".replace("  ", " ")
+            )
+        return value
+
+
+def _alone(visa_library: str) -> Surroundings:
+    transcript = Transcript(SystemClock())
+    return Surroundings(RealPorts(visa_library), transcript, Operator(Terminal(), transcript), {})

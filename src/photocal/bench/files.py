@@ -1,0 +1,66 @@
+"""The TOML files that users write, checked by pydantic, with errors that name the file and the key."""
+
+import tomllib
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from photocal.errors import InputError, nearest
+
+Model = TypeVar("Model", bound=BaseModel)
+Place = tuple[str | int, ...]
+
+
+class Section(BaseModel):
+    """A table of a file. Nothing is coerced, and no unknown key is let through."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+def parse_toml(text: str, file: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file} is not valid TOML: {error}.") from None
+    except RecursionError:
+        raise InputError(f"{file} is nested too deeply.") from None
+
+
+def checked(model: type[Model], data: Mapping[str, Any], file: str, place: Place = ()) -> Model:
+    """`data` as a `model`; `place` is where it stands in the file."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also leaves the right one missing. Name the cause.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    where = first["loc"]
+    key = dotted((*place, *where))
+    if first["type"] == "extra_forbidden":
+        problem = f"unknown key `{key}`. {nearest(str(where[-1]), _keys_at(model, where[:-1]))}"
+    elif first["type"] == "missing":
+        problem = f"`{key}` is missing."
+    elif first["type"] == "value_error":
+        problem = f"{f'`{key}`: ' if key else ''}{first['ctx']['error']}"
+    else:
+        wanted = first["msg"].replace("Input should", "should")
+        problem = f"`{key}` is {first['input']!r:.60}, but {wanted[0].lower()}{wanted[1:]}."
+    raise InputError(f"{file}: {problem}")
+
+
+def dotted(place: Place) -> str:
+    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+
+
+def _keys_at(kind: Any, place: Place) -> list[str]:
+    if typing.get_origin(kind) in (typing.Union, types.UnionType):
+        return [key for member in typing.get_args(kind) for key in _keys_at(member, place)]
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        fields = {field.alias or name: field for name, field in kind.model_fields.items()}
+        if not place:
+            return list(fields)
+        return _keys_at(fields[str(place[0])].annotation, place[1:]) if place[0] in fields else []
+    members = typing.get_args(kind)
+    return _keys_at(members[-1], place[1:]) if members and place else []

@@ -1,0 +1,61 @@
+"""What the bench asks of a person, and the record of the answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from photocal.errors import StoppedError
+from photocal.links.transcript import Transcript
+
+
+@dataclass(frozen=True)
+class Prompt:
+    text: str
+    action: str = ""
+    """What a simulated operator does about it, such as "connect", with `details` as its arguments."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    wants_answer: bool = False
+    """True if the operator types a value; otherwise they only confirm."""
+
+
+class Person(Protocol):
+    def answer(self, prompt: Prompt, transcript: Transcript) -> str:
+        """Waits for the answer, and calls `transcript.checkpoint()` meanwhile so that a stop gets through."""
+
+
+class Terminal:
+    """For a driver that is used alone."""
+
+    def answer(self, prompt: Prompt, transcript: Transcript) -> str:
+        try:
+            return input(f"{prompt.text} " + ("" if prompt.wants_answer else "Then press Enter. "))
+        except EOFError:
+            raise StoppedError(f"nobody is there to answer: {prompt.text}") from None
+
+
+class Operator:
+    def __init__(self, person: Person, transcript: Transcript) -> None:
+        self._person, self._transcript = person, transcript
+        self._arranged: dict[str, Prompt] = {}
+
+    def ask(self, prompt: Prompt) -> str:
+        self._transcript.checkpoint()
+        self._transcript.note("operator", "prompt", prompt.text.encode())
+        answer = self._person.answer(prompt, self._transcript)
+        self._transcript.note("operator", "answer", answer.encode())
+        return answer
+
+    def arrange(self, topic: str, prompt: Prompt) -> bool:
+        """Has cables or a knob put in place, unless they still are. True if the operator was asked.
+
+        A retry at night thus needs nobody, while a resumed run, which knows nothing yet, asks again.
+        """
+        if self._arranged.get(topic) == prompt:
+            return False
+        self.forget(topic)
+        self.ask(prompt)
+        self._arranged[topic] = prompt
+        return True
+
+    def forget(self, topic: str) -> None:
+        self._arranged.pop(topic, None)

@@ -1,0 +1,86 @@
+"""A serial port through pyserial, which reads far faster than VISA does."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import serial
+
+from photocal.errors import LinkError, LinkTimeoutError
+from photocal.links.transport import Wire, drain
+
+_NAP_S = 0.02
+
+
+class SerialTransport:
+    def __init__(self, port: str, wire: Wire) -> None:
+        self._name, self._wire = port, wire
+        self._port: Any = None
+        self._received = bytearray()
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[Any]:
+        if self._port is None:
+            raise LinkError("the link is closed")
+        try:
+            yield self._port
+        except serial.SerialTimeoutException as error:
+            raise LinkTimeoutError("the port takes no more bytes") from error
+        except OSError as error:
+            raise LinkError(str(error)) from error
+
+    def open(self) -> None:
+        try:
+            self._port = serial.serial_for_url(
+                self._name,
+                baudrate=self._wire.baud_rate,
+                stopbits=self._wire.stop_bits,
+                rtscts=self._wire.rts_cts,
+                timeout=_NAP_S,
+                write_timeout=self._wire.timeout_s,
+            )
+        except (OSError, ValueError) as error:
+            raise LinkError(str(error)) from error
+        self._received.clear()
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            with contextlib.suppress(OSError):
+                port.close()
+
+    def write(self, data: bytes, timeout_s: float) -> None:
+        with self._guarded() as port:
+            port.write(data)
+
+    def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
+        deadline = time.monotonic() + timeout_s
+        while terminator not in self._received:
+            if time.monotonic() > deadline:
+                raise LinkTimeoutError("no complete reply in time")
+            self._receive()
+        return self._take(self._received.index(terminator) + len(terminator))
+
+    def read_some(self, count: int, timeout_s: float) -> bytes:
+        deadline = time.monotonic() + timeout_s
+        self._receive()
+        while not self._received and time.monotonic() < deadline:
+            self._receive()
+        return self._take(count)
+
+    def poll(self, timeout_s: float) -> int:
+        raise LinkError("a serial port has no serial poll; this instrument needs GPIB")
+
+    def clear(self) -> None:
+        drain(self)
+
+    def _receive(self) -> None:
+        with self._guarded() as port:
+            self._received += port.read(1)
+            self._received += port.read(port.in_waiting)
+
+    def _take(self, count: int) -> bytes:
+        taken = bytes(self._received[:count])
+        del self._received[:count]
+        return taken

@@ -1,0 +1,124 @@
+"""Any VISA resource, through pyvisa-py, a vendor's library or the simulators."""
+
+import contextlib
+import socket
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import pyvisa
+from pyvisa import constants
+from pyvisa.constants import ResourceAttribute, StatusCode
+from pyvisa.resources import MessageBasedResource, SerialInstrument, TCPIPSocket
+
+from photocal.errors import LinkError, LinkTimeoutError
+from photocal.links.transport import Wire, drain
+
+T = TypeVar("T")
+LONGEST_REPLY = 1 << 24
+
+
+class VisaTransport:
+    def __init__(self, resource_name: str, wire: Wire, library: Any = "@py") -> None:
+        self._name, self._wire, self._library = resource_name, wire, library
+        self._resource: MessageBasedResource | None = None
+        self._timeout_s: float | None = None
+        self._terminator: bytes | None = None
+
+    def open(self) -> None:
+        self._guarded(self._open)
+
+    def _open(self) -> None:
+        manager = pyvisa.ResourceManager(self._library)
+        resource = cast(MessageBasedResource, manager.open_resource(self._name, open_timeout=5000))
+        self._resource, self._timeout_s, self._terminator = resource, None, None
+        if isinstance(resource, SerialInstrument):
+            resource.baud_rate = self._wire.baud_rate
+            resource.data_bits = 8
+            resource.parity = constants.Parity.none
+            resource.stop_bits = constants.StopBits(10 * self._wire.stop_bits)
+            resource.flow_control = constants.ControlFlow["rts_cts" if self._wire.rts_cts else "none"]
+        if isinstance(resource, TCPIPSocket):
+            # Nagle's algorithm stalls write, write, read. pyvisa-py refuses the VISA attribute for it.
+            session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+            if isinstance(connection := getattr(session, "interface", None), socket.socket):
+                connection.getpeername()  # pyvisa-py takes a refused connection for an open one
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with contextlib.suppress(LinkError):
+                self._guarded(resource.close)
+
+    def write(self, data: bytes, timeout_s: float) -> None:
+        self._guarded(lambda: self._prepared(timeout_s, self._terminator).write_raw(data))
+
+    def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
+        reply = b""
+        while not reply.endswith(terminator):
+            reply += self._guarded(lambda: self._read(self._prepared(timeout_s, terminator[-1:]), 1 << 16))
+            if len(reply) > LONGEST_REPLY:
+                raise LinkError("the reply does not end")
+        return reply
+
+    def read_some(self, count: int, timeout_s: float) -> bytes:
+        def read() -> bytes:
+            resource = self._prepared(timeout_s, b"")
+            if not isinstance(resource, SerialInstrument):
+                return self._read(resource, count)
+            # A VISA read that times out loses what it had, so never ask for more than is there.
+            first = self._read(resource, 1)
+            waiting = min(count - 1, resource.bytes_in_buffer)
+            return first + (self._read(resource, waiting) if waiting else b"")
+
+        try:
+            return self._guarded(read)
+        except LinkTimeoutError:
+            return b""
+
+    def poll(self, timeout_s: float) -> int:
+        return self._guarded(lambda: self._prepared(timeout_s, self._terminator).read_stb())
+
+    def clear(self) -> None:
+        if isinstance(self._resource, SerialInstrument | TCPIPSocket):
+            drain(self)  # their clear() reaches no instrument, and loops for ever once the peer has gone
+        else:
+            self._guarded(lambda: self._prepared(self._wire.timeout_s, self._terminator).clear())
+
+    @staticmethod
+    def _read(resource: MessageBasedResource, count: int) -> bytes:
+        with resource.ignore_warning(
+            StatusCode.success_max_count_read, StatusCode.success_device_not_present
+        ):
+            return bytes(resource.visalib.read(resource.session, count)[0])
+
+    def _prepared(self, timeout_s: float, terminator: bytes | None) -> MessageBasedResource:
+        resource = self._resource
+        if resource is None:
+            raise LinkError("the link is closed")
+        if timeout_s != self._timeout_s:
+            resource.timeout = max(1, round(timeout_s * 1000))
+            self._timeout_s = timeout_s
+        if terminator != self._terminator:
+            if terminator:
+                resource.set_visa_attribute(ResourceAttribute.termchar, terminator[0])
+            resource.set_visa_attribute(ResourceAttribute.termchar_enabled, bool(terminator))
+            if isinstance(resource, SerialInstrument):
+                resource.end_input = constants.SerialTermination["termination_char" if terminator else "none"]
+            if isinstance(resource, TCPIPSocket):
+                resource.set_visa_attribute(ResourceAttribute.suppress_end_enabled, bool(terminator))
+            self._terminator = terminator
+        return resource
+
+    @staticmethod
+    def _guarded(action: Callable[[], T]) -> T:
+        try:
+            return action()
+        except LinkError:
+            raise
+        except pyvisa.VisaIOError as error:
+            if error.error_code == StatusCode.error_timeout:
+                raise LinkTimeoutError("no complete reply in time") from error
+            raise LinkError(str(error).rstrip(".")) from error
+        except Exception as error:  # the backends raise anything, bare Exception included
+            raise LinkError(" ".join(str(error).split()).rstrip(".") or type(error).__name__) from error
