@@ -1,0 +1,34 @@
+"""What counts and times a detector's pulses. The input and its threshold are options in the bench file."""
+
+from collections.abc import Iterator
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@runtime_checkable
+class Counter(Protocol):
+    def start_counting(self, gate_s: float, gates: int = 1) -> float:
+        """Opens the first gate and returns, so that a monitor can be read meanwhile.
+
+        Gives the gate time as the counter has rounded it. Successive gates have small gaps.
+        """
+
+    def fetch_counts(self) -> list[int]:
+        """Waits for the gates that `start_counting` began, and gives the counts of each. A stop gets through."""
+
+    def abort_counting(self) -> None: ...
+
+
+@runtime_checkable
+class TimeTagger(Protocol):
+    def resolution_ps(self) -> int:
+        """The step of its tags. Sends nothing."""
+
+    def stream_tags(self, duration_s: float) -> Iterator[NDArray[np.int64]]:
+        """The events of one run, in blocks that are never empty: rising picoseconds from its start.
+
+        Lost events raise `OverloadError`, at the latest after the last block, and spoil the whole run.
+        Do nothing slow between two blocks.
+        """
