@@ -1,0 +1,155 @@
+"""Tells a table's headings and rows from the titles above and the notes below."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from photocal.errors import InputError
+from photocal.readers.cells import is_missing, is_overload, parse_number
+from photocal.readers.grid import SAMPLE_ROWS, SPACES, Grid, Row, is_value, width
+from photocal.readers.units import known_unit, name_key
+
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "avg", "median", "stdev", "stddev", "min", "max"}
+
+Shape = tuple[int, ...]
+"""The positions in a row that hold a number, a date or a time."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    headings: list[str]
+    """One for each column; all are empty if the table has none."""
+    rows: list[Row]
+    warnings: list[str]
+
+
+def find_layout(grid: Grid) -> Layout:
+    """Every row from the first of the table on belongs to it, so that a bad one is reported and not lost."""
+    sample = grid.rows[:SAMPLE_ROWS]
+    shapes = [_shape(row) for row in sample]
+    if not any(shapes):
+        state = "holds no rows of numbers" if grid.rows else "is empty"
+        raise InputError(f"{grid.source} {state}.")
+    usual = Counter(shape for shape in shapes for _ in shape).most_common(1)[0][0]
+    count = Counter(width(row.cells) for row, shape in zip(sample, shapes, strict=True) if shape == usual)
+    columns = count.most_common(1)[0][0]
+    start = _first_row(sample, shapes, usual, columns)
+    header = _header(grid, start, columns)
+    # Logs that were joined repeat their headings.
+    rows = [row for row in grid.rows[start:] if row.cells != header]
+    warnings: list[str] = []
+    while len(rows) > 1 and _is_footer(rows[-1], usual, columns, grid.delimiter):
+        note = rows.pop()
+        warnings.insert(0, f"{grid.where(note.line)}: `{_excerpt(note)}` is not a row of the table; skipped.")
+    hidden = [row.line for row in grid.comments if row.line >= rows[0].line - 1 and _shape(row) == usual]
+    if hidden and all(width(row.cells) == columns for row in grid.comments if row.line == hidden[0]):
+        warnings.append(f"{grid.where(hidden[0])}: a row that is marked as a comment was skipped.")
+    _check_widths(grid, rows, header, columns)
+    widest = max(width(header), *(width(row.cells) for row in rows))
+    return Layout((header + [""] * widest)[:widest], rows, warnings)
+
+
+def _shape(row: Row) -> Shape:
+    return tuple(index for index, cell in enumerate(row.cells) if is_value(cell))
+
+
+def _excerpt(row: Row) -> str:
+    return " ".join(filter(None, row.cells))[:40]
+
+
+def _first_row(rows: Sequence[Row], shapes: Sequence[Shape], usual: Shape, columns: int) -> int:
+    start = shapes.index(usual)
+    while start and _is_faulty_row(rows[start - 1], usual, columns):
+        start -= 1
+    # Lines such as `Year,2020` look like the rows of a table of names and values, but have no headings.
+    if 0 not in usual and not (start and width(rows[start - 1].cells) >= columns):
+        for index in range(start + 1, len(rows) - 1):
+            if not shapes[index] and width(rows[index].cells) >= columns:
+                return start if _is_faulty_row(rows[index], usual, columns) else index + 1
+    return start
+
+
+def _is_faulty_row(row: Row, usual: Shape, columns: int) -> bool:
+    """A row of data that has a gap or a bad cell, and so an unusual shape."""
+    cells = [row.cells[index] if index < len(row.cells) else "" for index in usual]
+    if any(is_value(cell) and not cell[-1].isalpha() for cell in cells):  # 3458A is a heading
+        return len(row.cells) <= 2 * columns and not row.cells[0].endswith((":", "="))
+    if all(is_missing(cell) or is_overload(cell) for cell in cells):
+        return len(row.cells) >= columns
+    return all(re.match(r"[+-]?\d*[.,]\d", cell) for cell in cells)
+
+
+def _header(grid: Grid, start: int, columns: int) -> list[str]:
+    above = [_names(row, grid.delimiter) for row in grid.rows[max(start - 2, 0) : start]]
+    spaced = grid.delimiter == SPACES
+    if spaced and columns == 1 and above:
+        return [" ".join(above[-1])]
+    if len(above) == 2 and _are_units(*above):
+        names, units = above[0], above[1] + [""] * len(above[0])
+        return [
+            name if is_missing(unit) else f"{name} ({unit.strip('()[]')})"
+            for name, unit in zip(names, units, strict=False)
+        ]
+    if above and (width(above[-1]) == columns if spaced else width(above[-1]) > min(columns - 1, 1)):
+        return above[-1]
+    if spaced and above and any(re.search(r"[(\[]", name) for name in above[-1]) and len(above[-1]) > columns:
+        raise InputError(
+            f"{grid.where(grid.rows[start - 1].line)}: these {len(above[-1])} words do not name {columns} "
+            "columns. Part the columns with tabs or commas, or write the names without spaces."
+        )
+    # numpy and gnuplot write the headings as a comment.
+    comments = [row for row in grid.comments if row.line < grid.rows[start].line]
+    for row in reversed(comments[-2:]):
+        names = _names(row, grid.delimiter)
+        if width(names) == columns and not _shape(row) and not names[0].endswith(":"):
+            return names
+    return []
+
+
+def _names(row: Row, delimiter: str) -> list[str]:
+    if delimiter != SPACES:
+        return row.cells
+    text = " ".join(cell.replace(" ", "\0") for cell in row.cells[row.cells[0].endswith(":") :])
+    if not text.startswith(("(", "[")):
+        text = re.sub(r" (?=[(\[/])|(?<=/) ", "\0", text)  # a unit stays with its name
+    return [name.replace("\0", " ") for name in text.split(" ")]
+
+
+def _are_units(names: Sequence[str], units: Sequence[str]) -> bool:
+    given = [(index, unit) for index, unit in enumerate(units) if not is_missing(unit)]
+    if not given or any(index >= len(names) or not names[index] for index, _ in given):
+        return False
+    # Under every name, ng/g could as well be a heading like I/mA.
+    gaps = len(given) < sum(map(bool, names))
+    return all(known_unit(unit) or unit[0] in "([" or (gaps and "/" in unit) for _, unit in given)
+
+
+def _is_footer(row: Row, usual: Shape, columns: int, delimiter: str) -> bool:
+    first = next(filter(None, row.cells))
+    if name_key(first) in _SUMMARIES:
+        return True
+    if columns == 1 or first[0].isdigit() or is_value(first):
+        return False
+    if delimiter == SPACES:
+        return width(row.cells) != columns and 0 in usual
+    return sum(map(bool, row.cells)) == 1
+
+
+def _check_widths(grid: Grid, rows: Sequence[Row], header: Sequence[str], columns: int) -> None:
+    """A comma or space within a cell moves all that follows it into the wrong column."""
+    if grid.delimiter not in (",", SPACES):
+        return
+    named, spare = (width(header), len(header)) if header else (columns, columns)
+    for row in rows:
+        found = width(row.cells)
+        if grid.delimiter == SPACES and found != named:
+            cure = "Where spaces part the columns, every cell must be one word or number."
+        elif found > spare or (found > named and any(map(parse_number, row.cells[named:]))):
+            cure = "Put a cell that holds a comma in quotes, or part the columns with semicolons."
+        else:
+            continue
+        raise InputError(
+            f"{grid.where(row.line)}: `{_excerpt(row)}` has {found} cells, but the table has {named} "
+            f"column{'s' * (named > 1)}. {cure}"
+        )
