@@ -16,7 +16,7 @@ class Counter(Protocol):
         """
 
     def fetch_counts(self) -> list[int]:
-        """Waits for the gates that `start_counting` began, and gives the counts of each. A stop gets through."""
+        """The counts of each gate that `start_counting` began. A stop gets through while it waits."""
 
     def abort_counting(self) -> None: ...
 
