@@ -1,11 +1,12 @@
 """The wire side of a simulated instrument: commands in, timed replies out."""
 
+import math
 import re
 from collections import deque
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from photocal_simulators.world import SimulationError, World
+from photocal_simulators.world import Model, SimulationError, World
 
 
 def bus_of(address: str) -> str:
@@ -23,6 +24,10 @@ class Instrument:
     command_endings: ClassVar[bytes] = b"\n"
     reply_ending = b"\r\n"
     baud_rate = 9600
+    sends_eoi = True
+    """Whether the last byte of a reply is marked as such, on a bus that can do so."""
+    holds_bus_until = -math.inf
+    """A write waits until then."""
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         """`entry` is the role's table in the bench file. Build the physics here; `power_on` follows."""
@@ -30,8 +35,16 @@ class Instrument:
         self.options: Mapping[str, Any] = entry.get("options", {})
         self.serial = f"SIM-{entry.get('serial', '0001')}"
         self.bus = bus_of(entry.get("address", ""))
+        self.is_untouched = True
+        """Nobody has written to it yet."""
+        self.harm: list[str] = []
+        """The commands it got that change its calibration or its memory for good."""
         self._input = b""
         self._output: deque[tuple[float, bytes]] = deque()
+
+    def quirks(self, model: type[Model], defaults: Mapping[str, Any] | None = None) -> Model:
+        """The table `[quirks.<role>]` of world.toml: what the sheet leaves open about this unit."""
+        return self.world.table(f"quirks.{self.role}", model, defaults)
 
     def house(self, kind: type["Instrument"], role: str, entry: Mapping[str, Any]) -> None:
         """Takes on a second role at the same address, as a mainframe does."""
@@ -61,6 +74,14 @@ class Instrument:
         """The witness's own view, by the safe state of the protocol sheet."""
         return True
 
+    def is_on(self) -> bool:
+        """Whether it lets out light or current."""
+        return not self.is_safe()
+
+    def hears(self, baud_rate: int, stop_bits: float) -> bool:
+        """Whether it can make out what a serial port with these settings sends."""
+        return True
+
     def send(self, reply: str | bytes, delay_s: float = 0.0) -> None:
         """Queues a reply. Text gets the instrument's ending; bytes go as they are."""
         data = reply.encode("latin-1") + self.reply_ending if isinstance(reply, str) else reply
@@ -71,6 +92,7 @@ class Instrument:
         return bool(self._output) and self._output[0][0] <= self.world.clock.now()
 
     def receive(self, data: bytes) -> None:
+        self.is_untouched = False
         self._transfer(len(data))
         self.run_until(self.world.clock.now())
         *messages, self._input = re.split(b"[%s]" % re.escape(self.command_endings), self._input + data)
@@ -89,11 +111,12 @@ class Instrument:
         clock = self.world.clock
         deadline = clock.now() + timeout_s
         self.run_until(clock.now())
-        if not self._output and self.bus in ("gpib", "message"):
+        on_bus = self.bus in ("gpib", "message")
+        if not self._output and on_bus:
             self.talk()
         taken = bytearray()
         while len(taken) < count and not (stop and taken.endswith(stop)):
-            if taken and not stop and not self.has_output:
+            if taken and not stop and not on_bus and not self.has_output:
                 break
             if not self._output:
                 self.run_until(deadline)
@@ -106,7 +129,10 @@ class Instrument:
             taken += data[:end]
             if end < len(data):
                 self._output.appendleft((ready, data[end:]))
+            elif on_bus and self.sends_eoi:
+                break
         self._transfer(len(taken) if stop else 0)  # a stream is timed by its source
+        self.run_until(clock.now())
         return bytes(taken), True
 
     def _transfer(self, count: int) -> None:

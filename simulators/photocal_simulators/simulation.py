@@ -23,6 +23,15 @@ class OperatorTruth(Truth):
     """Actions that the operator confirms without doing them."""
 
 
+def _with_quirks_apart(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Each role's quirks become a table of their own, which an instrument has to claim like any other."""
+    apart = dict(tables)
+    quirks = apart.pop("quirks", {})
+    if not isinstance(quirks, Mapping):
+        raise SimulationError("`quirks` holds one table for each role, written like [quirks.source].")
+    return apart | {f"quirks.{role}": table for role, table in quirks.items()}
+
+
 class Simulation:
     Error = SimulationError
 
@@ -40,7 +49,7 @@ class Simulation:
     ) -> None:
         """`bench` and `tables` are the contents of bench.toml and world.toml. `now` is for a resume."""
         self.clock = SimulatedClock(start if now is None else now, speed)
-        self.world = World(bench, tables, seed, start, self.clock, parse)
+        self.world = World(bench, _with_quirks_apart(tables), seed, start, self.clock, parse)
         self.instruments: dict[str, Instrument] = {}
         self.resource_names: dict[str, str] = {}
         """The backend's name for each address of the bench file."""

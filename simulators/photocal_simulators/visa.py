@@ -47,7 +47,17 @@ class SimulatedVisa(highlevel.VisaLibraryBase):
         return StatusCode.success
 
     def write(self, session: Any, data: bytes) -> tuple[int, StatusCode]:
-        self._sessions[session].instrument.receive(data)
+        opened = self._sessions[session]
+        instrument, clock = opened.instrument, opened.instrument.world.clock
+        timeout_s = opened.attributes[ResourceAttribute.timeout_value] / 1000
+        held_s = instrument.holds_bus_until - clock.now()
+        clock.sleep(min(held_s, timeout_s))
+        if held_s > timeout_s:
+            raise VisaIOError(StatusCode.error_timeout)
+        baud_rate = opened.attributes.get(ResourceAttribute.asrl_baud_rate, 9600)
+        stop_bits = opened.attributes.get(ResourceAttribute.asrl_stop_bits, 10) / 10
+        if instrument.bus != "serial" or instrument.hears(baud_rate, stop_bits):
+            instrument.receive(data)
         return len(data), StatusCode.success
 
     def read(self, session: Any, count: int) -> tuple[bytes, StatusCode]:

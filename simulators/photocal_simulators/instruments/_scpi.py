@@ -16,12 +16,13 @@ import re
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from photocal_simulators.instrument import Instrument
 from photocal_simulators.world import World
 
 Method = TypeVar("Method", bound=Callable[..., str | None])
+Value = TypeVar("Value", bool, float, str)
 
 METRES = {"PM": 1e-12, "NM": 1e-9, "UM": 1e-6, "MM": 1e-3, "M": 1.0}
 SECONDS = {"NS": 1e-9, "US": 1e-6, "MS": 1e-3, "S": 1.0}
@@ -119,11 +120,32 @@ class Call:
                 return re.sub(r"\[.*?\]|[a-z]", "", word)
         raise ScpiError(-224)
 
+    def choices(self, *words: str) -> set[str]:
+        """The same for a list of one or more."""
+        return {self.choice(*words, at=at) for at in range(max(len(self.arguments), 1))}
+
     def queried(self, value: float, low: float, high: float) -> float:
         """What a query gives that may be followed by MIN or MAX."""
         if not self.arguments:
             return value
         return low if self.choice("MINimum", "MAXimum") == "MIN" else high
+
+
+@dataclass
+class Setting(Generic[Value]):
+    """A value that a command only stores, and that its query gives back."""
+
+    parse: Callable[[Call], Value]
+    after_reset: Value
+    value: Value
+
+    def store(self, call: Call) -> None:
+        self.value = self.parse(call)
+
+    def reply(self, call: Call) -> str:
+        if isinstance(self.value, str):
+            return self.value
+        return f"{self.value:d}" if isinstance(self.value, bool) else f"{self.value:.6E}"
 
 
 class ScpiInstrument(Instrument):
@@ -138,6 +160,7 @@ class ScpiInstrument(Instrument):
         self.errors: deque[ScpiError] = deque()
         self._handlers: list[tuple[re.Pattern[str], Callable[[Call], str | None]]] = []
         self._resolved: dict[str, tuple[Callable[[Call], str | None], tuple[int, ...]]] = {}
+        self._plain_settings: list[Setting[Any]] = []
         self._free_at = -math.inf
         self.offer(self)
 
@@ -146,6 +169,16 @@ class ScpiInstrument(Instrument):
 
     def reset(self) -> None:
         """Takes the state after *RST."""
+
+    def after_command(self) -> None:
+        """Follows every command that was accepted."""
+
+    def setting(self, header: str, parse: Callable[[Call], Value], after_reset: Value) -> Setting[Value]:
+        """Adds a command and its query."""
+        setting = Setting(parse, after_reset, after_reset)
+        self._plain_settings.append(setting)
+        self._handlers += [(_pattern(header), setting.store), (_pattern(f"{header}?"), setting.reply)]
+        return setting
 
     def offer(self, part: object) -> None:
         """Takes on the commands of `part`. A subclass's own come before those that it inherits."""
@@ -166,7 +199,7 @@ class ScpiInstrument(Instrument):
 
     def power_on(self) -> None:
         self.errors.clear()
-        self.reset()
+        self._reset(Call((), ()))
 
     def device_clear(self) -> None:
         super().device_clear()
@@ -195,6 +228,7 @@ class ScpiInstrument(Instrument):
                 handler, suffixes = self._resolve(header)
                 arguments = tuple(argument.strip() for argument in _ARGUMENTS.findall("".join(rest)))
                 replies.append(handler(Call(suffixes, arguments)))
+                self.after_command()
             except ScpiError as error:
                 self.queue_error(error)
                 if -200 < error.code <= -100:  # the parser has lost its place
@@ -218,6 +252,8 @@ class ScpiInstrument(Instrument):
 
     @command("*RST")
     def _reset(self, call: Call) -> None:
+        for setting in self._plain_settings:
+            setting.value = setting.after_reset
         self.reset()
 
     @command("*CLS")
