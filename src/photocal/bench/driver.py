@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -62,6 +62,12 @@ class Driver(Instrument):
     Limits: ClassVar[type[Section]] = Section
     """The role's `limits`. A method of it is called before the driver's method of the same name."""
     needs_address: ClassVar[bool] = True
+    usual_address: ClassVar[str | None] = None
+    """An address on the bus that it usually has, for messages and for the conformance test."""
+    usual_options: ClassVar[Mapping[str, Any]] = {}
+    """Example values of the options that have no default."""
+    listen_only: ClassVar[bool] = False
+    """True if it never replies, so that neither its presence nor its state can be confirmed."""
     emits: ClassVar[bool] = False
     """True if it lets out light or current. Such instruments are made safe first."""
 
@@ -78,7 +84,8 @@ class Driver(Instrument):
         self.options: Any = checked(self.Options, options, self.model)
         self.address = parse_address(address) if address is not None else None
         if self.needs_address and self.address is None:
-            raise InputError(f"the {self.model} needs an address.")
+            example = f", such as {self.usual_address}" if self.usual_address else ""
+            raise InputError(f"the {self.model} needs an address{example}.")
         self.serial = serial
         self.identity: Identity | None = None
         around = surroundings or _alone(visa_library)
@@ -124,6 +131,12 @@ class Driver(Instrument):
 
     def meet(self) -> Identity:
         """Gets in step with the instrument, and makes sure that it is the one expected."""
+        try:
+            return self._meet()
+        except WrongInstrumentError:
+            return self._meet()  # one garbled reply must not end a night
+
+    def _meet(self) -> Identity:
         if self.address is not None:
             self.link.reopen()
         identity = self.identify()
@@ -179,6 +192,20 @@ class Driver(Instrument):
     def bad_reply(self, reply: str, expected: str) -> LinkError:
         self.link.distrust()
         return BadReplyError(f"replied {reply[:80]!r} where {expected} was expected")
+
+    def lost_settings(self, sign: str) -> LinkError:
+        self.link.distrust()
+        return BadReplyError(
+            f"it has lost its settings ({sign}), as after a power cut or a touch of its panel"
+        )
+
+    def require_gpib(self, address: Address) -> None:
+        """For an instrument that is serial-polled or cleared."""
+        if address.is_serial or address.is_socket:
+            raise InputError(
+                f"the {self.model} needs GPIB, which `{address.text}` is not. "
+                "Give an address such as GPIB0::22::INSTR, PROLOGIX::host::22 or PROLOGIX-USB::COM4::22."
+            )
 
     def wrong_instrument(self, reply: str) -> InstrumentError:
         return WrongInstrumentError(

@@ -20,7 +20,16 @@ class Address:
 
     @property
     def is_gpib(self) -> bool:
-        return self.behind_prologix is not None or self.port.upper().startswith("GPIB")
+        """On a card, behind a Prologix adapter, or behind a VXI-11 gateway."""
+        return self.behind_prologix is not None or bool(re.match(r"GPIB|TCPIP.*::gpib\d*,", self.port, re.I))
+
+    @property
+    def is_serial(self) -> bool:
+        return not self.is_gpib and (self.route == "serial" or self.port.upper().startswith("ASRL"))
+
+    @property
+    def is_socket(self) -> bool:
+        return not self.is_gpib and self.route == "visa" and self.port.upper().endswith("::SOCKET")
 
     @property
     def canonical(self) -> str:
