@@ -70,6 +70,8 @@ class Driver(Instrument):
     """True if it never replies, so that neither its presence nor its state can be confirmed."""
     emits: ClassVar[bool] = False
     """True if it lets out light or current. Such instruments are made safe first."""
+    options: Any = None
+    """An instance of `Options`. It hides PyMeasure's property of that name, which would ask `*OPT?`."""
 
     def __init__(
         self,
@@ -81,7 +83,7 @@ class Driver(Instrument):
         surroundings: Surroundings | None = None,
         **options: Any,
     ) -> None:
-        self.options: Any = checked(self.Options, options, self.model)
+        self.options = checked(self.Options, options, self.model)
         self.address = parse_address(address) if address is not None else None
         if self.needs_address and self.address is None:
             example = f", such as {self.usual_address}" if self.usual_address else ""
