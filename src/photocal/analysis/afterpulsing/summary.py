@@ -1,0 +1,61 @@
+"""One record's afterpulsing as a result and a figure."""
+
+import math
+
+import numpy as np
+
+from photocal.analysis.afterpulsing.delays import BIN_PS
+from photocal.analysis.afterpulsing.estimates import Afterpulsing
+from photocal.analysis.figure import Figure, Series
+from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
+
+
+def delay_figure(found: Afterpulsing, name: str = "delay-histogram") -> Figure:
+    """The histogram over a logarithmic delay, in cells that widen with it and hold whole ticks."""
+    delays = found.delays
+    first, end = delays.baseline.first_bin, delays.baseline.bins
+    begin = max(1, int(delays.short_gaps[0]) // BIN_PS // 2)
+    cells = int(np.clip(math.sqrt(delays.pairs.sum()), 40, 400))
+    bins = np.geomspace(begin, end, cells).round().astype(np.int64)
+    edges_ns, distinct = np.unique(delays.edges[bins] / 1000, return_index=True)
+    counts = np.diff(np.concatenate(([0], np.cumsum(delays.pairs)))[bins[distinct]])
+    level = delays.pairs[first:].sum() / (delays.baseline.end_ns - delays.baseline.start_ns)
+    density = counts / np.diff(edges_ns)
+    logarithmic = bool(density.max() > 20 * level)
+    if logarithmic:
+        density[counts == 0] = np.nan
+    series = [
+        Series("All pairs of counts", "steps", (edges_ns[1:] + edges_ns[:-1]) / 2, density),
+        Series("Mean of the baseline", "line", [delays.baseline.start_ns, edges_ns[-1]], [level, level]),
+    ]
+    if found.dead_time is not None and found.dead_time.x > 0:
+        heights = [np.nanmin(density), np.nanmax(density)]
+        series.append(Series("Dead time", "dashed", [found.dead_time.x * 1e9] * 2, heights))
+    title = f"Delay histogram at {found.count_rate:.0f} counts/s"
+    return Figure(name, title, "Delay (ns)", "Pairs per ns", series, x_log=True, y_log=logarithmic)
+
+
+def afterpulsing_result(found: Afterpulsing, title: str = "Dead time and afterpulsing") -> Result:
+    result = Result(title, figures=[delay_figure(found)], warnings=list(found.warnings))
+    result.values = {
+        "events": found.events,
+        "count_rate_cps": found.count_rate,
+        "shortest_gap_s": found.shortest_gap,
+    }
+    rows: list[list[Cell]] = []
+    for key, name, number, unit, shown_unit, scale in (
+        ("dead_time", "Dead time", found.dead_time, "s", "ns", 1e9),
+        ("excess", "Excess over the baseline", found.excess, "1", "%", 100),
+        ("afterpulse_probability", "Afterpulse probability", found.probability, "1", "%", 100),
+    ):
+        result.values[key] = quantity = None if number is None else Quantity(number, unit)
+        if quantity is None:
+            rows.append([name, "not given", ""])
+        else:
+            result.measurands.append(Measurand(name, quantity))
+            rows.append([name, Quantity(quantity.number * scale, shown_unit), shown_unit])
+    heading = f"{found.events} counts at {found.count_rate:.0f} counts/s"
+    note = f"Shortest gap {found.shortest_gap * 1e9:.3f} ns; baseline {found.delays.baseline}."
+    columns = [Column("Quantity"), Column("Value"), Column("Unit")]
+    result.tables.append(Table("afterpulsing", heading, columns, rows, note))
+    return result
