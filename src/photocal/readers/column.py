@@ -25,7 +25,7 @@ class Column:
 
     def __init__(self, table: "Table", number: int, heading: str) -> None:
         self.table, self.number, self.heading = table, number, " ".join(heading.split())
-        self.name, self._heading_unit = split_heading(heading[:500])
+        self.name, self.heading_unit = split_heading(heading[:500])
         self.key = name_key(self.name)
 
     def __str__(self) -> str:
@@ -39,8 +39,8 @@ class Column:
     @functools.cached_property
     def unit(self) -> Unit | None:
         """That of the heading, or else the first that a cell states."""
-        if self._heading_unit or self._plain is not None:
-            return self._heading_unit
+        if self.heading_unit or self._plain is not None:
+            return self.heading_unit
         return next((number.unit for number in self._parsed if number and number.unit), None)
 
     def error(self, row: int, cause: str) -> InputError:
@@ -114,7 +114,7 @@ class Column:
             marks = decimal_marks(self._parsed)
             groups = {number.group_mark for number in self._parsed if number}
             values = np.array([self._value(row, marks, groups) for row in range(len(self.cells))])
-        unit = self._heading_unit
+        unit = self.heading_unit
         if self.table.grid.hides_per_cent and unit and (unit.si, unit.factor) == ("1", 0.01):
             self.table.warnings.append(
                 f"{self.table.source}, column `{self}`: cells that are formatted as per cent would be read "
@@ -138,9 +138,9 @@ class Column:
                 "and none between thousands, or add a trailing zero to a decimal",
             )
         own, column = number.unit, self.unit
-        if column and own and (own.si != column.si or (self._heading_unit and own.factor != column.factor)):
+        if column and own and (own.si != column.si or (self.heading_unit and own.factor != column.factor)):
             raise self.error(row, f"is not in the column's unit, {column.written}. Use one unit")
-        if column and not own and not self._heading_unit and value:
+        if column and not own and not self.heading_unit and value:
             raise self.error(row, f"has no unit, but other cells are in {column.written}. Add its unit")
         return value * (own.factor / column.factor) if own and column else value
 

@@ -17,11 +17,10 @@ from photocal.readers.workbook import is_workbook, read_sheets
 def read_table(path: Path, sheet: str | None = None) -> "Table":
     """`sheet` is needed only where several sheets of a workbook hold tables."""
     warnings: list[str] = []
-    return Table(read_grid(path, sheet, warnings), warnings)
+    return Table(find_grid(read_bytes(path), path, sheet, warnings), warnings)
 
 
-def read_grid(path: Path, sheet: str | None, warnings: list[str]) -> Grid:
-    data = read_bytes(path)
+def find_grid(data: bytes, path: Path, sheet: str | None, warnings: list[str]) -> Grid:
     if not is_workbook(data):
         if sheet is not None:
             raise InputError(f"{path} is not a workbook, so it has no sheet `{sheet}`.")
