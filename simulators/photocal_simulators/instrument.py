@@ -35,6 +35,8 @@ class Instrument:
         self.options: Mapping[str, Any] = entry.get("options", {})
         self.serial = f"SIM-{entry.get('serial', '0001')}"
         self.bus = bus_of(entry.get("address", ""))
+        self.is_on_bus = self.bus in ("gpib", "message")
+        """It talks only when addressed, and the bus marks the end of a message."""
         self.is_untouched = True
         """Nobody has written to it yet."""
         self.harm: list[str] = []
@@ -96,7 +98,7 @@ class Instrument:
         self._transfer(len(data))
         self.run_until(self.world.clock.now())
         *messages, self._input = re.split(b"[%s]" % re.escape(self.command_endings), self._input + data)
-        if self._input and self.bus in ("gpib", "message"):  # the bus marks the end by itself
+        if self._input and self.is_on_bus:
             messages, self._input = [*messages, self._input], b""
         for message in messages:
             self.execute(message.decode("latin-1"))
@@ -106,17 +108,45 @@ class Instrument:
         self.run_until(now)
         return sum(len(data) for ready, data in self._output if ready <= now)
 
+    @property
+    def next_output_at(self) -> float:
+        return self._output[0][0] if self._output else math.inf
+
+    @property
+    def last_output_at(self) -> float:
+        return max((ready for ready, _ in self._output), default=-math.inf)
+
+    def ready_replies(self) -> list[bytes]:
+        """Takes all that it has sent by now."""
+        self.run_until(self.world.clock.now())
+        replies = []
+        while self.has_output:
+            replies.append(self._output.popleft()[1])
+        return replies
+
+    def await_reply(self, deadline: float) -> bytes:
+        """Takes its next reply whole; nothing, if none comes by then."""
+        clock = self.world.clock
+        self.run_until(clock.now())
+        if not self._output and self.is_on_bus:
+            self.talk()
+        if not self._output:
+            self.run_until(deadline)
+        if self.next_output_at > deadline:
+            return b""
+        clock.sleep(self.next_output_at - clock.now())
+        return self._output.popleft()[1]
+
     def read(self, count: int, stop: bytes, timeout_s: float) -> tuple[bytes, bool]:
         """Up to `count` bytes or the byte `stop`, and whether that came in time. Waiting takes time."""
         clock = self.world.clock
         deadline = clock.now() + timeout_s
         self.run_until(clock.now())
-        on_bus = self.bus in ("gpib", "message")
-        if not self._output and on_bus:
+        if not self._output and self.is_on_bus:
             self.talk()
         taken = bytearray()
         while len(taken) < count and not (stop and taken.endswith(stop)):
-            if taken and not stop and not on_bus and not self.has_output:
+            if taken and not stop and not self.is_on_bus and not self.has_output:
                 break
             if not self._output:
                 self.run_until(deadline)
@@ -129,7 +159,7 @@ class Instrument:
             taken += data[:end]
             if end < len(data):
                 self._output.appendleft((ready, data[end:]))
-            elif on_bus and self.sends_eoi:
+            elif self.is_on_bus and self.sends_eoi:
                 break
         self._transfer(len(taken) if stop else 0)  # a stream is timed by its source
         self.run_until(clock.now())

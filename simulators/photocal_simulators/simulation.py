@@ -1,11 +1,17 @@
 """A whole simulated bench: what photocal finds through the entry point `photocal.simulation`."""
 
+import dataclasses
 import difflib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from pydantic import NonNegativeFloat
+
 from photocal_simulators.clock import SimulatedClock
+from photocal_simulators.faults import Injected, planned
 from photocal_simulators.instrument import Instrument, bus_of
+from photocal_simulators.line import Line
+from photocal_simulators.servers.server import Server
 from photocal_simulators.visa import SimulatedVisa
 from photocal_simulators.world import Parse, SimulationError, Truth, World
 
@@ -18,7 +24,7 @@ _RESOURCES = {
 
 
 class OperatorTruth(Truth):
-    response_s: float = 60.0
+    response_s: NonNegativeFloat = 60.0
     ignores: list[str] = []
     """Actions that the operator confirms without doing them."""
 
@@ -53,14 +59,22 @@ class Simulation:
         self.instruments: dict[str, Instrument] = {}
         self.resource_names: dict[str, str] = {}
         """The backend's name for each address of the bench file."""
-        self._operator = self.world.table("operator", OperatorTruth)
+        self.operator = self.world.table("operator", OperatorTruth)
+        self.injected: list[Injected] = []
+        """The faults that have struck."""
+        self._addresses = {
+            role: entry["address"] for role, entry in bench["roles"].items() if "address" in entry
+        }
+        plans = planned(self.world, parse, self._addresses)
         self._build(simulators)
+        self.lines: dict[str, Line] = {}
+        """By the address of the bench file."""
+        for role, address in self._addresses.items():
+            own = [plan for plan in plans if self._addresses[plan.fault.role] == address]
+            self.lines[address] = Line(self.instruments[role], own, self.injected)
+        self.world.hands["repair"] = self._repair
         self.visa = SimulatedVisa.of(
-            {
-                self.resource_names[entry["address"]]: self.instruments[role]
-                for role, entry in bench["roles"].items()
-                if "address" in entry
-            }
+            {self.resource_names[address]: line for address, line in self.lines.items()}
         )
 
     def _build(self, simulators: Mapping[str, type[Instrument]]) -> None:
@@ -92,8 +106,11 @@ class Simulation:
 
     def act(self, action: str, details: Mapping[str, Any]) -> str:
         """The operator answers a prompt, and does what it asks."""
-        self.clock.sleep(self._operator.response_s)
-        if not action or action in self._operator.ignores:
+        self.clock.sleep(self.operator.response_s)
+        return self.act_at_once(action, details)
+
+    def act_at_once(self, action: str, details: Mapping[str, Any]) -> str:
+        if not action or action in self.operator.ignores:
             return ""
         if action not in self.world.hands:
             raise SimulationError(f"the simulated operator does not know how to `{action}`.")
@@ -106,3 +123,30 @@ class Simulation:
 
     def unsafe(self) -> list[str]:
         return [role for role, instrument in self.instruments.items() if not instrument.is_safe()]
+
+    def messages(self) -> dict[str, dict[str, int]]:
+        """By role, how many messages of each kind were sent to its address. A fault's `like` takes a kind."""
+        return {role: dict(self.lines[address].messages) for role, address in self._addresses.items()}
+
+    def witness(self) -> dict[str, Any]:
+        """What the instruments have seen. It holds no measurand."""
+        return {
+            "unsafe": self.unsafe(),
+            "times_on": {role: self.lines[address].times_on for role, address in self._addresses.items()},
+            "harm": {
+                role: list(instrument.harm)
+                for role, instrument in self.instruments.items()
+                if instrument.harm
+            },
+            "messages": self.messages(),
+            "faults": [dataclasses.asdict(fault) for fault in self.injected],
+        }
+
+    def serve(self, world_text: str, complain: Callable[[str], None]) -> Server:
+        """Puts the instruments on loopback sockets. They answer while the server's `run` is running."""
+        return Server(self, world_text, complain)
+
+    def _repair(self, role: str) -> None:
+        if role not in self._addresses:
+            raise SimulationError(f"{role} has no wire to repair.")
+        self.lines[self._addresses[role]].repair()

@@ -214,7 +214,7 @@ class ScpiInstrument(Instrument):
     def execute(self, message: str) -> None:
         if not message.strip():
             return
-        if self._output and self.bus in ("gpib", "message"):
+        if self._output and self.is_on_bus:
             self._output.clear()
             self.queue_error(ScpiError(-410))
         replies, path = [], ":"

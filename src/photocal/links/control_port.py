@@ -80,7 +80,7 @@ class ControlPort:
             reply = self._exchange({"ask": what, **arguments}, _PATIENCE_S)
         except (OSError, ValueError):
             raise PhotocalError(
-                f"the simulator at {self.address} has stopped answering. Is `photocal simulate` still running?"
+                f"the simulator at {self.address} no longer answers. Is `photocal simulate` running?"
             ) from None
         if "error" in reply:
             raise InputError(f"the simulator at {self.address}: {reply['error']}")

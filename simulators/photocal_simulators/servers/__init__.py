@@ -1,0 +1,3 @@
+"""The simulated bench on loopback sockets."""
+
+__all__: list[str] = []
