@@ -34,22 +34,46 @@ class Address:
     @property
     def canonical(self) -> str:
         """The same for two spellings of one address."""
-        return self.port if self.behind_prologix is None else f"{self.port}/{self.behind_prologix}"
+        port = self.port
+        if match := re.fullmatch(r"ASRL(.+)::INSTR", port):
+            port = f"COM{match[1]}" if match[1].isdigit() else match[1]
+        if re.match(r"COM\d+$|TCPIP|USB", port, re.IGNORECASE):
+            port = port.upper()
+        return port if self.behind_prologix is None else f"{port}/{self.behind_prologix}"
 
 
 def parse_address(text: str) -> Address:
-    if match := re.fullmatch(r"SERIAL::(.+)", text, re.IGNORECASE):
+    if match := re.fullmatch(r"SERIAL::(\S(?:.*\S)?)", text, re.IGNORECASE):
         return Address(text, "serial", match[1])
-    if match := re.fullmatch(r"PROLOGIX(-USB)?::(.+)::(\d+)", text, re.IGNORECASE):
-        if int(match[3]) > 30:
-            raise InputError(f"`{text}`: a GPIB address is between 0 and 30.")
-        if match[1]:
-            return Address(text, "serial", match[2], int(match[3]))
-        host, _, port = match[2].partition(":")
-        return Address(text, "visa", f"TCPIP0::{host}::{port or PROLOGIX_PORT}::SOCKET", int(match[3]))
+    if match := re.fullmatch(r"PROLOGIX-USB::(\S.*)::([0-9]{1,9})", text, re.IGNORECASE):
+        return Address(text, "serial", match[1], _on_the_bus(text, match[2]))
+    if match := re.fullmatch(r"PROLOGIX::([^\s:]+)(?::([0-9]{1,5}))?::([0-9]{1,9})", text, re.IGNORECASE):
+        port = _tcp_port(text, match[2] or str(PROLOGIX_PORT))
+        return Address(
+            text, "visa", f"TCPIP0::{match[1].lower()}::{port}::SOCKET", _on_the_bus(text, match[3])
+        )
     from pyvisa import rname
 
     try:
-        return Address(text, "visa", str(rname.parse_resource_name(text)))
+        resource = rname.parse_resource_name(text)
     except ValueError:
-        raise InputError(f"`{text}` is not an address. Give {FORMS}.") from None
+        resource = None
+    if resource is None or resource.resource_class not in ("INSTR", "SOCKET", "RAW") or text != text.strip():
+        raise InputError(f"`{text}` is not an instrument's address. Give {FORMS}.")
+    if isinstance(resource, rname.GPIBInstr):
+        _on_the_bus(text, resource.primary_address)
+    if isinstance(resource, rname.TCPIPSocket):
+        _tcp_port(text, resource.port)
+    return Address(text, "visa", str(resource))
+
+
+def _on_the_bus(text: str, number: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", number) or int(number) > 30:
+        raise InputError(f"`{text}`: a GPIB address is between 0 and 30.")
+    return int(number)
+
+
+def _tcp_port(text: str, number: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,5}", number) or not 0 < int(number) < 65536:
+        raise InputError(f"`{text}`: a TCP port is between 1 and 65535.")
+    return int(number)

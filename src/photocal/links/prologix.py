@@ -44,7 +44,7 @@ class PrologixAdapter:
                     self._port.write(b"++addr %d\n" % address, _PATIENCE_S)
                     self._addressed = address
                 yield self._port
-            except LinkError:
+            except BaseException:
                 self._close()  # what is still under way must not reach the next instrument
                 raise
 
@@ -57,6 +57,12 @@ class PrologixAdapter:
     def _close(self) -> None:
         self._is_open = False
         self._port.close()
+
+
+def _request(port: Transport, request: bytes) -> None:
+    # The adapter speaks only when asked. What is there already is the tail of another instrument's reply.
+    port.read_some(1 << 16, 0)
+    port.write(request, _PATIENCE_S)
 
 
 class PrologixTransport:
@@ -78,7 +84,7 @@ class PrologixTransport:
         with self._adapter.talking_to(self._address) as port:
             # A slow reading outlasts the adapter's patience, and stays in the instrument until asked again.
             for _ in range(max(1, math.ceil(timeout_s / _PATIENCE_S))):
-                port.write(b"++read %d\n" % terminator[-1], timeout_s)
+                _request(port, b"++read %d\n" % terminator[-1])
                 if start := port.read_some(1, _PATIENCE_S + _MARGIN_S):
                     rest = b"" if start == terminator else port.read_until(terminator[-1:], _PATIENCE_S)
                     return (start + rest).lstrip(b"\0")
@@ -89,9 +95,9 @@ class PrologixTransport:
 
     def poll(self, timeout_s: float) -> int:
         with self._adapter.talking_to(self._address) as port:
-            port.write(b"++spoll\n", timeout_s)
+            _request(port, b"++spoll\n")
             reply = port.read_until(b"\n", _PATIENCE_S + _MARGIN_S).strip(b"\0\r\n ")
-            if not reply.isdigit():
+            if not (reply.isdigit() and len(reply) <= 3 and int(reply) < 256):
                 raise BadReplyError(f"the serial poll gave {reply!r}")
             return int(reply)
 

@@ -1,6 +1,7 @@
 """A serial port through pyserial, which reads far faster than VISA does."""
 
 import contextlib
+import socket
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +11,7 @@ import serial
 from photocal.errors import LinkError, LinkTimeoutError
 from photocal.links.transport import Wire, drain
 
-_NAP_S = 0.02
+_NAP_S = 0.001
 
 
 class SerialTransport:
@@ -27,7 +28,7 @@ class SerialTransport:
             yield self._port
         except serial.SerialTimeoutException as error:
             raise LinkTimeoutError("the port takes no more bytes") from error
-        except OSError as error:
+        except Exception as error:  # an unplugged port raises more than OSError
             raise LinkError(str(error)) from error
 
     def open(self) -> None:
@@ -37,10 +38,12 @@ class SerialTransport:
                 baudrate=self._wire.baud_rate,
                 stopbits=self._wire.stop_bits,
                 rtscts=self._wire.rts_cts,
-                timeout=_NAP_S,
+                timeout=0,  # the only way to take all that has arrived on every kind of port
                 write_timeout=self._wire.timeout_s,
             )
-        except (OSError, ValueError) as error:
+            if connection := getattr(self._port, "_socket", None):  # a serial server; see `visa` on Nagle
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except Exception as error:
             raise LinkError(str(error)) from error
         self._received.clear()
 
@@ -57,16 +60,20 @@ class SerialTransport:
     def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
         deadline = time.monotonic() + timeout_s
         while terminator not in self._received:
-            if time.monotonic() > deadline:
+            late = (
+                time.monotonic() > deadline
+            )  # looked at first: a reply that came during a stall still counts
+            arrived = self._receive()
+            if late and terminator not in self._received:
                 raise LinkTimeoutError("no complete reply in time")
-            self._receive()
+            if not arrived:
+                time.sleep(_NAP_S)
         return self._take(self._received.index(terminator) + len(terminator))
 
     def read_some(self, count: int, timeout_s: float) -> bytes:
         deadline = time.monotonic() + timeout_s
-        self._receive()
-        while not self._received and time.monotonic() < deadline:
-            self._receive()
+        while not self._received and not self._receive() and time.monotonic() < deadline:
+            time.sleep(_NAP_S)
         return self._take(count)
 
     def poll(self, timeout_s: float) -> int:
@@ -75,10 +82,11 @@ class SerialTransport:
     def clear(self) -> None:
         drain(self)
 
-    def _receive(self) -> None:
+    def _receive(self) -> bool:
         with self._guarded() as port:
-            self._received += port.read(1)
-            self._received += port.read(port.in_waiting)
+            arrived = port.read(1 << 16)
+        self._received += arrived
+        return bool(arrived)
 
     def _take(self, count: int) -> bytes:
         taken = bytes(self._received[:count])

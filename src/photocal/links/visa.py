@@ -1,7 +1,10 @@
 """Any VISA resource, through pyvisa-py, a vendor's library or the simulators."""
 
 import contextlib
+import os
+import select
 import socket
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -10,17 +13,55 @@ from pyvisa import constants
 from pyvisa.constants import ResourceAttribute, StatusCode
 from pyvisa.resources import MessageBasedResource, SerialInstrument, TCPIPSocket
 
-from photocal.errors import LinkError, LinkTimeoutError
+from photocal.errors import BadReplyError, LinkError, LinkTimeoutError
 from photocal.links.transport import Wire, drain
 
 T = TypeVar("T")
 LONGEST_REPLY = 1 << 24
+_CHUNK = 1 << 16
+
+
+class _SocketWatch:
+    """Does the waiting for a socket of pyvisa-py.
+
+    Left to itself, pyvisa-py misses a closed connection, never times out while bytes trickle in, and has no
+    deadline for a write.
+    """
+
+    def __init__(self, session: Any) -> None:
+        self._session = session
+        self._connection: socket.socket = session.interface
+        if code := self._connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+            raise LinkError(f"cannot connect: {os.strerror(code)}")
+        self._connection.getpeername()  # it also takes a failed connection for an open one
+        # Nagle's algorithm stalls write, write, read. pyvisa-py refuses the VISA attribute for it.
+        self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def await_bytes(self, timeout_s: float) -> int:
+        """How many can be read at once."""
+        if buffered := len(getattr(self._session, "_pending_buffer", b"")):
+            return buffered
+        if not select.select([self._connection], [], [], max(0.0, timeout_s))[0]:
+            raise LinkTimeoutError("no complete reply in time")
+        return self._peek(_CHUNK)
+
+    def await_room(self, timeout_s: float) -> None:
+        if select.select([self._connection], [], [], 0)[0]:
+            self._peek(1)
+        if not select.select([], [self._connection], [], timeout_s)[1]:
+            raise LinkTimeoutError("the connection takes no more bytes")
+
+    def _peek(self, count: int) -> int:
+        if not (arrived := self._connection.recv(count, socket.MSG_PEEK)):
+            raise LinkError("the other end has closed the connection")
+        return len(arrived)
 
 
 class VisaTransport:
     def __init__(self, resource_name: str, wire: Wire, library: Any = "@py") -> None:
         self._name, self._wire, self._library = resource_name, wire, library
         self._resource: MessageBasedResource | None = None
+        self._socket: _SocketWatch | None = None
         self._timeout_s: float | None = None
         self._terminator: bytes | None = None
 
@@ -38,32 +79,46 @@ class VisaTransport:
             resource.stop_bits = constants.StopBits(10 * self._wire.stop_bits)
             resource.flow_control = constants.ControlFlow["rts_cts" if self._wire.rts_cts else "none"]
         if isinstance(resource, TCPIPSocket):
-            # Nagle's algorithm stalls write, write, read. pyvisa-py refuses the VISA attribute for it.
             session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-            if isinstance(connection := getattr(session, "interface", None), socket.socket):
-                connection.getpeername()  # pyvisa-py takes a refused connection for an open one
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if isinstance(getattr(session, "interface", None), socket.socket):
+                self._socket = _SocketWatch(session)
 
     def close(self) -> None:
-        resource, self._resource = self._resource, None
+        resource, self._resource, self._socket = self._resource, None, None
         if resource is not None:
             with contextlib.suppress(LinkError):
                 self._guarded(resource.close)
 
     def write(self, data: bytes, timeout_s: float) -> None:
-        self._guarded(lambda: self._prepared(timeout_s, self._terminator).write_raw(data))
+        def write() -> None:
+            resource = self._prepared(timeout_s, self._terminator)
+            if self._socket:
+                self._socket.await_room(timeout_s)
+            resource.write_raw(data)
+
+        self._guarded(write)
 
     def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
-        reply = b""
-        while not reply.endswith(terminator):
-            reply += self._guarded(lambda: self._read(self._prepared(timeout_s, terminator[-1:]), 1 << 16))
-            if len(reply) > LONGEST_REPLY:
-                raise LinkError("the reply does not end")
-        return reply
+        def read() -> bytes:
+            resource = self._prepared(timeout_s, terminator[-1:])
+            reply, deadline = bytearray(), time.monotonic() + timeout_s
+            while True:
+                count = self._socket.await_bytes(deadline - time.monotonic()) if self._socket else _CHUNK
+                reply += (part := self._read(resource, count))
+                if reply.endswith(terminator):
+                    return bytes(reply)
+                if len(part) < count and not part.endswith(terminator[-1:]):
+                    raise BadReplyError(f"the reply {bytes(reply[:60])!r} was cut short")
+                if time.monotonic() > deadline or len(reply) > LONGEST_REPLY:
+                    raise LinkTimeoutError("no complete reply in time")
+
+        return self._guarded(read)
 
     def read_some(self, count: int, timeout_s: float) -> bytes:
         def read() -> bytes:
             resource = self._prepared(timeout_s, b"")
+            if self._socket:
+                return self._read(resource, min(count, self._socket.await_bytes(timeout_s)))
             if not isinstance(resource, SerialInstrument):
                 return self._read(resource, count)
             # A VISA read that times out loses what it had, so never ask for more than is there.
