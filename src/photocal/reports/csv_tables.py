@@ -36,6 +36,11 @@ def csv_text(table: Table) -> str:
     return text.getvalue()
 
 
+def save_table(table: Table, path: Path) -> None:
+    # Without the byte-order mark, Excel reads µ and ° in the local code page.
+    path.write_text(csv_text(table), encoding="utf-8-sig", newline="")
+
+
 def save_tables(tables: Iterable[Table], folder: Path, prefix: str = "") -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     paths: list[Path] = []
@@ -43,8 +48,7 @@ def save_tables(tables: Iterable[Table], folder: Path, prefix: str = "") -> list
         stem = file_stem(prefix + table.name)
         path = folder / f"{stem}.csv"
         paths.append(folder / f"{stem}-{len(paths) + 1}.csv" if path in paths else path)
-        # Without the byte-order mark, Excel reads µ and ° in the local code page.
-        paths[-1].write_text(csv_text(table), encoding="utf-8-sig", newline="")
+        save_table(table, paths[-1])
     return paths
 
 

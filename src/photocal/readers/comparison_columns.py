@@ -1,0 +1,151 @@
+"""The columns that the tables of a comparison and of a link have in common."""
+
+import math
+from collections.abc import Sequence
+
+from photocal.analysis.comparison.entries import Amount
+from photocal.errors import InputError
+from photocal.readers.column import Column
+from photocal.readers.table import Table, listed
+from photocal.readers.units import known_unit
+
+LAB = ("lab", "laboratory", "participant", "NMI", "institute", "run")
+VALUE = ("value", "result", "responsivity", "transmittance", "efficiency", "x")
+MEASURAND = (
+    "measurand",
+    "quantity",
+    "artefact",
+    "artifact",
+    "detector",
+    "filter",
+    "point",
+    "power",
+    "wavelength",
+)
+DOF = ("dof", "df", "degrees of freedom", "nu", "ν", "nu_eff")
+
+
+class ResultsTable:
+    """A table of laboratories' results. It notes the columns used, so that none is ignored silently."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.used: list[Column] = []
+
+    def take(self, names: Sequence[str], choice: str | None = None) -> Column | None:
+        found = [self.table.select(choice)] if choice else self.unused(self.table.find_all(*names))
+        if len(found) > 1:
+            raise InputError(
+                f"{self.table.source}: ambiguous columns: {listed(found)} could each be `{names[0]}`. "
+                "Rename all but one."
+            )
+        if found and found[0] in self.used:
+            raise InputError(f"{self.table.source}: the column `{found[0]}` is chosen for two purposes.")
+        self.used += found
+        return found[0] if found else None
+
+    def need(self, names: Sequence[str], choice: str | None, option: str) -> Column:
+        if column := self.take(names, choice):
+            return column
+        raise InputError(
+            f"{self.table.source} has no column `{names[0]}`. {self.table.describe()} Give {option}."
+        )
+
+    def unused(self, columns: Sequence[Column]) -> list[Column]:
+        return [column for column in columns if column not in self.used]
+
+    def labs(self, choice: str | None) -> list[str]:
+        return _one_spelling(self.need(LAB, choice, "--lab"))
+
+    def measurands(self, choices: Sequence[str]) -> list[str]:
+        """Several columns together can name one, as filter and wavelength do: "A, 400 nm"."""
+        columns = [*map(self.table.select, choices)] or self.unused(self.table.find_all(*MEASURAND))
+        self.used += columns
+        parts = [_names(column) for column in columns]
+        return [", ".join(part[row] for part in parts) or "value" for row in range(len(self.table))]
+
+    def units(self, stating: Column | None) -> list[str]:
+        """From a column of units, or else from a heading."""
+        common = stating.unit.written if stating and stating.unit else ""
+        column = self.take(("unit", "units"))
+        if column is None:
+            return [common] * len(self.table)
+        units = column.texts(optional=True)
+        for row, unit in enumerate(units):
+            if common and unit and unit != common:
+                raise column.error(row, f"is not the unit of column `{stating}`: mixed units. Use one unit")
+        return [unit or common for unit in units]
+
+    def numbers(self, names: Sequence[str]) -> list[float | None]:
+        return optional_numbers(self.take(names), len(self.table))
+
+    def dof(self) -> list[float]:
+        column = self.take(DOF)
+        given = column.readings().tolist() if column else [math.nan] * len(self.table)
+        return [math.inf if math.isnan(dof) else dof for dof in given]
+
+    def amounts(
+        self, column: Column | None, units: Sequence[str], relative: bool = False
+    ) -> list[Amount | None]:
+        """Numbers in each row's unit or, where the column is in per cent or ppm, fractions of the value."""
+        if column is None:
+            return [None] * len(self.table)
+        own, sizes = column.unit, optional_numbers(column, len(self.table))
+        amounts: list[Amount | None] = []
+        for row, (size, unit) in enumerate(zip(sizes, units, strict=True)):
+            target = known_unit(unit)
+            if size is None or own is None:
+                amounts.append(None if size is None else Amount(size, relative))
+            elif own.si == "1" and own.factor != 1 and (relative or not target or target.si != "1"):
+                amounts.append(Amount(size * own.factor, relative=True))
+            elif target and target.si == own.si:
+                amounts.append(Amount(size * (own.factor / target.factor)))
+                if own.si == "1":
+                    self.warn(
+                        f"`{column}` is taken in the values' own unit, {unit}, and not as relative to them."
+                    )
+            elif own.written == unit or (not unit and own.factor == 1):
+                amounts.append(Amount(size, relative))
+            else:
+                stated = f"the values are in {unit}" if unit else "the values name no unit"
+                raise column.error(row, f"is in {own.written}, but {stated}: mixed units. Use one unit")
+        return amounts
+
+    def warn(self, remark: str) -> None:
+        if (warning := f"{self.table.source}: {remark}") not in self.table.warnings:
+            self.table.warnings.append(warning)
+
+    def skip_gaps(self, values: Sequence[float | None]) -> list[int]:
+        """The rows that have a value. The others are points that a laboratory skipped."""
+        gaps = [self.table.lines[row] for row, value in enumerate(values) if value is None]
+        if gaps:
+            self.warn(f"rows with no value are taken as not measured: {listed(gaps).replace('`', '')}.")
+        return [row for row, value in enumerate(values) if value is not None]
+
+    def warnings(self) -> list[str]:
+        if ignored := [column for column in self.unused(self.table.columns) if any(column.cells)]:
+            self.warn(f"columns that were not used: {listed(ignored)}.")
+        return self.table.warnings
+
+
+def optional_numbers(column: Column | None, rows: int) -> list[float | None]:
+    if column is None:
+        return [None] * rows
+    return [None if math.isnan(number) else number for number in column.as_written(optional=True).tolist()]
+
+
+def _names(column: Column) -> list[str]:
+    if column.unit is None:
+        return _one_spelling(column)
+    # 400, 400.0 and 400 nm are one wavelength.
+    return [f"{number:.12g} {column.unit.written}" for number in column.as_written()]
+
+
+def _one_spelling(column: Column) -> list[str]:
+    names, first = column.texts(), dict[str, str]()
+    for row, name in enumerate(names):
+        # MW and mW may differ, but two names with no digit that differ only in case are a slip.
+        key = name.replace(" ", "") if any(map(str.isdigit, name)) else name.replace(" ", "").casefold()
+        if first.setdefault(key, name) != name:
+            raise column.error(row, f"is spelt `{first[key]}` in an earlier row. Use one spelling")
+    return names
