@@ -84,6 +84,11 @@ def test_a_lost_reading_does_not_shift_the_others(allan, lost):
     assert (answer["readings"], len(answer["warnings"])) == (59, 1)
 
 
+def test_unix_time_in_milliseconds(allan):
+    answer = allan("timestamp,V", [f"{1730000000000 + 100 * n},{value}" for n, value in enumerate(NINE)]).json
+    assert answer["interval_s"] == 0.1 and "in ms" in answer["warnings"][0]
+
+
 def test_stamps_that_are_coarser_than_the_interval(allan):
     answer = allan("clock,V", [f"10:00:{n // 4:02},{n % 3}" for n in range(201)]).json
     assert (answer["interval_s"], answer["terms"][0]) == (0.25, 200)

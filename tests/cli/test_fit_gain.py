@@ -90,7 +90,8 @@ def test_uncertainties_that_are_too_small_are_kept_and_doubted(fit_gain):
     ("text", "message"),
     [
         ("I,V\n1,2\n", "at least two points"),
-        ("range,I,V\nlow,1,2\nlow,2,3\nLOW,3,5\nhigh,1,2\n", "range high: a line needs"),
+        ("range,I,V\nlow,1,2\nlow,2,3\nLOW,3,5\nhigh,1,2\n", "line 5, column `range`: `high` is a range"),
+        ("range,I,V\na,1,2\na,1,3\na,1,5\n", "range a: every x is 1"),
         ("I,V,u(V)\n1,2,1\n2,3,0\n3,5,1\n", "line 3, column `u(V)`: `0` gives no positive"),
         ("I,V,u\n1,2,1\n2,3,1\n3,5,1\n", "uncertainty of `I` or of `V`"),
         ("I,V (mV),u(V)\n1,2,1\n2,3,1\n3,5,1\n", "State its unit"),

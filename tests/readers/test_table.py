@@ -1,5 +1,6 @@
 import io
 import math
+import zipfile
 from datetime import UTC, datetime
 
 import numpy as np
@@ -34,6 +35,7 @@ def column(*cells, heading="value"):
         'sep=,\n"current (uA)","voltage\n(V)"\n"-1,5","2"\n"2,25","3,5"\n"4","5"\n',
         "# by numpy\n# current_uA voltage_V\n-1.5e0 2\n2.25 3.5 # warm\n4 5\n",
         "Current (uA)   Voltage (V)\n------  -----\n  -1,5   2\n  2,25   3,5\n  4   5\n",
+        "current (uA),voltage\n-,\n-1.5,2\n2.25,3.5\n4,5\n",
         "current,voltage\nnA,mV\n-1500,2000\n2250,3500\n4000,5000\n",
         "current,voltage\n-1.5 uA,2 V\n2250 nA,3500mV\n4 µA,5 V\n",
         "| current (1e-6 A) | voltage |\n|---|---|\n| -1.5 | 2 |\n| 2.25 | 3.5 |\n| 4 | 5 |\n",
@@ -85,6 +87,7 @@ def test_commas_part_columns_or_mark_decimals(text, expected):
         ("x\ty\n1\t1,234\n2\t2,345\n", "may be 1.234 or 1234"),
         ("x;y\n1;8,19\n2;8.189\n", "may be 8.189 or 8189"),
         ("x;y\n1,5;8.189\n2;8.202\n", "may be 8.189 or 8189"),
+        ("x\ty\tz\n1.000.000\t8.000\t0.5\n2\t6.000\t0.5\n", "may be 8 or 8000"),
         ("x,y\n1,2 V\n3,4 A\n", "not in the column's unit"),
         ("x,y (V)\n1,2\n3,4 mV\n", "not in the column's unit"),
         ("x,y\n1,2\n3,4 mV\n", "has no unit"),
@@ -155,6 +158,7 @@ def test_text_flags_gaps_and_lines():
 def test_what_is_skipped_is_said():
     warnings = table("x,y\n1,2\n#2,3\n3,4\nmean,3\n").warnings
     assert "line 5" in warnings[0] and "line 3" in warnings[1]
+    assert len(table("range,x\nmin,1\nmin,2\nmax,1\nmax,2\n")) == 4
 
 
 @pytest.mark.parametrize(
@@ -210,6 +214,26 @@ def test_a_workbook(tmp_path):
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(InputError, match="cannot be read as a workbook"):
         read_table(path)
+
+
+def test_an_open_document_sheet(tmp_path):
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    cells = ['"string"><text:p>u (%)</text:p>', '"float" office:value="1.234">', '"float" office:value="2">']
+    row = "<table:table-row><table:table-cell office:value-type={}</table:table-cell></table:table-row>"
+    with zipfile.ZipFile(path := tmp_path / "a.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f'<office:document-content {spaces}><table:table table:name="S">'
+            f"{''.join(map(row.format, cells))}</table:table></office:document-content>",
+        )
+    read = read_table(path)
+    assert read.require("u").numbers() == approx([0.01234, 0.02])
+    assert "formatted as per cent" in read.warnings[0]
 
 
 def test_other_programs_files(reference_data):

@@ -78,6 +78,8 @@ def gain_points(table: Table, choices: Choices) -> tuple[list[RangePoints], Axis
     groups: dict[float | str | None, list[int]] = defaultdict(list)
     for row, label in enumerate(_labels(ranges) if ranges else [None] * len(table)):
         groups[label].append(row)
+    if ranges and (lone := next((rows for rows in groups.values() if len(rows) == 1), None)):
+        raise ranges.error(lone[0], "is a range with one point, and a line needs at least two")
     points = [
         RangePoints(label, xs[rows], ys[rows], *(None if u is None else u[rows] for u in (u_xs, u_ys)))
         for label, rows in groups.items()

@@ -36,10 +36,12 @@ def find_layout(grid: Grid) -> Layout:
     columns = count.most_common(1)[0][0]
     start = _first_row(sample, shapes, usual, columns)
     header = _header(grid, start, columns)
+    while set(grid.rows[start].cells) <= {"", "-"}:  # a row of units, none of which is given
+        start += 1
     # Logs that were joined repeat their headings.
     rows = [row for row in grid.rows[start:] if row.cells != header]
     warnings: list[str] = []
-    while len(rows) > 1 and _is_footer(rows[-1], usual, columns, grid.delimiter):
+    while len(rows) > 1 and _is_footer(rows[-1], rows[-2], usual, columns, grid.delimiter):
         note = rows.pop()
         warnings.insert(0, f"{grid.where(note.line)}: `{_excerpt(note)}` is not a row of the table; skipped.")
     hidden = [row.line for row in grid.comments if row.line >= rows[0].line - 1 and _shape(row) == usual]
@@ -125,9 +127,9 @@ def _are_units(names: Sequence[str], units: Sequence[str]) -> bool:
     return all(known_unit(unit) or unit[0] in "([" or (gaps and "/" in unit) for _, unit in given)
 
 
-def _is_footer(row: Row, usual: Shape, columns: int, delimiter: str) -> bool:
+def _is_footer(row: Row, above: Row, usual: Shape, columns: int, delimiter: str) -> bool:
     first = next(filter(None, row.cells))
-    if name_key(first) in _SUMMARIES:
+    if name_key(first) in _SUMMARIES and first not in above.cells:  # a range may be called max
         return True
     if columns == 1 or first[0].isdigit() or is_value(first):
         return False

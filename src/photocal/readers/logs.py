@@ -95,9 +95,10 @@ def _readings(column: Column) -> Floats:
     values = column.readings()
     for bad, kind in ((np.isinf(values), "overload"), (np.isnan(values), "missing")):
         if rows := np.flatnonzero(bad).tolist():
+            first = f"`{column.cells[rows[0]]}`" if column.cells[rows[0]] else "an empty cell"
             column.table.warnings.append(
                 f"{len(rows)} {kind} value{'s' * (len(rows) > 1)} set aside, starting with "
-                f"`{column.cells[rows[0]]}` ({column.table.where(rows[0])}). The others keep their times."
+                f"{first} ({column.table.where(rows[0])}). The others keep their times."
             )
     return np.where(np.isfinite(values), values, np.nan)
 
@@ -113,6 +114,9 @@ def _seconds(clock: list[Column]) -> Floats:
         return np.unwrap(_times_of_day(first), period=DAY_S)  # over midnight
     if first.key == "mjd":
         return first.as_written() * DAY_S
+    if not first.unit and 1e12 < (stamps := first.as_written())[0] < 4e12:
+        first.table.warnings.append(f"column `{first}` states no unit, and was read as Unix time in ms.")
+        return (stamps - stamps[0]) / 1e3
     if not first.unit and first.key not in ("seconds", "unixtime"):
         first.table.warnings.append(f"column `{first}` states no unit, and was read as seconds.")
     return first.numbers("s")

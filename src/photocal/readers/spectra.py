@@ -30,32 +30,37 @@ def read_spectra(
     data = read_bytes(path)
     warnings: list[str] = []
     text = "" if is_workbook(data) or sheet else decode(data, str(path))
-    if re.match(r"\s*PE\s", text) and re.search("^#DATA", text, re.MULTILINE):
+    if "\n#DATA" in text and (text.startswith("PE ") or "\n#GR" in text):
         table, names = _lambda_table(text, str(path))
     else:
         grid, names = _without_cary_notes(find_grid(data, path, sheet, warnings))
         table = Table(grid, warnings)
-    spectra, wavelengths, others = [], None, []
+    spectra, others = [], []
     columns = [column for column in table.columns if any(column.cells)]
-    named = any(map(_is_wavelength, columns))
-    if not named and (table.has_header or len(columns) != 2):
+    axes = list(filter(_is_wavelength, columns)) or columns[: len(columns) == 2 and not table.has_header]
+    if not axes:
         raise InputError(f"{table.source} has no column `wavelength`. {table.describe()}")
+    if len(axes) > 1 and axes[-1] is columns[-1]:
+        raise InputError(f"{table.source}: each column of wavelengths must stand to the left of its values.")
+    wavelengths = axes[0] if len(axes) == 1 else None
     for column in columns:
-        if _is_wavelength(column) or not (named or wavelengths):
+        if column in axes:
             wavelengths = column
         elif wavelengths and (kind := _ordinate(column, ordinate)):
             name = names.get(wavelengths.number) or (path.stem if len(columns) == 2 else str(column))
             spectra.append(_spectrum(name, wavelengths, column, kind))
         else:
             others.append(column)
+            # It may be wavelengths under another name, to which the next values would belong.
+            wavelengths = wavelengths if len(axes) == 1 else None
     if not spectra:
         cause = (
-            f"column `{others[-1]}` is not marked as %T or absorbance. {_CURE}" if others else "no values."
+            f"column `{others[-1]}` is not marked as %T or absorbance. {_CURE}"
+            if others
+            else "there are only wavelengths."
         )
         raise InputError(f"{table.source}: {cause}")
-    table.warnings += [
-        f"column `{column}` is not marked as a spectrum, and was skipped." for column in others
-    ]
+    table.warnings += [f"column `{column}` is not recognised as a spectrum; skipped." for column in others]
     return spectra, table.warnings
 
 
@@ -86,7 +91,8 @@ def _without_cary_notes(grid: Grid) -> tuple[Grid, dict[int, str]]:
                 (
                     end
                     for end in range(index + 2, len(rows))
-                    if rows[end].cells[0] == above[0] and not any(map(parse_number, rows[end].cells[1:]))
+                    if rows[end].cells[0].lower() == above[0].lower()
+                    and not any(map(parse_number, rows[end].cells[1:]))
                 ),
                 len(rows),
             )
@@ -144,7 +150,7 @@ def _spectrum(name: str, wavelengths: Column, values: Column, ordinate: str) -> 
             raise column.error(int(rows[np.argmax(bad)]), cause)
     if (gaps := np.flatnonzero(np.isnan(y) & ~np.isnan(nm))).size:
         table.warnings.append(
-            f"{name}: {gaps.size} wavelengths have no value, first at {table.where(gaps[0])}."
+            f"{name}: no value at {gaps.size} of its wavelengths, first at {table.where(gaps[0])}."
         )
     if not wavelengths.unit and nm[rows].max() < 100:
         raise InputError(

@@ -107,4 +107,7 @@ class Table:
 
     @functools.cached_property
     def decimal_marks(self) -> set[str]:
-        return decimal_marks(parse_number(cell) for row in self.rows[:SAMPLE_ROWS] for cell in row.cells)
+        """Those that the table shows to be in use. A point between thousands speaks for a decimal comma."""
+        numbers = [parse_number(cell) for row in self.rows[:SAMPLE_ROWS] for cell in row.cells]
+        groups = {number.group_mark for number in numbers if number}
+        return decimal_marks(numbers) | {other for group, other in (".,", ",.") if group in groups}
