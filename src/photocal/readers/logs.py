@@ -116,7 +116,7 @@ def _seconds(clock: list[Column]) -> Floats:
         return first.as_written() * DAY_S
     if not first.unit and 1e12 < (stamps := first.as_written())[0] < 4e12:
         first.table.warnings.append(f"column `{first}` states no unit, and was read as Unix time in ms.")
-        return (stamps - stamps[0]) / 1e3
+        return (stamps - float(stamps[0])) / 1e3
     if not first.unit and first.key not in ("seconds", "unixtime"):
         first.table.warnings.append(f"column `{first}` states no unit, and was read as seconds.")
     return first.numbers("s")
