@@ -1,0 +1,52 @@
+"""The session's own SHA-256 sums: one for each dataset's content, and one over names and attributes."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import h5py
+import numpy as np
+
+ATTRIBUTE = "sha256"
+_BLOCK = 1 << 20
+
+
+def content(values: Any) -> bytes | memoryview:
+    """What is summed: numbers as stored, and each text as UTF-8 with a NUL after it."""
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return np.ascontiguousarray(values).view(np.uint8).data
+    return b"".join((text if isinstance(text, bytes) else text.encode()) + b"\0" for text in values)
+
+
+def _nodes(file: Any) -> list[tuple[str, Any]]:
+    nodes = [("", file)]
+    file.visititems(lambda name, node: nodes.append((name, node)))
+    return sorted(nodes, key=lambda pair: pair[0])
+
+
+def outline_sum(file: Any) -> str:
+    outline = [
+        (name, sorted((key, str(value)) for key, value in node.attrs.items() if name or key != ATTRIBUTE))
+        for name, node in _nodes(file)
+    ]
+    return hashlib.sha256(json.dumps(outline).encode()).hexdigest()
+
+
+def faults(file: Any) -> Iterator[str]:
+    """Reads the whole file, and names each part that is not as it was written."""
+    if outline_sum(file) != file.attrs.get(ATTRIBUTE):
+        yield "its names or attributes have changed"
+    for name, node in _nodes(file):
+        if isinstance(node, h5py.Dataset):
+            digest = hashlib.sha256()
+            try:
+                if node.shape == ():
+                    digest.update(content([node[()]]))
+                for start in range(0, len(node) if node.shape else 0, _BLOCK):
+                    digest.update(content(node[start : start + _BLOCK]))
+            except OSError:
+                yield f"/{name} cannot be read"
+                continue
+            if digest.hexdigest() != node.attrs.get(ATTRIBUTE):
+                yield f"/{name} has changed"

@@ -1,0 +1,164 @@
+"""Reads a session's HDF5 file. docs/session-format.md describes the layout."""
+
+import functools
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT = "photocal-session"
+FORMAT_VERSION = 1
+WITHDRAWN = -1
+"""In place of a block's count of rows: what was taken under this key no longer counts."""
+
+
+class Readings:
+    """Chosen rows of one table. A column is read when it is asked for."""
+
+    def __init__(self, group: Any, rows: NDArray[np.intp] | None = None) -> None:
+        self._group = group
+        self._rows = np.arange(len(group["time"]) if "time" in group else 0) if rows is None else rows
+        self._whole: dict[str, NDArray[Any]] = {}
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        return self._read(column)[self._rows] if self._group else np.array([])
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The columns that hold one value in each row, with their units."""
+        ragged = [name for name in self._group if f"{name}_end" in self._group]
+        hidden = {*ragged, *(f"{name}_end" for name in ragged)}
+        return {name: node.attrs.get("unit", "") for name, node in self._group.items() if name not in hidden}
+
+    def where(self, **wanted: float | str) -> "Readings":
+        keep = np.ones(len(self), bool)
+        for column, value in wanted.items():
+            keep &= self[column] == value
+        chosen = Readings(self._group, self._rows[keep])
+        chosen._whole = self._whole
+        return chosen
+
+    def distinct(self, column: str) -> list[Any]:
+        """In the order of their first appearance."""
+        return list(dict.fromkeys(self[column].tolist()))
+
+    def arrays(self, column: str) -> Iterator[NDArray[Any]]:
+        """The array in each row, such as a block of time tags, one at a time."""
+        if not len(self):
+            return
+        ends, dataset = self._read(f"{column}_end"), self._group[column]
+        # Small arrays are read many at once, since each read decompresses a whole chunk.
+        first, held = 0, dataset[:0]
+        for row in self._rows:
+            start, end = int(ends[row - 1]) if row else 0, int(ends[row])
+            if start < first or end > first + len(held):
+                first, held = start, dataset[start : max(end, start + (1 << 16))]
+            yield held[start - first : end - first]
+
+    def _read(self, column: str) -> NDArray[Any]:
+        if column not in self._whole:
+            dataset = self._group[column]
+            is_text = h5py.check_string_dtype(dataset.dtype)
+            self._whole[column] = (dataset.asstr("utf-8") if is_text else dataset)[()]
+        return self._whole[column]
+
+
+@dataclass(frozen=True)
+class Block:
+    number: int
+    time: float
+    duration_s: float
+    value: Any
+
+
+class StoredStep:
+    def __init__(self, name: str, group: Any) -> None:
+        self.name, self.path, self._group = name, f"steps/{name}", group
+        self.attributes = {key: _plain(value) for key, value in group.attrs.items()}
+        self.procedure: str = self.attributes.get("procedure", "")
+        self.parameters: dict[str, Any] = json.loads(self.attributes.get("parameters", "{}"))
+        self.tables: list[str] = list(group.get("readings", {}))
+
+    @property
+    def status(self) -> str:
+        status: str = self.attributes.get("status", "interrupted")
+        lost = status == "complete" and len(self.blocks) != self.attributes["block_count"]
+        return "damaged" if lost or not self.procedure else status
+
+    @functools.cached_property
+    def blocks(self) -> dict[str, Block]:
+        """By key, the latest block that was finished, and of whose rows none is lost."""
+        ended = Readings(self._group.get("blocks", {}))
+        present = Counter(number for table in self.tables for number in self._numbers(table).tolist())
+        blocks = {}
+        columns = (ended[name].tolist() for name in ("key", "block", "rows", "time", "duration_s", "value"))
+        for key, number, rows, time, duration_s, value in zip(*columns, strict=True):
+            blocks[key] = Block(number, time, duration_s, json.loads(value))
+            if present[number] != rows:
+                del blocks[key]
+        return blocks
+
+    @property
+    def last_block_number(self) -> int:
+        numbers = [Readings(self._group.get("blocks", {}))["block"], *map(self._numbers, self.tables)]
+        return int(max(column.max(initial=0) for column in numbers))
+
+    def superseded(self, table: str) -> NDArray[np.bool_]:
+        return ~np.isin(self._numbers(table), [block.number for block in self.blocks.values()])
+
+    def readings(self, table: str, superseded_too: bool = False) -> Readings:
+        if table not in self.tables:
+            return Readings({})
+        rows = None if superseded_too else np.flatnonzero(~self.superseded(table))
+        return Readings(self._group["readings"][table], rows)
+
+    def _numbers(self, table: str) -> NDArray[np.int64]:
+        numbers: NDArray[np.int64] = self._group["readings"][table]["block"][()]
+        return numbers
+
+
+class Session:
+    def __init__(self, file: Any) -> None:
+        self.file = file
+
+    def attributes(self, path: str = "/") -> dict[str, Any]:
+        return (
+            {key: _plain(value) for key, value in self.file[path].attrs.items()} if path in self.file else {}
+        )
+
+    @property
+    def status(self) -> str:
+        return str(self.file.attrs.get("status", "interrupted"))
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.file.attrs.get("simulated", True))
+
+    def document(self, path: str) -> str | None:
+        return str(self.file[path].asstr("utf-8")[()]) if path in self.file else None
+
+    def documents(self, folder: str) -> dict[str, str]:
+        return {name: node.asstr("utf-8")[()] for name, node in self.file.get(folder, {}).items()}
+
+    def table(self, path: str) -> Readings:
+        return Readings(self.file.get(path, {}))
+
+    def step(self, name: str) -> StoredStep | None:
+        return StoredStep(name, self.file["steps"][name]) if name in self.file.get("steps", {}) else None
+
+    @property
+    def steps(self) -> list[StoredStep]:
+        steps = [StoredStep(name, group) for name, group in self.file.get("steps", {}).items()]
+        return sorted(steps, key=lambda step: step.attributes.get("position", 0))
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,82 @@
+"""What the journal holds. Each record names its place in the HDF5 file, and can be read on its own."""
+
+import json
+import struct
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ragged = tuple[NDArray[Any], Sequence[int]]
+"""An array in each row: all their elements end to end, and each row's count."""
+
+
+@dataclass(slots=True)
+class Attributes:
+    path: str
+    values: Mapping[str, Any]
+
+
+@dataclass(slots=True)
+class Document:
+    path: str
+    text: str
+
+
+@dataclass(slots=True)
+class Units:
+    path: str
+    units: Mapping[str, str]
+
+
+@dataclass(slots=True)
+class Row:
+    """Each value is a float, an int or a text, and its column takes that type."""
+
+    path: str
+    values: Mapping[str, Any]
+
+
+@dataclass(slots=True)
+class Rows:
+    path: str
+    columns: Mapping[str, Sequence[Any]]
+    ragged: Mapping[str, Ragged]
+
+
+Record = Attributes | Document | Units | Row | Rows
+
+_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+_SIMPLE: dict[bytes, Any] = {b"A": Attributes, b"D": Document, b"U": Units, b"R": Row}
+
+
+def encode(record: Record) -> bytes:
+    match record:
+        case Row():
+            return b"R" + _json((record.path, record.values)).encode()
+        case Attributes():
+            return b"A" + _json((record.path, record.values)).encode()
+        case Document():
+            return b"D" + _json((record.path, record.text)).encode()
+        case Units():
+            return b"U" + _json((record.path, record.units)).encode()
+    shapes = {name: (flat.dtype.str, counts) for name, (flat, counts) in record.ragged.items()}
+    head = _json((record.path, record.columns, shapes)).encode()
+    arrays = (np.ascontiguousarray(flat).data for flat, _ in record.ragged.values())
+    return b"".join((b"C", struct.pack("<I", len(head)), head, *arrays))
+
+
+def decode(payload: bytes) -> Record:
+    if payload[:1] != b"C":
+        record: Record = _SIMPLE[payload[:1]](*json.loads(payload[1:]))
+        return record
+    offset = 5 + struct.unpack_from("<I", payload, 1)[0]
+    path, columns, shapes = json.loads(payload[5:offset])
+    ragged = {}
+    for name, (dtype, counts) in shapes.items():
+        flat = np.frombuffer(payload, dtype, sum(counts), offset)
+        ragged[name] = (flat, counts)
+        offset += flat.nbytes
+    return Rows(path, columns, ragged)

@@ -1,0 +1,167 @@
+"""The writing side of a session: journal first, then the partial HDF5 file, and at the end the final one."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+import filelock
+import h5py
+import numpy as np
+
+from photocal.errors import InputError, PhotocalError
+from photocal.session import checksums
+from photocal.session.files import SessionFiles, open_session, rebuild
+from photocal.session.journal import SYNC_EVERY_S, Journal
+from photocal.session.reader import Session
+from photocal.session.records import Record, Rows
+from photocal.session.writer import Writer
+from photocal.system import sync_file, sync_folder
+
+_TRANSCRIPT_BATCH = 2000
+
+
+class Store:
+    """`Store()` keeps a session in memory only, as a rehearsal does."""
+
+    def __init__(self) -> None:
+        self.files: SessionFiles | None = None
+        self._journal: Journal | None = None
+        self._writer = Writer(None)
+        self._lock = threading.RLock()
+        self._open = contextlib.ExitStack()
+        self._entries: list[tuple[float, str, str, bytes, str]] = []
+        self._transcript_due = 0.0
+
+    @classmethod
+    def create(cls, path: Path) -> Self:
+        files = SessionFiles(path)
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+        store = cls()
+        with store._owning(files):
+            if files.journal.exists():
+                raise InputError(f"{path} is an unfinished session. Use `photocal resume`, or another name.")
+            if path.exists():
+                raise InputError(f"{path} exists, and a session is never overwritten. Choose another name.")
+            store._stream_into(files)
+            store._journal = store._open.enter_context(contextlib.closing(Journal(files.journal)))
+        return store
+
+    @classmethod
+    def reopen(cls, path: Path, to_append: bool = True) -> Self:
+        """An unfinished session, rebuilt from its journal."""
+        files = SessionFiles(path)
+        store = cls()
+        with store._owning(files):
+            store._stream_into(files)
+            rebuild(files.journal, store._writer)
+            if to_append:
+                store._journal = store._open.enter_context(contextlib.closing(Journal(files.journal)))
+        return store
+
+    @contextlib.contextmanager
+    def _owning(self, files: SessionFiles) -> Iterator[None]:
+        lock = filelock.FileLock(files.lock, timeout=0, thread_local=False)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(f"{files.final} is being written by another process.") from None
+        self.files = files
+        self._open.callback(_unlock, lock, files)
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+
+    def _stream_into(self, files: SessionFiles) -> None:
+        self._writer.close()
+        self._open.callback(files.partial.unlink, missing_ok=True)
+        self._writer = Writer(files.partial)
+
+    def add(self, record: Record) -> None:
+        with self._lock:
+            if self._entries:
+                self._flush_transcript()
+            self._add(record)
+
+    def _add(self, record: Record) -> None:
+        if self._journal is not None:
+            self._journal.append(record)
+        self._writer.apply(record)
+
+    def transcribe(self, entry: tuple[float, str, str, bytes, str]) -> None:
+        """Entries are saved up, until the next record or the next wait for a person at the latest."""
+        with self._lock:
+            self._entries.append(entry)
+            bulky = len(self._entries) >= _TRANSCRIPT_BATCH or len(entry[3]) > 4096
+            if bulky or time.monotonic() > self._transcript_due or entry[1] == "operator":
+                self._flush_transcript()
+
+    def _flush_transcript(self) -> None:
+        times, links, operations, data, errors = zip(*self._entries, strict=True)
+        self._entries = []
+        self._transcript_due = time.monotonic() + SYNC_EVERY_S
+        ragged = {
+            name: (np.frombuffer(b"".join(parts), np.uint8), [len(part) for part in parts])
+            for name, parts in (("data", data), ("error", [error.encode() for error in errors]))
+        }
+        self._add(Rows("transcript", {"time": times, "link": links, "operation": operations}, ragged))
+
+    def session(self) -> Session:
+        with self._lock:
+            if self._entries:
+                self._flush_transcript()
+            return self._writer.session()
+
+    def finish(self) -> None:
+        """Syncs the file, checks it and renames it into place. Only a complete session loses its journal."""
+        with contextlib.closing(self):
+            session = self.session()
+            if self.files is None:
+                return
+            dispensable = session.status == "complete" and "damage" not in session.attributes()
+            self._writer.seal()
+            self._writer.close()
+            sync_file(self.files.partial)
+            with h5py.File(self.files.partial, "r") as file:
+                if faults := list(checksums.faults(file)):
+                    raise PhotocalError(
+                        f"{self.files.partial} did not read back as written ({faults[0]}). "
+                        "The journal is intact: use `photocal recover`, best on another disk."
+                    )
+            self.files.partial.replace(self.files.final)
+            sync_folder(self.files.final.parent)
+            if self._journal is not None:
+                self._journal.close()
+            if dispensable:
+                self.files.journal.unlink()
+
+    def discard(self) -> None:
+        """For a new session in which nothing was measured: its name is free again."""
+        self.close()
+        if self.files is not None:
+            self.files.journal.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        self._writer.close()
+        self._open.close()
+
+
+def _unlock(lock: filelock.BaseFileLock, files: SessionFiles) -> None:
+    lock.release()
+    if not files.journal.exists():  # while there is one, a second process may be about to take this lock
+        with contextlib.suppress(OSError):
+            files.lock.unlink()
+
+
+def recover(path: Path) -> bool:
+    """Rebuilds the HDF5 file from the journal. False if there was nothing to rebuild."""
+    if not SessionFiles(path).journal.exists():
+        with open_session(path):
+            return False
+    Store.reopen(path, to_append=False).finish()
+    return True

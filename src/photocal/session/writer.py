@@ -1,0 +1,135 @@
+"""The one piece of code that applies journal records to HDF5."""
+
+import hashlib
+import uuid
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from photocal.session import checksums
+from photocal.session.reader import Session
+from photocal.session.records import Attributes, Document, Record, Row, Rows, Units
+
+_BUFFERED_ROWS = 16384
+_FILTERS = {"shuffle": True, "compression": "gzip", "compression_opts": 1, "fletcher32": True}
+# Variable-length text can be neither compressed nor checksummed, which the transcript's bulk needs.
+_FIXED_WIDTH = {"transcript/link": "S128", "transcript/operation": "S16"}
+
+
+class _Column:
+    def __init__(self, file: Any, path: str, dtype: Any, chunk: int, unit: str | None) -> None:
+        filters = {} if dtype.kind == "O" else _FILTERS
+        self.dataset = file.create_dataset(path, (0,), dtype, maxshape=(None,), chunks=(chunk,), **filters)
+        if unit:
+            self.dataset.attrs["unit"] = unit
+        self.length = 0
+        self.digest = hashlib.sha256()
+
+    def extend(self, values: NDArray[Any]) -> None:
+        self.dataset.resize((self.length + len(values),))
+        self.dataset[self.length :] = values
+        self.length += len(values)
+        self.digest.update(checksums.content(values))
+
+
+class Writer:
+    def __init__(self, path: Path | None) -> None:
+        """With no path, the file lives in memory."""
+        if path is None:
+            self.file = h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False)
+        else:
+            self.file = h5py.File(path, "w")
+        self._columns: dict[str, _Column] = {}
+        self._units: dict[str, str] = {"time": "s since 1970-01-01 UTC"}
+        self._pending: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+        self._pending_rows = 0
+
+    def apply(self, record: Record) -> None:
+        match record:
+            case Row():
+                table = self._pending[record.path]
+                for name, value in record.values.items():
+                    table[name].append(value)
+                self._pending_rows += 1
+            case Rows():
+                self._apply_rows(record)
+            case Attributes():
+                texts = {name: _storable(value) for name, value in record.values.items()}
+                self.file.require_group(record.path or "/").attrs.update(texts)
+            case Document():
+                self.file.pop(record.path, None)
+                text = _storable(record.text)
+                document = self.file.create_dataset(record.path, data=text, dtype=h5py.string_dtype())
+                document.attrs[checksums.ATTRIBUTE] = hashlib.sha256(checksums.content([text])).hexdigest()
+            case Units():
+                self._units.update({f"{record.path}/{name}": unit for name, unit in record.units.items()})
+        if self._pending_rows >= _BUFFERED_ROWS:
+            self.flush()
+
+    def _apply_rows(self, record: Rows) -> None:
+        table = self._pending[record.path]
+        for name, values in record.columns.items():
+            table[name].extend(values)
+        for name, (flat, counts) in record.ragged.items():
+            column = self._column(f"{record.path}/{name}", flat.dtype, chunk=1 << 16)
+            table[f"{name}_end"].extend((column.length + np.cumsum(counts)).tolist())
+            if len(flat):
+                column.extend(flat)
+        self._pending_rows += len(next(iter(record.columns.values())))
+
+    def _column(self, path: str, dtype: Any, chunk: int = 4096) -> _Column:
+        if path not in self._columns:
+            unit = self._units.get(path, self._units.get(path.rpartition("/")[2]))
+            self._columns[path] = _Column(self.file, path, dtype, chunk, unit)
+        return self._columns[path]
+
+    def flush(self) -> None:
+        for table, columns in self._pending.items():
+            for name, values in columns.items():
+                array = _as_array(f"{table}/{name}", values)
+                self._column(f"{table}/{name}", array.dtype, 256 if array.dtype == object else 4096).extend(
+                    array
+                )
+        self._pending.clear()
+        self._pending_rows = 0
+
+    def session(self) -> Session:
+        """What has been applied so far."""
+        self.flush()
+        return Session(self.file)
+
+    def seal(self) -> None:
+        """Marks what never ended and what was superseded, and adds the checksums."""
+        session = self.session()
+        for node in [self.file, *self.file.get("steps", {}).values()]:
+            if node.attrs.get("status", "running") == "running":
+                node.attrs["status"] = "interrupted"
+        for step in session.steps:
+            for table in step.tables:
+                superseded = step.superseded(table).astype(np.uint8)
+                self._column(f"{step.path}/readings/{table}/superseded", superseded.dtype).extend(superseded)
+        for column in self._columns.values():
+            column.dataset.attrs[checksums.ATTRIBUTE] = column.digest.hexdigest()
+        self.file.attrs[checksums.ATTRIBUTE] = checksums.outline_sum(self.file)
+
+    def close(self) -> None:
+        self.file.close()
+
+
+def _as_array(path: str, values: list[Any]) -> NDArray[Any]:
+    if path in _FIXED_WIDTH:
+        return np.array([text.encode() for text in values], _FIXED_WIDTH[path])
+    if isinstance(values[0], str):
+        return np.array([_storable(text) for text in values], h5py.string_dtype())
+    return np.array(values, "<f8" if isinstance(values[0], float) else "<i8")
+
+
+def _storable(value: Any) -> Any:
+    """HDF5 text can hold neither a NUL nor what is not UTF-8, and a garbled reply may bring both."""
+    if not isinstance(value, str):
+        return value
+    return value.replace("\0", "\\x00").encode(errors="backslashreplace").decode()
