@@ -1,17 +1,30 @@
 """The TOML files that users write, checked by pydantic, with errors that name the file and the key."""
 
+import re
 import tomllib
 import types
 import typing
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from photocal.errors import InputError, nearest
 
 Model = TypeVar("Model", bound=BaseModel)
 Place = tuple[str | int, ...]
+
+
+def valid_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,79}", name):
+        raise ValueError(
+            f"`{name:.90}` cannot be a name. Use up to 80 ASCII letters, digits, `_`, `-` and `.`."
+        )
+    return name
+
+
+Name = Annotated[str, AfterValidator(valid_name)]
+"""Of a role, a standard or a step. It becomes part of a path in the session."""
 
 
 class Section(BaseModel):

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Details = Annotated[bool, typer.Option("--details", help="Also print budgets, long tables and every check.")]
 Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the figures into this folder.")]
+Speed = Annotated[
+    float | None, typer.Option(help="Simulated seconds per real second; by default as fast as it goes.")
+]
 
 
 def say(message: str) -> None:

@@ -1,0 +1,103 @@
+"""The instruments of a bench file, by role."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast
+
+from photocal import plugins
+from photocal.bench.config import BenchConfig
+from photocal.bench.driver import Driver, Surroundings
+from photocal.bench.files import Section, checked
+from photocal.bench.guard import Guarded, limit_of, naming
+from photocal.bench.operator import Operator, Person
+from photocal.errors import InputError, InstrumentError, WrongInstrumentError
+from photocal.links.ports import Ports
+from photocal.links.transcript import Transcript
+
+R = TypeVar("R")
+SAFE_ATTEMPTS = 3
+
+
+class Bench:
+    """Making one sends nothing."""
+
+    def __init__(self, config: BenchConfig, ports: Ports, transcript: Transcript, person: Person) -> None:
+        self.config, self.transcript = config, transcript
+        self.operator = Operator(person, transcript)
+        self._around = Surroundings(ports, transcript, self.operator, {})
+        self.limits: dict[str, Section] = {}
+        drivers = [self._build(role) for role in config.roles]
+        self.drivers = {driver.name: driver for driver in sorted(drivers, key=lambda each: not each.emits)}
+        """Light and current first."""
+
+    def _build(self, role: str) -> Driver:
+        entry, file = self.config.roles[role], str(self.config.path)
+        try:
+            kind: type[Driver] = plugins.find("drivers", entry.driver, Driver, "driver")
+        except InputError as error:
+            raise InputError(f"{file}: `roles.{role}.driver`: {error}") from None
+        checked(kind.Options, entry.options, file, ("roles", role, "options"))
+        self.limits[role] = checked(kind.Limits, entry.limits, file, ("roles", role, "limits"))
+        try:
+            return kind(entry.address, role, serial=entry.serial, surroundings=self._around, **entry.options)
+        except InputError as error:
+            raise InputError(f"{file}: `roles.{role}`: {error}") from None
+
+    def role(self, name: str, kind: Callable[[], R]) -> R:
+        """The instrument that plays `name`, as the protocol `kind`."""
+        self.config.role(name)
+        driver, protocol = self.drivers[name], cast(type[Any], kind)
+        if not isinstance(driver, protocol):
+            raise InputError(
+                f"{self.config.path}: the role {name} must be a {protocol.__name__}, "
+                f"which the {driver.model} is not."
+            )
+        return cast(R, Guarded(self.drivers[name], self.limits[name], protocol))
+
+    def check_limit(self, role: str, method: str, *arguments: Any, **named: Any) -> None:
+        """Raises the `LimitError` that this call would meet, and sends nothing."""
+        if (limit := limit_of(self.limits[role], method)) is not None:
+            with naming(self.drivers[role]):
+                limit(*arguments, **named)
+
+    def connect(self, roles: Iterable[str]) -> None:
+        """Gets in step with each, checks its identity, makes it safe and sets it up."""
+        wanted = set(roles)
+        for role, driver in self.drivers.items():
+            if role in wanted:
+                with naming(driver):
+                    driver.connect()
+
+    def verify(self, roles: Iterable[str]) -> None:
+        for role in roles:
+            with naming(self.drivers[role]):
+                self.drivers[role].verify()
+
+    def make_safe(self) -> list[str]:
+        """Tries every instrument, whatever happens to the others. Returns why any may not be safe."""
+        with self.transcript.unstoppable():
+            return [problem for driver in self.drivers.values() if (problem := _make_safe(driver))]
+
+    def close(self) -> None:
+        for link in self._around.links.values():
+            link.close()
+
+
+def _make_safe(driver: Driver) -> str | None:
+    problem = None
+    for attempt in range(SAFE_ATTEMPTS):
+        try:
+            with naming(driver):
+                if attempt or driver.identity is None:
+                    driver.meet()  # a stranger must not be sent this driver's commands
+                driver.make_safe()
+        except WrongInstrumentError as error:
+            problem = str(error)
+            if driver.identity is None:
+                break
+        except InstrumentError as error:
+            problem = str(error)
+        except Exception as error:
+            problem = f"{driver.where}: {type(error).__name__}: {error}"
+        else:
+            return None
+    return problem

@@ -1,0 +1,101 @@
+"""bench.toml: the laboratory, each role's instrument, and each standard's certificate."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field
+
+from photocal import plugins
+from photocal.bench.certificate import Certificate, EarlierResult, Standard
+from photocal.bench.files import Name, Section, checked, parse_toml
+from photocal.errors import InputError, nearest
+from photocal.readers.text import read_text
+
+Kind = TypeVar("Kind", bound=Standard)
+
+
+class Laboratory(Section):
+    name: str
+    address: str = ""
+    logo: str | None = None
+    statements: list[str] = Field(default_factory=list)
+
+
+class Visa(Section):
+    library: str = "@py"
+
+
+class Simulator(Section):
+    control: str
+
+
+class Role(Section):
+    driver: str
+    address: Annotated[str, Field(pattern="^[ -~]{1,128}$")] | None = None
+    serial: str | None = None
+    description: str = ""
+    options: dict[str, Any] = Field(default_factory=dict)
+    limits: dict[str, Any] = Field(default_factory=dict)
+
+
+class _BenchFile(Section):
+    laboratory: Laboratory
+    visa: Visa = Visa()
+    simulator: Simulator | None = None
+    roles: Annotated[dict[Name, Role], Field(max_length=200)] = Field(default_factory=dict)
+    standards: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+
+
+@dataclass
+class BenchConfig:
+    path: Path
+    text: str
+
+    def __post_init__(self) -> None:
+        self.data = parse_toml(self.text, str(self.path))
+        self.data.setdefault("roles", {})
+        self._file = checked(_BenchFile, self.data, str(self.path))
+        self.laboratory, self.roles = self._file.laboratory, self._file.roles
+        self.visa, self.simulator = self._file.visa, self._file.simulator
+
+    @functools.cached_property
+    def standards(self) -> dict[str, Standard]:
+        """Read late, so that a slip in a certificate cannot keep the bench from being made safe."""
+        return {name: self._standard(name, table) for name, table in self._file.standards.items()}
+
+    def _standard(self, name: str, table: dict[str, Any]) -> Standard:
+        kinds: dict[str, type[Standard]] = {
+            EarlierResult.key: EarlierResult,
+            **plugins.offered("procedures", Standard),
+        }
+        kind = table.get("kind")
+        if not isinstance(kind, str) or kind not in kinds:
+            found = "is missing" if kind is None else f"is `{kind}`, which is unknown"
+            raise InputError(f"{self.path}: `standards.{name}.kind` {found}. {nearest(str(kind), kinds)}")
+        standard = checked(kinds[kind], table, str(self.path), ("standards", name))
+        serial = self.roles[name].serial if name in self.roles else None
+        if isinstance(standard, Certificate) and serial not in (None, standard.serial):
+            raise InputError(
+                f"{self.path}: the role {name} has the serial number {serial}, "
+                f"but its certificate is for {standard.serial}."
+            )
+        return standard
+
+    def standard(self, name: str, kind: type[Kind]) -> Kind:
+        standard = self.standards.get(name)
+        if not isinstance(standard, kind):
+            found = "is missing" if standard is None else f"is of the kind `{standard.kind}`"
+            raise InputError(f'{self.path}: [standards.{name}] {found}; it needs `kind = "{kind.key}"`.')
+        return standard
+
+    def role(self, name: str) -> Role:
+        if name not in self.roles:
+            present = ", ".join(self.roles) or "none"
+            raise InputError(f"{self.path} has no role `{name}`. Add [roles.{name}]; it has {present}.")
+        return self.roles[name]
+
+
+def load_bench(path: Path) -> BenchConfig:
+    return BenchConfig(path, read_text(path))

@@ -1,0 +1,46 @@
+"""An analysed session on the terminal or as JSON."""
+
+from pathlib import Path
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from photocal.cli._output import print_json, print_warnings, say
+from photocal.reports.terminal import print_result
+from photocal.run.analyze import Outcome
+
+
+def show_outcome(outcome: Outcome, as_json: bool, details: bool = False, plots: Path | None = None) -> None:
+    """Ends with status 1 if a step failed. A session that is merely unfinished is no failure of analysis."""
+    if plots is not None:
+        from photocal.reports.figures import save_figures
+
+        saved = [
+            path
+            for step in outcome.steps
+            for path in save_figures(step.result.figures if step.result else [], plots, f"{step.name}-")
+        ]
+        say(f"Wrote {len(saved)} figures into {plots}")
+    if as_json:
+        steps = [
+            {
+                "name": step.name,
+                "procedure": step.procedure,
+                "status": step.status,
+                "results": step.result.as_json() if step.result else {},
+            }
+            for step in outcome.steps
+        ]
+        print_json(
+            {"status": outcome.status, "simulated": outcome.simulated, "steps": steps}, outcome.warnings
+        )
+    else:
+        console = Console(highlight=False)
+        for step in outcome.steps:
+            console.rule(Text(f"{step.name} ({step.procedure}): {step.status}"), align="left")
+            if step.result is not None:
+                print_result(console, step.result, details)
+        print_warnings(outcome.warnings)
+    if any(step.status in ("failed", "damaged") for step in outcome.steps):
+        raise typer.Exit(1)

@@ -1,0 +1,97 @@
+"""A run on the terminal: the progress bar, messages, and the operator's prompts."""
+
+import contextlib
+import datetime
+import queue
+import sys
+import threading
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+from rich.text import Text
+
+from photocal.bench.operator import Prompt
+from photocal.cli._output import print_json
+from photocal.errors import PhotocalError, StoppedError
+from photocal.links.transcript import Transcript
+from photocal.run.launch import run_all
+from photocal.run.runner import Run
+from photocal.system import discard_typed_ahead
+
+_STYLES = {"warning": "yellow", "error": "bold red"}
+
+
+class Watch:
+    def __init__(self) -> None:
+        self._console = Console(stderr=True, highlight=False, soft_wrap=True)
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        self._bar = Progress(
+            *columns,
+            TextColumn("{task.fields[state]}"),
+            console=self._console,
+            transient=True,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self._bar.add_task("", total=1.0, state="")
+        self._warnings: list[str] = []
+
+    def see_through(self, run: Run, out: Path, as_json: bool = False) -> None:
+        run.on_message = self._show
+        over = threading.Event()
+        follower = threading.Thread(target=self._follow, args=(run, over), daemon=True)
+        try:
+            with self._bar:
+                follower.start()
+                run_all(run)
+        except PhotocalError:
+            if out.exists():
+                self._show(
+                    "info", f"What was measured is in {out}. `photocal resume {out}` goes on from there."
+                )
+            raise
+        finally:
+            over.set()
+        self._show(
+            "info", f"Complete: {run.progress().readings} readings in {out}. Next: photocal analyze {out}"
+        )
+        if as_json:
+            print_json({"status": "complete", "session": str(out)}, self._warnings)
+
+    def _follow(self, run: Run, over: threading.Event) -> None:
+        shown = 0
+        while not over.wait(0.1):
+            with contextlib.suppress(PhotocalError, OSError):
+                now = run.progress()
+                state = f"{now.readings} readings, {datetime.timedelta(seconds=round(now.remaining_s))} left"
+                self._bar.update(self._task, description=now.step, completed=now.fraction, state=state)
+                if not self._console.is_terminal and int(now.fraction * 20) > shown:
+                    shown = int(now.fraction * 20)
+                    self._show("info", f"{now.fraction:4.0%} {state}")
+
+    def _show(self, level: str, message: str) -> None:
+        if level != "info":
+            self._warnings.append(message)
+        # A terminal that has gone away must not keep the run from its safe end.
+        with contextlib.suppress(OSError, SystemExit):
+            self._console.print(
+                Text(message if level == "info" else f"{level}: {message}", _STYLES.get(level, ""))
+            )
+
+    def answer(self, prompt: Prompt, transcript: Transcript) -> str:
+        self._bar.stop()
+        discard_typed_ahead()
+        ending = "Type the answer, then press Enter." if prompt.wants_answer else "Then press Enter."
+        self._console.bell()
+        self._console.print(Text(f"\n>>> {prompt.text} {ending}", "bold"))
+        lines: queue.Queue[str] = queue.Queue()
+        threading.Thread(target=lambda: lines.put(sys.stdin.readline()), daemon=True).start()
+        while True:
+            transcript.checkpoint()
+            with contextlib.suppress(queue.Empty):
+                line = lines.get(timeout=0.1)
+                break
+        if not line:
+            raise StoppedError(f"Nobody is at this terminal to answer: {prompt.text}")
+        self._bar.start()
+        return line.strip()

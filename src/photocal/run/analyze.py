@@ -1,0 +1,146 @@
+"""Results from a session's raw readings."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from photocal.analysis.archive import restore
+from photocal.analysis.result import Result
+from photocal.analysis.uncertain import Inputs
+from photocal.bench.config import BenchConfig
+from photocal.errors import InputError, PhotocalError, nearest
+from photocal.run.evidence import Evidence
+from photocal.run.procedure import find_procedure
+from photocal.session.files import open_session
+from photocal.session.reader import Session, StoredStep
+
+_STEP_WARNINGS = 10
+
+
+@dataclass(frozen=True)
+class StepOutcome:
+    name: str
+    procedure: str
+    status: str
+    """ "complete"; "failed" if a check did; or how it ended unfinished."""
+    result: Result | None
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A session, analysed."""
+
+    id: str
+    status: str
+    simulated: bool
+    steps: list[StepOutcome]
+    warnings: list[str]
+
+    def result(self, step: str) -> Result:
+        steps = {each.name: each for each in self.steps}
+        if step not in steps:
+            raise InputError(f'the session has no step "{step}". {nearest(step, steps)}')
+        if (result := steps[step].result) is None:
+            raise PhotocalError(
+                f'step "{step}" ({steps[step].status}) has no result. {steps[step].problem}'.strip()
+            )
+        return result
+
+    @property
+    def succeeded(self) -> bool:
+        return self.status == "complete" and all(step.status == "complete" for step in self.steps)
+
+
+class Analysis:
+    """Analyses each step once, with one uncertain number per input."""
+
+    def __init__(
+        self, session: Callable[[], Session], inputs: Inputs | None = None, bench: BenchConfig | None = None
+    ) -> None:
+        """`bench` stands in for the session's own bench file, to try a corrected certificate."""
+        self._session = session
+        self.inputs = inputs or Inputs()
+        self.bench = bench or stored_bench(session())
+        self._results: dict[str, Result | None] = {}
+        self._restored: dict[str, Mapping[str, Any]] = {}
+
+    def result(self, name: str) -> Result | None:
+        """None for a procedure that has nothing to analyse."""
+        if name not in self._results:
+            step = self._session().step(name)
+            if step is None or step.status != "complete":
+                raise PhotocalError(f'step "{name}" did not finish, so it has no result.')
+            self._results[name] = self._analyse(step)
+        return self._results[name]
+
+    def forget(self, name: str) -> None:
+        """Before a step is taken again."""
+        self._results.pop(name, None)
+
+    def _analyse(self, step: StoredStep) -> Result | None:
+        analysis = find_procedure(step.procedure).analysis
+        if analysis is None:
+            return None
+        session_id = self._session().attributes()["id"]
+        return analysis(
+            Evidence(
+                step.name, step.parameters, step.readings, self.bench, self.inputs, self._earlier, session_id
+            )
+        )
+
+    def _earlier(self, name: str) -> Mapping[str, Any]:
+        if name not in self._restored and (reference := self._session().document(f"standards/{name}")):
+            self._restored[name] = restore(json.loads(reference)["result"], self.inputs)
+        if name in self._restored:
+            return self._restored[name]
+        result = self.result(name)
+        if result is None or result.failed:
+            raise PhotocalError(f'step "{name}" has no sound result to build on.')
+        return result.values
+
+    def outcome(self) -> Outcome:
+        session = self._session()
+        attributes = session.attributes()
+        steps = [self._step_outcome(step) for step in session.steps]
+        warnings = ["This session is simulated: its numbers describe no real device."] * session.simulated
+        if session.status != "complete":
+            warnings.append(f"The session is {session.status}. {attributes.get('reason', '')}".strip())
+        warnings += [f"The session is damaged: {attributes['damage']}."] if "damage" in attributes else []
+        logged = session.table("log").where(level="warning")
+        warnings += logged.where(step="").distinct("message")
+        for step in steps:
+            events = logged.where(step=step.name).distinct("message")
+            if len(events) > _STEP_WARNINGS:
+                events[_STEP_WARNINGS:] = [f"{len(events) - _STEP_WARNINGS} more warnings are in the log."]
+            own = [*events, *(step.result.warnings if step.result else []), *filter(None, [step.problem])]
+            warnings += [f"{step.name}: {warning}" for warning in own]
+        return Outcome(attributes["id"], session.status, session.simulated, steps, warnings)
+
+    def _step_outcome(self, step: StoredStep) -> StepOutcome:
+        if step.status != "complete":
+            return StepOutcome(
+                step.name, step.procedure, step.status, None, step.attributes.get("reason", "")
+            )
+        try:
+            result = self.result(step.name)
+        except PhotocalError as error:
+            return StepOutcome(step.name, step.procedure, "failed", None, str(error))
+        return StepOutcome(
+            step.name, step.procedure, "failed" if result and result.failed else "complete", result
+        )
+
+
+def stored_bench(session: Session) -> BenchConfig:
+    text = session.document("files/bench")
+    if text is None:
+        raise InputError("the session's copy of its bench file is lost, so it cannot be analysed.")
+    return BenchConfig(Path(session.attributes("files").get("bench_path", "bench.toml")), text)
+
+
+def analyze(path: Path | str, inputs: Inputs | None = None) -> Outcome:
+    """Give several sessions the same `inputs`, and what they share stays correlated between their results."""
+    with open_session(Path(path)) as session:
+        return Analysis(lambda: session, inputs).outcome()

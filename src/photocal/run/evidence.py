@@ -1,0 +1,33 @@
+"""All that a step's analysis may see: its raw readings, the certificates, and earlier results."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from photocal.analysis.uncertain import Inputs
+from photocal.bench.config import BenchConfig
+from photocal.session.reader import Readings
+
+
+@dataclass(frozen=True)
+class Evidence:
+    name: str
+    parameters: Mapping[str, Any]
+    readings: Callable[[str], Readings]
+    """A table by name, without the superseded blocks."""
+    bench: BenchConfig
+    inputs: Inputs
+    earlier: Callable[[str], Mapping[str, Any]]
+    """The values of an earlier step's result, or of a standard that is another session's result."""
+    session_id: str
+
+    def key(self, reading: str) -> str:
+        """The key of an input that belongs to this step alone."""
+        return f"session/{self.session_id}/{self.name}/{reading}"
+
+    def describe(self, role: str) -> str:
+        """The instrument that played a role, as a certificate names it."""
+        entry = self.bench.role(role)
+        return (entry.description or entry.driver) + (
+            f", serial number {entry.serial}" if entry.serial else ""
+        )
