@@ -1,0 +1,1 @@
+"""The calibration of current-to-voltage converters. docs/converter.md gives the method."""

@@ -1,0 +1,112 @@
+"""Whether the bench is in control: converters of known gain, measured as if they were unknown."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from photocal.analysis.result import Cell, Check, Column, Quantity, Result, Table
+from photocal.analysis.uncertain import Effect, coverage_factor
+from photocal.run.evidence import Evidence
+from photocal_procedures.converter.certificates import CheckStandardReference, FeedbackResistors
+from photocal_procedures.converter.gain_analysis import MeasuredRange, gain_result, measure_ranges
+
+_REFERENCE = Effect("Reference value of the check standard", "B")
+_RESIDUAL_LIMIT = 3.0
+
+
+def analyse_validation(evidence: Evidence) -> Result:
+    role, ranges = evidence.parameters["converter"], measure_ranges(evidence)
+    certificate = evidence.bench.standard(role, FeedbackResistors)
+    control = _Control(evidence, ranges, f"Validation against the certified resistors of {role}")
+    for each in ranges:
+        readings, gain = each.readings, each.line.gain
+        resistance = certificate.resistance(
+            readings.gain, readings.time, readings.temperature_C, evidence.inputs
+        )
+        control.compare(
+            each, "gain", Quantity(1e6 * (math.copysign(1, gain.x) * gain / resistance - 1), "ppm")
+        )
+        spread = math.sqrt(np.mean((each.line.fit.residuals / each.line.u_points) ** 2))
+        detail = f"they are {spread:.1f} times the expected scatter; the limit is {_RESIDUAL_LIMIT:g}."
+        control.result.checks.append(Check(f"Residuals at {each.name}", spread <= _RESIDUAL_LIMIT, detail))
+    return control.finished()
+
+
+def analyse_check_standard(evidence: Evidence) -> Result:
+    role, ranges = evidence.parameters["converter"], measure_ranges(evidence)
+    control = _Control(evidence, ranges, "Check standard")
+    unknown = list(ranges)
+    if role in evidence.bench.standards:
+        certificate = evidence.bench.standard(role, CheckStandardReference)
+        references = {each.nominal_gain_V_per_A: each for each in certificate.ranges}
+        unknown = [each for each in ranges if each.readings.gain not in references]
+        for each in ranges:
+            if (reference := references.get(each.readings.gain)) is None:
+                continue
+            gain_error = evidence.inputs.error(
+                certificate.input_key(f"{each.name}/gain"), reference.gain_u_ppm, _REFERENCE
+            )
+            offset_error = evidence.inputs.error(
+                certificate.input_key(f"{each.name}/offset"), reference.offset_u_V, _REFERENCE
+            )
+            control.compare(
+                each,
+                "gain",
+                Quantity(1e6 * (each.line.gain / reference.gain_V_per_A - 1) - gain_error, "ppm"),
+            )
+            control.compare(
+                each, "offset", Quantity(1e6 * (each.line.offset - reference.offset_V - offset_error), "µV")
+            )
+    if unknown:
+        control.result.warnings.append(
+            f"{role} has no reference values at {', '.join(each.name for each in unknown)}, so nothing was "
+            f"checked there. This run establishes them. Enter these as `ranges` of [standards.{role}], with "
+            '`kind = "check-standard"`:\n' + "\n".join(map(_as_reference, unknown))
+        )
+    return control.finished()
+
+
+def _as_reference(measured: MeasuredRange) -> str:
+    gain, offset = measured.line.gain, measured.line.offset
+    return (
+        f"  {{ nominal_gain_V_per_A = {measured.readings.gain:.1e}, gain_V_per_A = {gain.x:.9e}, "
+        f"gain_u_ppm = {1e6 * gain.u / abs(gain.x):.2f}, offset_V = {offset.x:.2e}, offset_u_V = "
+        f"{offset.u:.2e} }},"
+    )
+
+
+class _Control:
+    def __init__(self, evidence: Evidence, ranges: list[MeasuredRange], title: str) -> None:
+        self.result = gain_result(evidence, ranges)
+        self.result.title = title
+        self._factor = evidence.parameters["limit_factor"]
+        self._rows: list[list[Cell]] = []
+
+    def compare(self, measured: MeasuredRange, what: str, deviation: Quantity) -> None:
+        # Student's t keeps false alarms as rare with few repeats as with many.
+        limit = coverage_factor(deviation.dof, math.erf(self._factor / math.sqrt(2))) * deviation.u
+        passed, unit = abs(deviation.value) <= limit, deviation.unit
+        detail = (
+            f"it is {deviation.value:+.1f} {unit} from its reference value; the limit is ±{limit:.1f} {unit}."
+        )
+        self.result.checks.append(Check(f"{what.capitalize()} at {measured.name}", passed, detail))
+        self._rows.append(
+            [measured.name, f"{what} ({unit})", deviation.value, limit, "pass" if passed else "FAIL"]
+        )
+
+    def finished(self) -> Result:
+        if self._rows:
+            columns = [
+                Column("Range"),
+                Column("Quantity"),
+                Column("Deviation", "", "+.1f"),
+                Column("Limit", "", ".1f"),
+                Column("Verdict"),
+            ]
+            secondary = [dataclasses.replace(table, detail=True) for table in self.result.tables]
+            self.result.tables = [
+                Table("deviations", "Deviations from the reference values", columns, self._rows),
+                *secondary,
+            ]
+        return self.result

@@ -1,0 +1,227 @@
+"""Gain and offset of each range, with everything that the converter's certificate states."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from photocal.analysis.converter.equations import (
+    LOOP_GAIN,
+    NOISE,
+    REPEATABILITY,
+    SOURCE_DRIFT,
+    VOLTAGE,
+    Term,
+    combined,
+)
+from photocal.analysis.converter.line import GainLine, gain_line
+from photocal.analysis.converter.scatter import Repeatability
+from photocal.analysis.residuals import residual_figure
+from photocal.analysis.result import Column, Measurand, Quantity, Result, Table
+from photocal.analysis.uncertain import Effect
+from photocal.errors import PhotocalError
+from photocal.run.evidence import Evidence
+from photocal_procedures.converter.certificates import SourceDrift, VoltmeterCertificate
+from photocal_procedures.converter.ranges import (
+    RangeReadings,
+    conditions,
+    each_range,
+    gain_text,
+    loop_factor,
+    term_tables,
+)
+from photocal_procedures.converter.source_table_analysis import terms_of
+
+HALF_YEAR_S = 365.25 / 2 * 86400
+
+
+@dataclass(frozen=True)
+class MeasuredRange:
+    readings: RangeReadings
+    line: GainLine
+    terms: list[Term]
+
+    @property
+    def name(self) -> str:
+        return f"{gain_text(self.readings.gain)} V/A"
+
+
+def analyse_gain(evidence: Evidence) -> Result:
+    return gain_result(evidence, measure_ranges(evidence))
+
+
+def measure_ranges(evidence: Evidence) -> list[MeasuredRange]:
+    table = evidence.earlier(evidence.parameters["source_table"])
+    return [
+        _measure(evidence, readings, _calibrated_range(table, readings)) for readings in each_range(evidence)
+    ]
+
+
+def _calibrated_range(table: Mapping[str, Any], readings: RangeReadings) -> dict[str, Any]:
+    for calibrated in table["ranges"]:
+        known = {point["setting_A"] for point in calibrated["points"]}
+        if calibrated["full_scale_A"] == readings.full_scale_A and known >= set(
+            readings.points["current"].tolist()
+        ):
+            return dict(calibrated)
+    raise PhotocalError(f"the source's table lacks the settings that were used at {readings.gain:g} V/A.")
+
+
+def _measure(evidence: Evidence, readings: RangeReadings, calibrated: dict[str, Any]) -> MeasuredRange:
+    inputs, key, source_key = evidence.inputs, evidence.key(f"{readings.gain:g}"), calibrated["key"]
+    voltmeter = evidence.bench.standard(evidence.parameters["voltmeter"], VoltmeterCertificate)
+    drift_rate = evidence.bench.standard(evidence.parameters["source"], SourceDrift).per_half_year(
+        readings.full_scale_A
+    )
+    u_drift = drift_rate * (readings.time - calibrated["time"]) / HALF_YEAR_S
+    drift = inputs.error(f"{source_key}/drift", u_drift, SOURCE_DRIFT)
+    scatter, loop = Repeatability(**calibrated["repeatability"]), loop_factor(evidence, readings.gain)
+    table = {point["setting_A"]: point["current"].number for point in calibrated["points"]}
+    currents, voltages = [], []
+    rows = zip(
+        readings.points["current"].tolist(),
+        readings.points["sweep"].tolist(),
+        readings.voltages.tolist(),
+        strict=True,
+    )
+    for point, (setting, sweep, voltage) in enumerate(rows):
+        # The table holds the source's mean. Tonight it scatters about that once more.
+        shared = inputs.error(
+            f"{key}/sweep/{sweep}",
+            scatter.per_sweep,
+            REPEATABILITY,
+            scatter.per_sweep_dof,
+            f"{source_key}/sweeps",
+        )
+        alone = inputs.error(
+            f"{key}/point/{point}",
+            scatter.per_point,
+            REPEATABILITY,
+            scatter.per_point_dof,
+            f"{source_key}/points",
+        )
+        noise = inputs.error(
+            f"{key}/noise/{point}", readings.noise_V, NOISE, len(readings.points), f"{key}/noise"
+        )
+        currents.append(table[setting] * (1 + shared + alone + drift))
+        voltages.append((voltmeter.voltage(voltage, inputs) + noise) / loop)
+    of_table = combined(terms_of(calibrated), Effect("Current in the source's table", "B"))
+    terms = [
+        Term(
+            of_table.effect,
+            of_table.absolute_V * readings.gain / calibrated["nominal_gain"],
+            of_table.relative,
+        ),
+        Term(NOISE, readings.noise_V),
+        Term(VOLTAGE, 1e-6 * voltmeter.linearity_u_uV, 1e-6 * voltmeter.gain_u_ppm),
+        Term(REPEATABILITY, relative=math.hypot(scatter.per_point, scatter.per_sweep)),
+        Term(SOURCE_DRIFT, relative=abs(u_drift)),
+        Term(LOOP_GAIN, relative=loop.u),
+    ]
+    return MeasuredRange(readings, gain_line(currents, voltages, inputs, key), terms)
+
+
+def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
+    parameters, role = evidence.parameters, evidence.parameters["converter"]
+    values = [_values(each) for each in ranges]
+    result = Result(
+        "Gain and offset of a current-to-voltage converter",
+        {"span_V": parameters["span_V"], "ranges": values},
+    )
+    for each, row in zip(ranges, values, strict=True):
+        at = {"nominal_gain": each.readings.gain}
+        result.measurands += [
+            Measurand(
+                f"Gain at {each.name}",
+                row["gain"],
+                role,
+                "gain",
+                {**at, "temperature_C": row["temperature_C"]},
+            ),
+            Measurand(f"Offset at {each.name}", row["offset"], role, "offset", at),
+        ]
+        name, line = f"residuals-{gain_text(each.readings.gain)}", each.line
+        result.figures.append(
+            residual_figure(name, f"Residuals at {each.name}", line.fit, line.fit.x, line.u_points)
+        )
+    result.tables = [
+        *_tables(values),
+        *term_tables("the gain at one point", {each.readings.gain: each.terms for each in ranges}),
+    ]
+    result.conditions = conditions(evidence)
+    result.method = (
+        f"Each range was measured at {parameters['points']} currents that give outputs from "
+        f"−{parameters['span_V']:g} V to {parameters['span_V']:g} V, each between two readings at zero "
+        "current. The currents come from a source that was calibrated through the feedback resistors of a "
+        "transfer standard. The gain G and the offset b are those of the line V = G I + b, by weighted "
+        "least squares (Larason and Miller, Gain Calibration of Current-to-Voltage Converters). They hold "
+        "at the stated temperature."
+    )
+    result.usage = [
+        "Subtract the output at zero current from your reading to get V. The input current is then "
+        "I = (V − b) / G. The offset b is not the output at zero current.",
+        "The standard uncertainty of I from this calibration is u(V) / |G|, where "
+        "u(V) = √[α ((V − b) / G)² + β + (γ V)²]. It includes the uncertainties of G and b, and the "
+        "converter's departure from a straight line. Add in quadrature the uncertainty of your own voltage "
+        "measurement, and allow for temperature, drift since this calibration, and a source resistance "
+        "that is low against |G|.",
+    ]
+    return result
+
+
+def _values(measured: MeasuredRange) -> dict[str, Any]:
+    line = measured.line
+    return {
+        "nominal_gain": measured.readings.gain,
+        "gain": Quantity(line.gain, "V/A"),
+        "offset": Quantity(line.offset, "V"),
+        "alpha": line.alpha,
+        "beta": line.beta,
+        "gamma": line.gamma,
+        "residual_sd_V": line.fit.residual_sd,
+        "residual_structure_V": line.structure_V,
+        "temperature_C": measured.readings.temperature_C,
+        "paper": {
+            "u_gain": line.paper_fit.u_slope,
+            "u_offset": line.paper_fit.u_intercept,
+            "gamma": line.gamma_drift,
+        },
+    }
+
+
+def _tables(values: list[dict[str, Any]]) -> list[Table]:
+    gains = [Column("Range", "V/A"), Column("Gain", "V/A"), Column("Offset", "V")]
+    gains += [Column("α", "V²/A²", ".2e"), Column("β", "V²", ".2e"), Column("γ", "", ".2e")]
+    rows = [
+        [
+            gain_text(each["nominal_gain"]),
+            *(each[key] for key in ("gain", "offset", "alpha", "beta", "gamma")),
+        ]
+        for each in values
+    ]
+    beside = [Column("Range", "V/A"), Column("Gain error", "ppm", ".1f"), Column("u", "ppm", ".1f")]
+    beside += [
+        Column("u of the fit alone", "ppm", ".1f"),
+        Column("Residuals", "µV", ".0f"),
+        Column("Structure", "µV", ".0f"),
+    ]
+    relative = [
+        [
+            gain_text(each["nominal_gain"]),
+            1e6 * (abs(each["gain"].value) / each["nominal_gain"] - 1),
+            1e6 * each["gain"].u / each["nominal_gain"],
+            1e6 * each["paper"]["u_gain"] / each["nominal_gain"],
+            1e6 * each["residual_sd_V"],
+            1e6 * each["residual_structure_V"],
+        ]
+        for each in values
+    ]
+    note = (
+        "u is the full standard uncertainty. That of the fit alone is the paper's evaluation, which "
+        "averages down errors that all points share. Structure is the part of the residuals that noise "
+        "does not explain."
+    )
+    return [
+        Table("gains", "Gain, offset, and the coefficients of the uncertainty in use", gains, rows),
+        Table("errors", "Departure from the nominal gain", beside, relative, note),
+    ]

@@ -1,0 +1,88 @@
+"""What the converter analyses share: one range's readings, and budgets in the form of Tables 2 to 7."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from photocal.analysis.converter.equations import LOOP_GAIN, Term, combined
+from photocal.analysis.converter.scatter import point_noise
+from photocal.analysis.figure import Floats
+from photocal.analysis.result import Cell, Column, Table
+from photocal.analysis.uncertain import Effect, Uncertain
+from photocal.run.evidence import Evidence
+from photocal.session.reader import Readings
+
+
+@dataclass(frozen=True)
+class RangeReadings:
+    gain: float
+    points: Readings
+    voltages: Floats
+    """Zero-subtracted."""
+    noise_V: float
+    full_scale_A: float
+    time: float
+    temperature_C: float
+
+
+def each_range(evidence: Evidence) -> Iterator[RangeReadings]:
+    points, temperatures = evidence.readings("points"), evidence.readings("temperatures")
+    for gain in evidence.parameters["gains_V_per_A"]:
+        rows = points.where(nominal_gain=gain)
+        yield RangeReadings(
+            gain,
+            rows,
+            rows["signal"] - (rows["zero_before"] + rows["zero_after"]) / 2,
+            point_noise(rows["zero_before"], rows["zero_after"]),
+            float(rows["full_scale"][0]),
+            float(rows["time"].mean()),
+            float(temperatures.where(nominal_gain=gain)["temperature"].mean()),
+        )
+
+
+def loop_factor(evidence: Evidence, gain: float) -> Uncertain:
+    """It belongs to a converter and a source together, so it cancels when the same two meet again."""
+    names = [evidence.parameters[role] for role in ("converter", "source")]
+    pair = [
+        (
+            evidence.bench.role(name).driver,
+            evidence.bench.role(name).serial or f"{evidence.session_id} {name}",
+        )
+        for name in names
+    ]
+    key = "/".join(["loop gain", *(f"{driver} {serial}" for driver, serial in pair), f"{gain:g}"])
+    return 1 + evidence.inputs.error(key, 1e-6 * evidence.parameters["loop_gain_u_ppm"], LOOP_GAIN)
+
+
+def gain_text(gain: float) -> str:
+    mantissa, exponent = f"{gain:e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}"
+
+
+def conditions(evidence: Evidence) -> dict[str, str]:
+    temperatures = evidence.readings("temperatures")["temperature"]
+    return {
+        "Temperature": f"{temperatures.mean():.2f} °C ({temperatures.min():.2f} to {temperatures.max():.2f} °C)",
+        "Current source": evidence.describe(evidence.parameters["source"]),
+        "Voltmeter": evidence.describe(evidence.parameters["voltmeter"]),
+    }
+
+
+def term_tables(of_what: str, terms: Mapping[float, Sequence[Term]]) -> list[Table]:
+    """The absolute and the relative terms of one point, with a column for each range."""
+    whole = Effect("Combined", "B")
+    by_row = list(zip(*([*column, combined(column, whole)] for column in terms.values()), strict=True))
+    tables = []
+    for kind, unit, attribute in (("absolute", "µV", "absolute_V"), ("relative", "ppm", "relative")):
+        rows: list[list[Cell]] = [
+            [row[0].effect.name, "" if row[0].effect is whole else row[0].effect.type, *values]
+            for row in by_row
+            if any(values := [1e6 * getattr(term, attribute) for term in row])
+        ]
+        columns = [
+            Column("Effect"),
+            Column("Type"),
+            *(Column(f"{gain_text(gain)} V/A", "", ".2f") for gain in terms),
+        ]
+        title = f"Standard uncertainty of {of_what}: {kind} term in {unit}"
+        tables.append(Table(f"{kind}-terms", title, columns, rows, detail=True))
+    return tables

@@ -1,0 +1,177 @@
+"""The source's table: the current at each setting, by equation 1, and how well the source repeats it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from photocal.analysis.converter import equations
+from photocal.analysis.converter.equations import NOISE, REPEATABILITY, VOLTAGE, Term
+from photocal.analysis.converter.scatter import repeatability
+from photocal.analysis.figure import Figure, Series
+from photocal.analysis.result import Column, Measurand, Quantity, Result, Table
+from photocal.analysis.uncertain import Effect, Uncertain, budget, weighted_sum
+from photocal.errors import PhotocalError
+from photocal.run.evidence import Evidence
+from photocal_procedures.converter.certificates import FeedbackResistors, VoltmeterCertificate
+from photocal_procedures.converter.ranges import (
+    RangeReadings,
+    conditions,
+    each_range,
+    gain_text,
+    loop_factor,
+    term_tables,
+)
+
+_RELATIVE = (
+    equations.RESISTANCE,
+    equations.RESISTANCE_DRIFT,
+    equations.RESISTANCE_TEMPERATURE,
+    equations.LOOP_GAIN,
+)
+
+
+def analyse_source_table(evidence: Evidence) -> Result:
+    ranges = [_calibrate(evidence, readings) for readings in each_range(evidence)]
+    source = evidence.parameters["source"]
+    result = Result("Calibration of the current source", {"ranges": ranges}, conditions=conditions(evidence))
+    result.conditions["Transfer standard"] = evidence.describe(evidence.parameters["converter"])
+    result.method = (
+        "The current at each setting is the zero-subtracted output of the transfer standard divided by its "
+        f"feedback resistance, averaged over {evidence.parameters['repeats']} repeats (Larason and Miller, "
+        "Gain Calibration of Current-to-Voltage Converters, equation 1)."
+    )
+    result.usage = [
+        "Each setting has its own error. Look its current up in the table, and do not interpolate."
+    ]
+    result.measurands = [
+        Measurand(
+            f"Scale error of the {each['full_scale_A']:g} A range",
+            each["scale_error"],
+            source,
+            "scale_error",
+            {"full_scale_A": each["full_scale_A"]},
+        )
+        for each in ranges
+    ]
+    result.tables = [
+        *_tables(ranges),
+        *term_tables("a current in the table", {each["nominal_gain"]: terms_of(each) for each in ranges}),
+    ]
+    result.figures = [_figure(each) for each in ranges]
+    return result
+
+
+def _calibrate(evidence: Evidence, readings: RangeReadings) -> dict[str, Any]:
+    inputs, repeats, key = evidence.inputs, evidence.parameters["repeats"], evidence.key(f"{readings.gain:g}")
+    standard = evidence.bench.standard(evidence.parameters["converter"], FeedbackResistors)
+    voltmeter = evidence.bench.standard(evidence.parameters["voltmeter"], VoltmeterCertificate)
+    settings, sweep_of = readings.points["current"], readings.points["sweep"]
+    polarity = math.copysign(1, readings.voltages @ settings)
+    resistance = standard.resistance(readings.gain, readings.time, readings.temperature_C, inputs)
+    transimpedance = polarity * resistance * loop_factor(evidence, readings.gain)
+    in_sweep = {sweep: np.unique(settings[sweep_of == sweep]) for sweep in np.unique(sweep_of).tolist()}
+    if sum(map(len, in_sweep.values())) != len(np.unique(settings)) or len(
+        np.unique(settings)
+    ) * repeats != len(settings):
+        raise PhotocalError(
+            f"at {readings.gain:g} V/A the source cannot tell the settings apart. Use fewer `points`."
+        )
+    voltages = {
+        sweep: np.column_stack([readings.voltages[settings == setting] for setting in own])
+        for sweep, own in in_sweep.items()
+    }
+    scatter = repeatability(list(voltages.values()), readings.noise_V)
+
+    def of_the_mean(name: str, u: float, effect: Effect, dof: float, pool: str) -> Uncertain:
+        return inputs.error(f"{key}/{pool}/{name}", u / math.sqrt(repeats), effect, dof, f"{key}/{pool}")
+
+    points = {}
+    for sweep, own in in_sweep.items():
+        shared = of_the_mean(str(sweep), scatter.per_sweep, REPEATABILITY, scatter.per_sweep_dof, "sweeps")
+        for setting, mean in zip(own.tolist(), voltages[sweep].mean(axis=0).tolist(), strict=True):
+            noise = of_the_mean(str(setting), readings.noise_V, NOISE, len(settings), "noise")
+            alone = of_the_mean(
+                str(setting), scatter.per_point, REPEATABILITY, scatter.per_point_dof, "points"
+            )
+            voltage = (voltmeter.voltage(mean, inputs) + noise) * (1 + shared + alone)
+            # Currents are counted from the one at the zero setting.
+            points[setting] = equations.source_current(voltage * bool(setting), transimpedance)
+    ordered = np.array(sorted(points))
+    scale = weighted_sum(ordered / (ordered @ ordered), (points[setting] for setting in ordered.tolist()))
+    relative = {row.effect: row.u / abs(transimpedance.x) for row in budget(transimpedance)}
+    return {
+        "nominal_gain": readings.gain,
+        "full_scale_A": readings.full_scale_A,
+        "time": readings.time,
+        "key": key,
+        "scale_error": Quantity(scale - 1, "1"),
+        "repeatability": vars(scatter),
+        "terms": [
+            *((effect.name, effect.type, 0.0, relative.get(effect, 0.0)) for effect in _RELATIVE),
+            (NOISE.name, "A", readings.noise_V / math.sqrt(repeats), 0.0),
+            (VOLTAGE.name, "B", 1e-6 * voltmeter.linearity_u_uV, 1e-6 * voltmeter.gain_u_ppm),
+            (
+                REPEATABILITY.name,
+                "A",
+                0.0,
+                math.hypot(scatter.per_point, scatter.per_sweep) / math.sqrt(repeats),
+            ),
+        ],
+        "points": [
+            {"setting_A": setting, "current": Quantity(points[setting], "A")} for setting in ordered.tolist()
+        ],
+    }
+
+
+def terms_of(calibrated: dict[str, Any]) -> list[Term]:
+    return [Term(Effect(name, kind), *sizes) for name, kind, *sizes in calibrated["terms"]]
+
+
+def _tables(ranges: list[dict[str, Any]]) -> list[Table]:
+    summary = [
+        [
+            each["full_scale_A"],
+            gain_text(each["nominal_gain"]),
+            Quantity(1e6 * each["scale_error"].number, "ppm"),
+            1e6 * each["repeatability"]["per_point"],
+            1e6 * each["repeatability"]["per_sweep"],
+        ]
+        for each in ranges
+    ]
+    columns = [
+        Column("Range", "A", "g"),
+        Column("Through", "V/A"),
+        Column("Scale error", "ppm"),
+        Column("Point scatter", "ppm", ".1f"),
+        Column("Sweep scatter", "ppm", ".1f"),
+    ]
+    currents = [
+        [each["full_scale_A"], point["setting_A"], point["current"]]
+        for each in ranges
+        for point in each["points"]
+    ]
+    return [
+        Table("ranges", "Error and repeatability of each range", columns, summary),
+        Table(
+            "currents",
+            "Current at each setting",
+            [columns[0], Column("Setting", "A"), Column("Current", "A")],
+            currents,
+            detail=True,
+        ),
+    ]
+
+
+def _figure(calibrated: dict[str, Any]) -> Figure:
+    settings = np.array([point["setting_A"] for point in calibrated["points"]])
+    values, u = np.array([(point["current"].value, point["current"].u) for point in calibrated["points"]]).T
+    ppm = 1e6 / settings.max()
+    left = (values - settings * (1 + calibrated["scale_error"].value)) * ppm
+    return Figure(
+        f"source-{gain_text(calibrated['nominal_gain'])}",
+        f"Source on its {calibrated['full_scale_A']:g} A range, less its scale error",
+        f"Setting / {settings.max():g} A",
+        f"Error (ppm of {settings.max():g} A)",
+        [Series("Error ± u", "points", settings / settings.max(), left, u * ppm)],
+    )

@@ -1,0 +1,188 @@
+"""What all converter procedures do: connect a converter, and sweep the source over each of its ranges."""
+
+from typing import ClassVar
+
+from photocal.bench.operator import Prompt
+from photocal.bench.roles.electrical import Converter, CurrentSource, Thermometer, Voltmeter
+from photocal.errors import InputError, RetakeError
+from photocal.run.parameters import Count, Number, Numbers, Text
+from photocal.run.procedure import BenchProcedure
+from photocal_procedures.converter.certificates import VoltmeterCertificate
+
+HIGH_GAIN = 1e9
+_CHECK_SHARE = 0.05  # of the span: small enough to harm nothing that may be connected by mistake
+_CHECK_TOLERANCE = 0.05
+
+
+def currents(gain: float, span_V: float, points: int) -> list[float]:
+    return [float(f"{span_V * (2 * point / (points - 1) - 1) / gain:.9e}") for point in range(points)]
+
+
+class ConverterSweeps(BenchProcedure):
+    tables: ClassVar = {
+        "points": {
+            "nominal_gain": "V/A",
+            "full_scale": "A",
+            "sweep": "count",
+            "current": "A",
+            "signal": "V",
+            "zero_before": "V",
+            "zero_after": "V",
+        },
+        "temperatures": {"nominal_gain": "V/A", "temperature": "degC"},
+        "connection": {"nominal_gain": "V/A", "current": "A", "signal": "V", "zero": "V"},
+    }
+
+    converter = Text("Role of the converter")
+    source = Text("Role of the current source", "source")
+    voltmeter = Text("Role of the voltmeter", "voltmeter")
+    thermometer = Text("Role of the thermometer", "thermometer")
+    gains_V_per_A = Numbers("Gains; with none, all that the standards cover", [], 1, 1e13, "V/A")
+    span_V = Number("Largest output", 10, 0.1, 100, "V")
+    points = Count("Points in each range", 41, 5, 1001)
+    sweeps = Count("Interleaved sweeps that share the points", 4, 1, 100)
+    nplc = Number("Integration time in mains periods", 10, 0.01, 1000)
+    settle_s = Number("Settling time", 1.5, 0, 600, "s")
+    high_gain_settle_s = Number("Settling time from 1e9 V/A up", 5, 0, 600, "s")
+    loop_gain_u_ppm = Number("Standard uncertainty from the converter's loop gain", 2, 0, 1e4, "ppm")
+
+    _unproven = False
+
+    def prepare(self) -> None:
+        self.current_source = self.role(self.source, CurrentSource)
+        self.amplifier = self.role(self.converter, Converter)
+        self.meter = self.role(self.voltmeter, Voltmeter)
+        self.probe = self.role(self.thermometer, Thermometer)
+        self.meter_range_V = self.bench.config.standard(self.voltmeter, VoltmeterCertificate).range_V
+        limits = {
+            self.converter: self.amplifier.output_limit_V(),
+            f"the certificate of {self.voltmeter}": self.meter_range_V,
+        }
+        for what, limit_V in limits.items():
+            if self.span_V > limit_V:
+                raise InputError(f"`span_V` is {self.span_V:g}, but {what} ends at {limit_V:g} V.")
+        if self.points < 3 * self.sweeps:
+            raise InputError(
+                f"{self.points} `points` are too few for {self.sweeps} `sweeps`: each needs three."
+            )
+        self._choose_gains()
+
+    def _choose_gains(self) -> None:
+        offered = self.amplifier.gains()
+        if not self.gains_V_per_A:
+            # Where no gain is covered, the loop below says why.
+            self.gains_V_per_A = [gain for gain in offered if not self.why_not(gain)] or list(offered)
+        for gain in self.gains_V_per_A:
+            if gain not in offered or self.gains_V_per_A.count(gain) > 1:
+                raise InputError(
+                    f"`gains_V_per_A` may list each gain of {self.converter} once "
+                    f"({', '.join(f'{each:g}' for each in offered)}), but has {gain:g}."
+                )
+            self.bench.check_limit(self.source, "set_current", currents(gain, self.span_V, self.points)[-1])
+            if reason := self.why_not(gain):
+                raise InputError(reason)
+
+    def why_not(self, gain: float) -> str:
+        """Why the standards do not cover this gain, if they do not."""
+        raise NotImplementedError
+
+    def passes(self) -> int:
+        return 1
+
+    def settling_s(self, gain: float) -> float:
+        return self.high_gain_settle_s if gain >= HIGH_GAIN else self.settle_s
+
+    def duration_s(self) -> float:
+        readings = 3 * self.points * self.passes() + 2
+        return sum(readings * (self.settling_s(gain) + self.nplc / 24 + 0.03) for gain in self.gains_V_per_A)
+
+    def execute(self) -> None:
+        for gain in self.gains_V_per_A:
+            with self.setup(self.select_range, gain):
+                for repeat in range(self.passes()):
+                    for sweep in range(self.sweeps):
+                        self.take_sweep(gain, repeat, sweep)
+
+    def take_sweep(self, gain: float, repeat: int, sweep: int) -> None:
+        """Each sweep switches the source on afresh and spans the range, so drift cannot pass for slope."""
+        name = f"{gain:g} V/A, repeat {repeat + 1}, sweep {sweep + 1}"
+        self.block(f"{name}, temperature", self.measure_temperature, gain)
+        with self.setup(self.switch_on, self.span_V / gain):
+            for current in currents(gain, self.span_V, self.points)[sweep :: self.sweeps]:
+                self.block(f"{name}, {current:.9g} A", self.measure_point, gain, sweep, current)
+
+    def measure_point(self, gain: float, sweep: int, current: float) -> None:
+        _, zero_before = self.read_output(gain, 0.0)
+        setting, signal = self.read_output(gain, current)
+        _, zero_after = self.read_output(gain, 0.0)
+        full_scale = self.current_source.full_scale_for(self.span_V / gain)
+        self.record(
+            "points",
+            nominal_gain=gain,
+            full_scale=full_scale,
+            sweep=sweep,
+            current=setting,
+            signal=signal,
+            zero_before=zero_before,
+            zero_after=zero_after,
+        )
+        # A converter that cannot be asked may have lost its gain or its power.
+        self.expect_response(gain, setting, signal - (zero_before + zero_after) / 2)
+
+    def read_output(self, gain: float, current: float) -> tuple[float, float]:
+        setting = self.current_source.set_current(current)
+        self.wait(self.settling_s(gain))
+        return setting, self.meter.read_voltage()
+
+    def measure_temperature(self, gain: float) -> None:
+        self.record("temperatures", nominal_gain=gain, temperature=self.probe.read_temperature())
+
+    def switch_on(self, largest_A: float) -> None:
+        self.current_source.select_range(largest_A)
+        self.current_source.operate()
+
+    def select_range(self, gain: float) -> None:
+        self.current_source.standby()
+        self.meter.select_range(self.meter_range_V)
+        self.meter.set_integration(self.nplc)
+        text = (
+            f"The source is in standby. Connect {self.converter} between {self.source} and {self.voltmeter}."
+        )
+        chain = [self.source, self.converter, self.voltmeter]
+        self._unproven |= self.bench.operator.arrange(
+            f"{self.voltmeter} input", Prompt(text, "connect", {"chain": chain})
+        )
+        # Another converter may stand at the same gain. Only the right one follows a change of gain.
+        others = [other for other in self.amplifier.gains() if other != gain]
+        if self._unproven and others:
+            higher = [other for other in others if other > gain]
+            self.check_connection(min(higher) if higher else max(others), gain)
+        self.check_connection(gain, gain)
+        self._unproven = False
+
+    def check_connection(self, gain: float, measuring_gain: float) -> None:
+        self.amplifier.set_gain(gain)
+        current = min(_CHECK_SHARE * self.span_V / gain, self.span_V / measuring_gain)
+        self.switch_on(current)
+        self.wait(self.settling_s(gain))  # the converter has just changed its range
+        _, zero = self.read_output(gain, 0.0)
+        setting, signal = self.read_output(gain, current)
+        self.current_source.standby()
+        self.record("connection", nominal_gain=gain, current=setting, signal=signal, zero=zero)
+        try:
+            self.expect_response(gain, setting, signal - zero)
+        except RetakeError:
+            self.bench.operator.forget(f"{self.voltmeter} input")
+            self.bench.operator.forget(f"{self.converter} gain")
+            raise
+
+    def expect_response(self, gain: float, current: float, voltage: float) -> None:
+        expected = abs(current) * gain
+        if abs(abs(voltage) - expected) > _CHECK_TOLERANCE * max(expected, _CHECK_SHARE * self.span_V):
+            self.current_source.standby()
+            self.blocks.distrust_setups()
+            raise RetakeError(
+                f"{self.converter} gave {abs(voltage):.4g} V for {abs(current):g} A, where {expected:.4g} V "
+                "is expected. Check that it is the one connected, that it is on, and that it is set to "
+                f"{gain:g} V/A."
+            )
