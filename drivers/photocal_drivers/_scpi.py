@@ -34,7 +34,8 @@ class ScpiDriver(Driver):
         errors: list[str] = []
         for _ in range(_LONGEST_QUEUE):
             reply = self.ask(self.error_query)
-            if not (match := _ERROR.fullmatch(reply)):
+            match = _ERROR.fullmatch(reply)
+            if not match or (int(match[1]) != 0 and "no error" in match[2].lower()):
                 raise self.bad_reply(reply, "an entry of the error queue")
             if int(match[1]) == 0:
                 return errors

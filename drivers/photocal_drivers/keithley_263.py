@@ -140,9 +140,12 @@ class Keithley263(Driver):
         before, changes = self._machine_status, on != self._operating
         self._execute("O1X" if on else "O0X")
         self._operating = on
-        self._machine_status = self._status("U0X")
-        if changes and self._machine_status == before:
-            raise self.bad_reply(before, f"a status word that shows {'operate' if on else 'standby'}")
+        status = self._status("U0X")
+        if changes and status == before:
+            raise self.bad_reply(status, f"a status word that shows {'operate' if on else 'standby'}")
+        if not changes and status != before:
+            raise self.lost_settings(f"its status is {status}, and was {before}")
+        self._machine_status = status
 
     def _range_command(self) -> str:
         return f"R{RANGES.full_scales_A.index(self._full_scale_A) + 1}X"
