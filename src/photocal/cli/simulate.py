@@ -1,0 +1,69 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from photocal.cli._output import Speed, say
+
+
+def command(
+    bench: Path,
+    world: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="In place of the world.toml beside the bench file.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, max=2**63 - 1, help="Random by default.")] = None,
+    speed: Speed = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The bench file to write; bench.sockets.toml beside bench.toml."),
+    ] = None,
+) -> None:
+    """Serve a bench's simulated instruments on loopback sockets, until Ctrl-C."""
+    import contextlib
+    import math
+    import signal
+    import threading
+
+    from photocal.bench.config import load_bench
+    from photocal.bench.files import parse_toml
+    from photocal.bench.served_copy import refuse_to_replace, write_served_copy
+    from photocal.bench.simulation import SimulatedBench
+    from photocal.errors import InputError
+    from photocal.run.environment import World
+    from photocal.system import STOP_SIGNALS
+
+    if speed is not None and not 1 <= speed < math.inf:
+        raise InputError(
+            f"--speed is {speed:g}, but must be 1 or more: a client's timeouts run in real time."
+        )
+    config = load_bench(bench)
+    if config.simulator is not None:
+        raise InputError(f"{bench} already leads to a simulator. Give the bench file that it was made from.")
+    out = out or bench.with_suffix(".sockets.toml")
+    refuse_to_replace(out)
+    truth = World.for_bench(config, world, seed)
+    tables = parse_toml(truth.text, truth.file)
+    simulated = SimulatedBench(
+        config.data, tables, seed=truth.seed, start=truth.start, speed=speed, file=truth.file
+    )
+
+    with contextlib.ExitStack() as stack:
+        server = stack.enter_context(contextlib.closing(simulated.simulation.serve(truth.text, say)))
+        # Interrupting reaches the loop even while a paced instrument keeps it waiting.
+        stack.enter_context(contextlib.suppress(KeyboardInterrupt))
+        for number in STOP_SIGNALS:
+            stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        write_served_copy(config, out, server.addresses, server.control)
+        places = {name: server.addresses[role.address] for name, role in config.roles.items() if role.address}
+        width = max(map(len, places), default=0)
+        print(
+            f"Serving {bench} with seed {truth.seed}, until Ctrl-C. The control port is {server.control}.",
+            *(f"  {name:{width}}  {address}" for name, address in places.items()),
+            "In another terminal:",
+            f"  photocal run {bench.with_name('sequence.toml')} --bench {out} --out S.h5",
+            sep="\n",
+            flush=True,
+        )
+        server.run(threading.Event())
+    unsafe = simulated.simulation.unsafe()
+    say(f"Stopped. Not in the safe state: {', '.join(unsafe)}." if unsafe else "Stopped. The bench was safe.")
