@@ -1,0 +1,86 @@
+"""What the Keysight 53220A and 53230A counters have in common: timed totalizing."""
+
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from photocal.bench.files import Section
+from photocal.errors import InstrumentError, OverloadError
+from photocal_drivers._held import OVERRANGE, HeldSettings
+
+THRESHOLD_STEP_V = 2.5e-3
+GAP_S = 0.02
+"""An upper bound for the time between two gates."""
+
+
+class CounterOptions(Section):
+    channel: Literal[1, 2] = 1
+    threshold_V: float = Field(0.5, ge=-5.125, le=5.125)
+    edge: Literal["rising", "falling"] = "rising"
+    impedance_ohm: Literal[50, 1_000_000] = 50
+
+
+class Keysight532xx(HeldSettings):
+    Options = CounterOptions
+    shortest_gate_s: ClassVar[float]
+
+    _run: tuple[float, float, int] | None = None
+    """When the gates under way began, their length and their number."""
+
+    @property
+    def _input(self) -> str:
+        return f"INP{self.options.channel}"
+
+    def make_safe(self) -> None:
+        self.abort_counting()
+
+    def configure(self) -> None:
+        self.start_afresh()
+        # The reset turns filter and noise rejection off. CONF overwrites the threshold, so the input follows it.
+        self.command("*RST", f"CONF:TOT:TIM 1.0,(@{self.options.channel})")
+        self.command("SENS:TOT:GATE:SOUR TIME", "TRIG:SOUR IMM", "TRIG:COUN 1", "SYST:TIM INF")
+        slope = "POS" if self.options.edge == "rising" else "NEG"
+        self.command(f"{self._input}:RANG 5", f"{self._input}:SLOP {slope}", f"{self._input}:PROT:CLE")
+        self.hold(f"{self._input}:IMP", str(self.options.impedance_ohm), self.options.impedance_ohm)
+        self.hold(f"{self._input}:COUP", "DC", "DC")
+        self.hold(f"{self._input}:LEV:AUTO", "OFF", 0)
+        threshold_V = self.options.threshold_V
+        self.hold(f"{self._input}:LEV", f"{threshold_V:.4f}", threshold_V, THRESHOLD_STEP_V)
+
+    def probe(self) -> dict[str, str]:
+        inputs = (f"{self._input}:{header}?" for header in ("IMP", "COUP", "LEV:AUTO", "PROT"))
+        return self.replies("*IDN?", *inputs, "SENS:TOT:GATE:TIME?", "DATA:POIN?", self.error_query)
+
+    def start_counting(self, gate_s: float, gates: int = 1) -> float:
+        self.within(gate_s, self.shortest_gate_s, 1000, "the gate time", "s")
+        self.within(gates, 1, 100_000, "the number of gates")
+        if self._run is not None:
+            self.abort_counting()
+        gate_s = self.hold("SENS:TOT:GATE:TIME", f"{gate_s:.6f}", gate_s, 1e-5)
+        self.command(f"SAMP:COUN {gates:d}", "INIT")
+        self._run = (self.clock.now(), gate_s, gates)
+        return gate_s
+
+    def fetch_counts(self) -> list[int]:
+        if self._run is None:
+            raise InstrumentError("no gate has been started, and the counter would repeat its last.")
+        started, gate_s, gates = self._run
+        self.sleep_out(started, gates * gate_s)
+        timeout_s = 5 + gates * (GAP_S + 0.01 * gate_s)
+        self.wait_until(lambda: self.ask_number("DATA:POIN?") >= gates, "counting", timeout_s, 0.02)
+        reply = self.link.ask("FETC?", 5 + gates * 1e-3)
+        self._run = None
+        counts = [self.number(field) for field in reply.split(",")]
+        if self.ask_flag(f"{self._input}:PROT?"):
+            raise OverloadError("too high a voltage has tripped the protection of its input. Check the pulses.")
+        if max(counts) > OVERRANGE:
+            self.take_errors()
+            self.check_settings()
+            raise OverloadError("a gate has failed or overflowed. Check the pulses at its input.")
+        if len(counts) != gates or not all(count >= 0 and count.is_integer() for count in counts):
+            raise self.bad_reply(reply, f"a list of {gates} counts")
+        return [int(count) for count in counts]
+
+    def abort_counting(self) -> None:
+        self._run = None
+        self.write("ABOR")

@@ -1,0 +1,10 @@
+"""Keysight 53230A counter."""
+
+from photocal_drivers._keysight_532xx import Keysight532xx
+
+
+class Keysight53230A(Keysight532xx):
+    key = "keysight-53230a"
+    model = "Keysight 53230A"
+    model_pattern = r"53230A"
+    shortest_gate_s = 1e-6

@@ -1,0 +1,133 @@
+"""Thorlabs PM100D power meter."""
+
+import math
+import re
+
+from photocal.bench.driver import Identity
+from photocal.errors import InstrumentError, OverloadError
+from photocal_drivers._held import OVERRANGE, HeldSettings
+
+SAMPLE_S = 3e-3
+MEASURES_POWER = 1
+RANGE = "SENS:POW:RANG"
+ZERO = "SENS:CORR:COLL:ZERO"
+
+
+class ThorlabsPM100D(HeldSettings):
+    key = "thorlabs-pm100d"
+    model = "Thorlabs PM100D"
+    model_pattern = r"PM100"
+
+    _wavelength_nm: float | None = None
+    _largest_W: float | None = None
+    _samples = 33
+    _is_reading = False
+    _reading: str | None = None
+
+    def write(self, command: str) -> None:
+        self._collect()  # an unread reading would mix with the next reply
+        super().write(command)
+
+    def identify(self) -> Identity:
+        self._abandon_reading()
+        console = super().identify()
+        head = self.ask("SYST:SENS:IDN?")
+        if "no sensor" in head.lower():
+            raise InstrumentError("no sensor is plugged in. Connect the head.")
+        if not (flags := re.fullmatch(r"(?:.*,){5}\s*(\d+)", head)):
+            raise self.bad_reply(head, "the description of a sensor")
+        if not int(flags[1]) & MEASURES_POWER:
+            raise InstrumentError(f"its sensor ({head}) does not measure power. Connect a power head.")
+        return Identity(f"{console.text} with {head}", console.serial)
+
+    def make_safe(self) -> None:
+        """It emits nothing."""
+        self._abandon_reading()
+
+    def configure(self) -> None:
+        self.start_afresh()
+        self.command("CONF:POW")
+        self.hold("SENS:POW:UNIT", "W", "W")
+        self.hold("SENS:CORR:LOSS:INP:MAGN", "0", 0)  # a stored attenuation would scale every reading
+        self.hold_as_found(f"{ZERO}:MAGN")
+        self.set_averaging(self._samples * SAMPLE_S)
+        if self._wavelength_nm is None:
+            self.hold_as_found("SENS:CORR:WAV")
+            self.select_range(self._largest_W)
+        else:
+            self.set_wavelength(self._wavelength_nm)
+
+    def probe(self) -> dict[str, str]:
+        settings = ("SENS:CORR:WAV?", "SENS:POW:UNIT?", f"{RANGE}?", f"{ZERO}:STAT?", f"{ZERO}:MAGN?")
+        return self.replies("*IDN?", "SYST:SENS:IDN?", *settings, self.error_query)
+
+    def set_wavelength(self, wavelength_nm: float) -> None:
+        low, high = (self.ask_number(f"SENS:CORR:WAV? {end}") for end in ("MIN", "MAX"))
+        self.within(wavelength_nm, low, high, "for this sensor, the wavelength", "nm")
+        # Its ranges are ranges of photocurrent, whose value in watts follows the wavelength.
+        self.held.pop(RANGE, None)
+        self.hold("SENS:CORR:WAV", f"{wavelength_nm:.3f}", wavelength_nm, 0.51)
+        self._wavelength_nm = wavelength_nm
+        self.select_range(self._largest_W)
+
+    def select_range(self, largest_W: float | None) -> None:
+        if largest_W is not None:
+            low, high = (self.ask_number(f"{RANGE}? {end}") for end in ("MIN", "MAX"))
+            self.within(largest_W, 0, high, "for this sensor, the power", "W")
+        self.held.pop(RANGE, None)
+        self.hold(f"{RANGE}:AUTO", f"{largest_W is None:d}", largest_W is None)
+        if largest_W is not None:
+            self.command(f"{RANGE} {max(largest_W, low):.8E}")
+            if (top_W := self.hold_as_found(RANGE)) < largest_W * (1 - 1e-6):
+                raise self.lost(RANGE, f"{top_W:g}", largest_W)
+        self._largest_W = largest_W
+
+    def range_dBm(self) -> float:
+        """The top of the range."""
+        if (top_W := self.number(reply := self.ask(f"{RANGE}?"))) <= 0:
+            raise self.bad_reply(reply, "a range")
+        return 10 * math.log10(top_W / 1e-3)
+
+    def set_averaging(self, time_s: float) -> float:
+        """The meter counts samples, so the time is only nominal."""
+        samples = round(self.within(time_s, SAMPLE_S, 100, "the averaging time", "s") / SAMPLE_S)
+        self.hold("SENS:AVER:COUN", str(samples), samples)
+        self._samples = samples
+        return samples * SAMPLE_S
+
+    def zero(self) -> None:
+        self.verify()
+        del self.held[f"{ZERO}:MAGN"]
+        self.command(f"{ZERO}:INIT")
+        self.wait_until(lambda: not self.ask_flag(f"{ZERO}:STAT?"), "zeroing", 60.0, 0.2)
+        self.raise_errors("after zeroing, which needs the dark")
+        self.hold_as_found(f"{ZERO}:MAGN")
+
+    def read_power(self) -> float:
+        self.start_reading()
+        return self.fetch_power()
+
+    def start_reading(self) -> None:
+        self.write("READ?")
+        self._is_reading, self._reading = True, None
+
+    def fetch_power(self) -> float:
+        self._collect()
+        reply, self._reading = self._reading, None
+        if reply is None:
+            raise InstrumentError("no reading has been started.")
+        if re.fullmatch(r"[+-]?INF(INITY)?", reply.upper()) or abs(self.number(reply)) > OVERRANGE:
+            self.take_errors()
+            self.check_settings()
+            raise OverloadError("the meter is saturated. Use less light or a higher range.")
+        return float(reply)
+
+    def _collect(self) -> None:
+        if self._is_reading:
+            self._is_reading = False
+            self._reading = self.link.read(3 + 1.5 * self._samples * SAMPLE_S)
+
+    def _abandon_reading(self) -> None:
+        if self._is_reading:
+            self.link.distrust()
+        self._is_reading, self._reading = False, None
