@@ -101,8 +101,7 @@ class YokogawaAQ6370(HeldSettings):
 
     def _log_in(self) -> None:
         """Each TCP connection needs it, and the link may have made a new one at any time."""
-        address = self.link.address
-        if address.is_gpib or not address.port.upper().endswith("SOCKET"):
+        if not self.link.address.is_socket:
             return
         self.link.reopen()
         if "AUTHENTICATE" not in (reply := self.ask('OPEN "anonymous"')).upper():
