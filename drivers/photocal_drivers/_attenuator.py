@@ -148,7 +148,9 @@ class FibreAttenuator(HeldSettings):
 
     def _settle(self) -> None:
         if self._travel_dB:
-            self.wait_until(self.is_settled, "the filter's move", 60 + self._travel_dB / self.slowest_dB_s, 0.1)
+            self.wait_until(
+                self.is_settled, "the filter's move", 60 + self._travel_dB / self.slowest_dB_s, 0.1
+            )
             self._travel_dB = 0.0
             # That a moving filter counts as busy is unconfirmed for some models.
             self.clock.sleep(self.options.settle_s)

@@ -41,7 +41,7 @@ class HeldSettings(ScpiDriver):
         return reply
 
     def lost(self, header: str, reply: str, expected: float | str) -> LinkError:
-        return self.bad_reply(reply, f"{expected}, its setting of `{header}`,")
+        return self.lost_settings(f"`{header}?` gives {reply[:40]!r}, not {expected}")
 
     def check_settings(self) -> None:
         for header, (expected, tolerance) in self.held.items():

@@ -36,7 +36,7 @@ class Keysight532xx(HeldSettings):
 
     def configure(self) -> None:
         self.start_afresh()
-        # The reset turns filter and noise rejection off. CONF overwrites the threshold, so the input follows it.
+        # The reset turns filter and noise rejection off. CONF overwrites the threshold, so it goes first.
         self.command("*RST", f"CONF:TOT:TIM 1.0,(@{self.options.channel})")
         self.command("SENS:TOT:GATE:SOUR TIME", "TRIG:SOUR IMM", "TRIG:COUN 1", "SYST:TIM INF")
         slope = "POS" if self.options.edge == "rising" else "NEG"
@@ -72,7 +72,9 @@ class Keysight532xx(HeldSettings):
         self._run = None
         counts = [self.number(field) for field in reply.split(",")]
         if self.ask_flag(f"{self._input}:PROT?"):
-            raise OverloadError("too high a voltage has tripped the protection of its input. Check the pulses.")
+            raise OverloadError(
+                "too high a voltage has tripped the protection of its input. Check the pulses."
+            )
         if max(counts) > OVERRANGE:
             self.take_errors()
             self.check_settings()

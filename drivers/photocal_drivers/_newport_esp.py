@@ -14,7 +14,12 @@ from photocal.errors import BadReplyError, InputError, InstrumentError
 from photocal.links.transport import Wire
 
 MM_PER_UNIT = {2: 1.0, 3: 1e-3, 4: 25.4, 5: 25.4e-3, 6: 25.4e-6}
-GENERAL_ERRORS = {4: "emergency stop", 6: "unknown command", 7: "parameter out of range", 8: "cable interlock"}
+GENERAL_ERRORS = {
+    4: "emergency stop",
+    6: "unknown command",
+    7: "parameter out of range",
+    8: "cable interlock",
+}
 AXIS_ERRORS = {
     1: "parameter out of range",
     2: "amplifier fault",
@@ -46,7 +51,9 @@ class ESPOptions(Section):
     def _distinct(self) -> Self:
         used = [number for number in (self.x_axis, self.y_axis, self.z_axis) if number]
         if not used or len(set(used)) < len(used):
-            raise ValueError("give `x_axis`, `y_axis` and `z_axis` different numbers, or 0 where there is none.")
+            raise ValueError(
+                "give `x_axis`, `y_axis` and `z_axis` different numbers, or 0 where there is none."
+            )
         return self
 
 
@@ -143,7 +150,9 @@ class NewportESP(Driver):
         self.verify()
         self._is_homed = self._was_homed = True
 
-    def move_to(self, x_mm: float | None = None, y_mm: float | None = None, z_mm: float | None = None) -> None:
+    def move_to(
+        self, x_mm: float | None = None, y_mm: float | None = None, z_mm: float | None = None
+    ) -> None:
         wanted = {name: mm for name, mm in zip("xyz", (x_mm, y_mm, z_mm), strict=True) if mm is not None}
         for name in sorted(wanted.keys() - self._numbers().keys()):
             raise InputError(f"the stage has no {name} axis. Set `{name}_axis` in the bench file.")
@@ -167,7 +176,9 @@ class NewportESP(Driver):
     def _need_home(self) -> None:
         self.verify()
         if not self._is_homed:
-            raise InstrumentError("the stage has not been homed, so its positions mean nothing. Home it first.")
+            raise InstrumentError(
+                "the stage has not been homed, so its positions mean nothing. Home it first."
+            )
 
     def _needs_run_up(self, axis: Axis, target_mm: float) -> bool:
         if axis.arrived_mm is not None:
@@ -199,7 +210,9 @@ class NewportESP(Driver):
             raise InputError(f"no stage is on axis {number}. Connect it, or set `{name}_axis` = 0.")
         unit = self._whole(f"{number}SN?")
         if unit not in MM_PER_UNIT:
-            raise InputError(f"axis {number} works in unit {unit}, which is no length. Set it to millimetres.")
+            raise InputError(
+                f"axis {number} works in unit {unit}, which is no length. Set it to millimetres."
+            )
         scale = MM_PER_UNIT[unit]
         self.write(f"{number}AG{float(format(self._positive(f'{number}AG?'), '.3g')) * 0.9997:.6f}")
         mark = self._positive(f"{number}AG?")
@@ -223,7 +236,7 @@ class NewportESP(Driver):
         found = self._position(axis)
         if abs(found - expected_mm) > self.options.tolerance_mm:
             raise BadReplyError(
-                f"{axis.name} is at {found:g} mm, further than `tolerance_mm` from its target, {expected_mm:g} mm"
+                f"{axis.name} is at {found:g} mm, not within `tolerance_mm` of {expected_mm:g} mm"
             )
 
     def _check_errors(self) -> None:

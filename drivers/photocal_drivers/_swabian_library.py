@@ -1,7 +1,7 @@
 """The Swabian library behind a transport, so that its traffic is recorded and replayed like any other.
 
 A command is one line: the name of a library call, and its arguments. Each gets one line in reply. That of
-`getData` gives the number of tags, `hasOverflows`, the events missed, `tStart` and a CRC-32, and is followed by
+`getData` gives the number of tags, `hasOverflows`, the events missed, `tStart` and a CRC-32. After it come
 the times (little-endian int64) and the event types (uint8).
 """
 
@@ -117,4 +117,7 @@ def _packed(buffer: Any) -> bytes:
     times, kinds = np.asarray(buffer.getTimestamps(), "<i8"), np.asarray(buffer.getEventTypes(), np.uint8)
     missed = int(np.sum(buffer.getMissedEvents(), dtype=np.int64))
     body = times.tobytes() + kinds.tobytes()
-    return b"%d %d %d %d %d\n" % (buffer.size, buffer.hasOverflows, missed, buffer.tStart, zlib.crc32(body)) + body
+    return (
+        b"%d %d %d %d %d\n" % (buffer.size, buffer.hasOverflows, missed, buffer.tStart, zlib.crc32(body))
+        + body
+    )

@@ -51,6 +51,7 @@ class Cornerstone260(Driver):
 
     key = "cornerstone-260"
     model = "Cornerstone 260"
+    usual_address = "SERIAL::COM8"
     Options = CornerstoneOptions
     emits = True
 
@@ -174,7 +175,9 @@ class Cornerstone260(Driver):
         if not re.fullmatch(r"[0-6]", position):
             raise self.bad_reply(position, "a filter position")
         if self._is_error(status):
-            self._exchange("ERROR?", 2)  # the wheel is out of position, which the next FILTER cures or reports
+            self._exchange(
+                "ERROR?", 2
+            )  # the wheel is out of position, which the next FILTER cures or reports
         return int(grating[1]), int(position), self.number(self._query("WAVE?"))
 
     def _get_in_step(self, *first: str) -> str:

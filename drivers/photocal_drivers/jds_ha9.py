@@ -17,6 +17,7 @@ class HA9Options(AttenuatorOptions):
 class JDSHA9(FibreAttenuator):
     key = "jds-ha9"
     model = "JDS HA9"
+    usual_address = "GPIB0::5::INSTR"
     model_pattern = r"HA9"
     Options = HA9Options
 

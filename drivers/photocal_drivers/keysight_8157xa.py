@@ -15,6 +15,7 @@ class ModuleOptions(SlotOptions, AttenuatorOptions):
 class Keysight8157xA(MainframeModule, FibreAttenuator):
     key = "keysight-8157xa"
     model = "Keysight 8157xA"
+    usual_address = "GPIB0::20::INSTR"
     module_pattern = r"8157\d"
     Options = ModuleOptions
     slowest_dB_s = 0.1

@@ -33,6 +33,7 @@ _MODULES: WeakKeyDictionary[Link, dict[int, Module]] = WeakKeyDictionary()
 class Keysight816xSensor(MainframeModule):
     key = "keysight-816x-sensor"
     model = "Keysight 816x power sensor"
+    usual_address = "GPIB0::20::INSTR"
     module_pattern = r"816[1-3]\d"
     Options = SensorOptions
 

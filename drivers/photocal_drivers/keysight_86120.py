@@ -7,6 +7,7 @@ from photocal_drivers._held import HeldSettings
 class Keysight86120(HeldSettings):
     key = "keysight-86120"
     model = "Keysight 86120"
+    usual_address = "GPIB0::21::INSTR"
     model_pattern = r"86120"
 
     def make_safe(self) -> None:

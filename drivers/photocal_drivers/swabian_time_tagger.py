@@ -32,6 +32,7 @@ class SwabianOptions(Section):
 class SwabianTimeTagger(Driver):
     key = "swabian-time-tagger"
     model = "Swabian Time Tagger"
+    usual_address = "LIBRARY::1740000ABC"
     Options = SwabianOptions
 
     _level_V = math.nan
@@ -47,7 +48,9 @@ class SwabianTimeTagger(Driver):
         return int(self.options.channel if self.options.edge == "rising" else -self.options.channel)
 
     def identify(self) -> Identity:
-        if not (found := re.fullmatch(r"Swabian Instruments,Time Tagger,(.+)", reply := self.ask("identify"))):
+        if not (
+            found := re.fullmatch(r"Swabian Instruments,Time Tagger,(.+)", reply := self.ask("identify"))
+        ):
             raise self.wrong_instrument(reply)
         return Identity(reply, found[1])
 
@@ -69,7 +72,7 @@ class SwabianTimeTagger(Driver):
 
     def verify(self) -> None:
         if self.ask("getMark") != "1" or self._level() != self._level_V:
-            raise BadReplyError("it has lost its settings")
+            raise self.lost_settings("the library has opened it anew, or its threshold has changed")
 
     def settings(self) -> dict[str, Any]:
         return {"channel": self._channel, "threshold_V": self._level(), "dead_time_ps": self._dead_time_ps}
@@ -120,9 +123,13 @@ class SwabianTimeTagger(Driver):
         if (kinds == INVALID_TIME).any():
             raise BadReplyError("its time base was invalid for a while")
         if overflowed or (kinds != DETECTION).any():
-            raise OverloadError(f"its link overflowed, and {missed} or more events are lost. Lower the count rate.")
+            raise OverloadError(
+                f"its link overflowed, and {missed} or more events are lost. Lower the count rate."
+            )
         if size >= self.options.buffer_tags:  # which `hasOverflows` does not show
-            raise OverloadError("its buffer is full, so events are lost. Raise `buffer_tags` in the bench file.")
+            raise OverloadError(
+                "its buffer is full, so events are lost. Raise `buffer_tags` in the bench file."
+            )
         return began_ps, np.frombuffer(body, "<i8", size).astype(np.int64)
 
     def _level(self) -> float:

@@ -14,6 +14,7 @@ WRONG_SPEED, TOO_DARK, TOO_BRIGHT = 1 | 2, 4, 8
 class ThorlabsPAX1000(HeldSettings):
     key = "thorlabs-pax1000"
     model = "Thorlabs PAX1000"
+    usual_address = "USB0::0x1313::0x8031::M0000001::INSTR"
     model_pattern = r"PAX"
 
     _wavelength_nm: float | None = None
@@ -74,6 +75,10 @@ class ThorlabsPAX1000(HeldSettings):
             raise InstrumentError("too little light reaches the polarimeter. It needs about 1 nW.")
         if flags & WRONG_SPEED:
             raise self.bad_reply(str(flags), "the status of a steady wave plate")
-        if abs(found.azimuth_rad) > math.pi or abs(found.ellipticity_rad) > 0.786 or not 0 <= found.degree < 2:
+        if (
+            abs(found.azimuth_rad) > math.pi
+            or abs(found.ellipticity_rad) > 0.786
+            or not 0 <= found.degree < 2
+        ):
             raise self.bad_reply(str(fields[9:]), "azimuth, ellipticity, degree of polarization and power")
         return found

@@ -16,6 +16,7 @@ ZERO = "SENS:CORR:COLL:ZERO"
 class ThorlabsPM100D(HeldSettings):
     key = "thorlabs-pm100d"
     model = "Thorlabs PM100D"
+    usual_address = "USB0::0x1313::0x8078::P0000001::INSTR"
     model_pattern = r"PM100"
 
     _wavelength_nm: float | None = None

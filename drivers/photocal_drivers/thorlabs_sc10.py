@@ -9,7 +9,7 @@ from photocal.bench.files import Section
 from photocal.errors import BadReplyError, InstrumentError, LinkTimeoutError
 from photocal.links.transport import Wire
 
-# The open time of the timed modes does nothing in manual mode and is lost with the power, so it marks a set-up.
+# The time `open` does nothing in manual mode. It is lost with the power, and so shows a cut.
 SETTINGS = {"mode": "1", "trig": "0", "open": "271828"}
 
 
@@ -21,6 +21,7 @@ class SC10Options(Section):
 class ThorlabsSC10(Driver):
     key = "thorlabs-sc10"
     model = "Thorlabs SC10"
+    usual_address = "SERIAL::COM5"
     Options = SC10Options
     emits = True
 
@@ -50,7 +51,7 @@ class ThorlabsSC10(Driver):
     def verify(self) -> None:
         for name, value in SETTINGS.items():
             if self.number(found := self._exchange(f"{name}?")) != float(value):
-                raise BadReplyError(f"`{name}` is {found}, not {value}: it has lost its settings")
+                raise self.lost_settings(f"`{name}` is {found}, not {value}")
         self._expect(self._left_open, self.shutter_is_open())
 
     def settings(self) -> dict[str, Any]:

@@ -30,6 +30,7 @@ class AQ6370Options(Section):
 class YokogawaAQ6370(HeldSettings):
     key = "yokogawa-aq6370"
     model = "Yokogawa AQ6370"
+    usual_address = "GPIB0::1::INSTR"
     model_pattern = r"AQ6370"
     Options = AQ6370Options
 
@@ -94,7 +95,7 @@ class YokogawaAQ6370(HeldSettings):
         if not 0 < width_nm < span_nm / 4 or abs(line_nm - centre_nm) + width_nm > span_nm / 2:
             self.check_settings()
             raise InstrumentError(
-                f"it finds no line well inside {centre_nm - span_nm / 2:g} to {centre_nm + span_nm / 2:g} nm. "
+                f"no line lies well inside {centre_nm - span_nm / 2:g} to {centre_nm + span_nm / 2:g} nm. "
                 "Check that light reaches it, and `centre_nm` and `span_nm` in the bench file."
             )
         return line_nm

@@ -1,0 +1,162 @@
+"""S-Fifteen TDC1 time tagger."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from photocal.bench.driver import Driver, Identity
+from photocal.bench.files import Section
+from photocal.errors import BadReplyError, LinkTimeoutError, OverloadError
+from photocal.links.transport import Wire
+from photocal.readers.tags.tdc1 import TICK_PS, WRAP_TICKS, TDC1Decoder
+
+MODES = {"SINGLES": 0, "TIMESTAMP": 3}
+LONGEST_GATE_MS = 65535
+CHECK_GATE_MS = 250
+NAP_S = 0.02
+MARGIN_S = 0.1
+CHUNK = 1 << 22
+
+
+class TDC1Options(Section):
+    channel: int = Field(1, ge=1, le=4)
+    threshold_V: float = Field(0.5, ge=-3.3, le=3.3)
+    """Its sign is the polarity of the pulses."""
+    external_reference: bool = False
+
+
+class S15TDC1(Driver):
+    """It has no error query and no overflow flag, so every setting is read back and every stream checked."""
+
+    key = "s15-tdc1"
+    model = "S-Fifteen TDC1"
+    usual_address = "SERIAL::COM7"
+    Options = TDC1Options
+
+    _gate = ("SINGLES", CHECK_GATE_MS)
+    _is_streaming = False
+
+    def wire(self) -> Wire:
+        return Wire(baud_rate=115200)
+
+    def identify(self) -> Identity:
+        self._abort()
+        if "TDC1" not in (reply := self.ask("*IDN?")).upper():
+            raise self.wrong_instrument(reply)
+        return Identity(reply)
+
+    def make_safe(self) -> None:
+        self._abort()
+        self.number(self.ask("MODE?"))  # text again, so the stream has ended
+
+    def configure(self) -> None:
+        threshold_V = self.options.threshold_V
+        self.write(f"{'NEG' if threshold_V < 0 else 'POS'} {threshold_V:.3f}")
+        self.write(f"REFCLK {self._reference}")
+        self._set_gate("SINGLES", CHECK_GATE_MS)
+
+    def verify(self) -> None:
+        if self._is_streaming:
+            self._abort()
+        mode, gate_ms = self._gate
+        if abs((level_V := self._first_number("LEVEL?")) - self.options.threshold_V) > 0.02:
+            raise self.lost_settings(f"the threshold is {level_V:g} V")
+        for query, expected in (("REFCLK?", self._reference), ("MODE?", MODES[mode]), ("TIME?", gate_ms)):
+            # Above 32767 the reply is negative.
+            if (found := self._first_number(query)) % 65536 != expected:
+                raise self.lost_settings(f"`{query}` gives {found:g}, not {expected}")
+
+    def settings(self) -> dict[str, Any]:
+        return {"channel": self.options.channel, "level": self.ask("LEVEL?"), "reference": self.ask("REFCLK?")}
+
+    def probe(self) -> dict[str, str]:
+        return {query: self.ask(query) for query in ("*IDN?", "LEVEL?", "TIME?", "REFCLK?", "ECLOCK?")}
+
+    def resolution_ps(self) -> int:
+        return TICK_PS
+
+    def stream_tags(self, duration_s: float) -> Iterator[NDArray[np.int64]]:
+        gate_ms = math.ceil(round(self.within(duration_s, 1e-3, 1e6, "the duration", "s") * 1000, 6))
+        is_gated = gate_ms <= LONGEST_GATE_MS
+        self.verify()
+        self._set_gate("TIMESTAMP", gate_ms if is_gated else 0)
+        decoder, events = TDC1Decoder(), 0
+        self.write("INPKT")
+        started = self.clock.now()
+        for data in self._stream(gate_ms / 1000):
+            tags = decoder.feed(data)[self.options.channel]
+            longest_s = gate_ms / 1000 if is_gated else self.clock.now() - started
+            if decoder.elapsed_ps > (1.001 * longest_s + 0.002) * 1e12:
+                raise self._overflow("its times run beyond the gate, so bytes were lost")
+            if len(tags := tags[tags < round(duration_s * 1e12)]):
+                events += len(tags)
+                yield tags
+        if decoder.fault:
+            raise self._overflow(decoder.fault)
+        self.verify()
+        # It sends a word at least once in each turn of its clock.
+        if decoder.elapsed_ps + WRAP_TICKS * TICK_PS < duration_s * 1e12:
+            raise BadReplyError(f"its stream broke off after {decoder.elapsed_ps / 1e12:g} of {duration_s:g} s")
+        self._compare_with_singles(events, duration_s)
+
+    def _stream(self, duration_s: float) -> Iterator[bytes]:
+        """Nothing marks the end, so it reads for the gate time and a margin."""
+        self._is_streaming = True
+        self.write("COUNTS?")
+        end = self.clock.now() + duration_s + MARGIN_S
+        pieces: list[bytes] = []
+        while self.clock.now() < end:
+            self.clock.checkpoint()
+            if not pieces or len(pieces[-1]) < 2048:  # else the port's buffer may have been full
+                self.clock.sleep(NAP_S)
+            pieces.append(self.link.read_some(CHUNK, 0.001))
+            if len(pieces) == 25:
+                yield b"".join(pieces)
+                pieces = []
+        yield b"".join([*pieces, self._abort()])
+
+    def _compare_with_singles(self, events: int, duration_s: float) -> None:
+        """The only sign of whole words that were dropped."""
+        self._set_gate("SINGLES", CHECK_GATE_MS)
+        gate_s = CHECK_GATE_MS / 1000
+        if not re.fullmatch(r"\d+(\s+\d+){3}", reply := self.link.ask("COUNTS?", 3 + gate_s)):
+            raise self.bad_reply(reply, "four counts")
+        counts = int(reply.split()[self.options.channel - 1])
+        counted_cps, tagged_cps = counts / gate_s, events / duration_s
+        scatter_cps = math.sqrt(counted_cps * (1 / gate_s + 1 / duration_s))
+        if counted_cps > 2000 and tagged_cps < 0.98 * counted_cps - 6 * scatter_cps:
+            raise self._overflow(f"it tagged {tagged_cps:.0f} of {counted_cps:.0f} events per second")
+
+    def _overflow(self, sign: str) -> OverloadError:
+        self._abort()
+        self.verify()
+        return OverloadError(f"the stream has overflowed: {sign}. Lower the count rate.")
+
+    def _abort(self) -> bytes:
+        """Gives what was still under way."""
+        self.write("")
+        self.write("ABORT")
+        self._is_streaming = False
+        rest = bytearray()
+        for _ in range(10_000):
+            if not (data := self.link.read_some(CHUNK, MARGIN_S)):
+                return bytes(rest)
+            rest += data
+        raise LinkTimeoutError("its stream does not end")
+
+    def _set_gate(self, mode: str, gate_ms: int) -> None:
+        self._gate = (mode, gate_ms)
+        self.write(f"TIME {gate_ms};{mode}")
+        self.verify()
+
+    @property
+    def _reference(self) -> int:
+        return 1 if self.options.external_reference else 2
+
+    def _first_number(self, query: str) -> float:
+        return self.number(self.ask(query).partition(" ")[0])
