@@ -87,6 +87,7 @@ class FibreAttenuator(HeldSettings):
 
     def set_wavelength(self, wavelength_nm: float) -> None:
         header = self.dialect.wavelength
+        self.within(wavelength_nm, 400, 2000, "the wavelength", "nm")
         self.verify()
         low, high = (round(self.ask_number(f"{header}? {end}") * 1e9, 3) for end in ("MIN", "MAX"))
         self.within(wavelength_nm, low, high, "the wavelength", "nm")
@@ -101,6 +102,7 @@ class FibreAttenuator(HeldSettings):
         return math.floor(round(largest * 100, 6)) / 100
 
     def set_attenuation(self, attenuation_dB: float) -> float:
+        self.within(attenuation_dB, 0, 120, "the attenuation", "dB")
         self.verify()
         self.within(attenuation_dB, 0, self.max_attenuation_dB(), "the attenuation", "dB")
         self._attenuation_dB = self._move_filter(attenuation_dB)

@@ -72,7 +72,11 @@ class S15TDC1(Driver):
                 raise self.lost_settings(f"`{query}` gives {found:g}, not {expected}")
 
     def settings(self) -> dict[str, Any]:
-        return {"channel": self.options.channel, "level": self.ask("LEVEL?"), "reference": self.ask("REFCLK?")}
+        return {
+            "channel": self.options.channel,
+            "level": self.ask("LEVEL?"),
+            "reference": self.ask("REFCLK?"),
+        }
 
     def probe(self) -> dict[str, str]:
         return {query: self.ask(query) for query in ("*IDN?", "LEVEL?", "TIME?", "REFCLK?", "ECLOCK?")}
@@ -101,7 +105,9 @@ class S15TDC1(Driver):
         self.verify()
         # It sends a word at least once in each turn of its clock.
         if decoder.elapsed_ps + WRAP_TICKS * TICK_PS < duration_s * 1e12:
-            raise BadReplyError(f"its stream broke off after {decoder.elapsed_ps / 1e12:g} of {duration_s:g} s")
+            raise BadReplyError(
+                f"its stream broke off after {decoder.elapsed_ps / 1e12:g} of {duration_s:g} s"
+            )
         self._compare_with_singles(events, duration_s)
 
     def _stream(self, duration_s: float) -> Iterator[bytes]:

@@ -63,6 +63,7 @@ class ThorlabsPM100D(HeldSettings):
         return self.replies("*IDN?", "SYST:SENS:IDN?", *settings, self.error_query)
 
     def set_wavelength(self, wavelength_nm: float) -> None:
+        self.within(wavelength_nm, 100, 30_000, "the wavelength", "nm")
         low, high = (self.ask_number(f"SENS:CORR:WAV? {end}") for end in ("MIN", "MAX"))
         self.within(wavelength_nm, low, high, "for this sensor, the wavelength", "nm")
         # Its ranges are ranges of photocurrent, whose value in watts follows the wavelength.
@@ -73,6 +74,7 @@ class ThorlabsPM100D(HeldSettings):
 
     def select_range(self, largest_W: float | None) -> None:
         if largest_W is not None:
+            self.within(largest_W, 0, 1000, "the power", "W")
             low, high = (self.ask_number(f"{RANGE}? {end}") for end in ("MIN", "MAX"))
             self.within(largest_W, 0, high, "for this sensor, the power", "W")
         self.held.pop(RANGE, None)

@@ -13,7 +13,11 @@ NO_ERROR = (b":SYST:ERR?\n", b'+0,"No error"\n')
 
 def two_gates(reply, protection=b"0\n"):
     return [
-        *(b"SENS:TOT:GATE:TIME 1.000000\n", NO_ERROR, (b"SENS:TOT:GATE:TIME?\n", b"+1.00000000000000E+000\n")),
+        *(
+            b"SENS:TOT:GATE:TIME 1.000000\n",
+            NO_ERROR,
+            (b"SENS:TOT:GATE:TIME?\n", b"+1.00000000000000E+000\n"),
+        ),
         *(b"SAMP:COUN 2\n", b"INIT\n", NO_ERROR),
         *((b"DATA:POIN?\n", b"+1\n"), (b"DATA:POIN?\n", b"+2\n")),
         (b"FETC?\n", reply + b"\n"),

@@ -29,7 +29,9 @@ NO_ERROR = (b":SYST:ERR?\n", b'+0,"No error"\n')
 
 
 def test_a_sensor_is_triggered_for_each_reading():
-    with scripted(Keysight816xSensor, GPIB, [(b"READ1:CHAN1:POW?\n", b"+1.00231000E-006\n"), NO_ERROR]) as meter:
+    with scripted(
+        Keysight816xSensor, GPIB, [(b"READ1:CHAN1:POW?\n", b"+1.00231000E-006\n"), NO_ERROR]
+    ) as meter:
         assert meter.read_power() == 1.00231e-6
 
 
@@ -169,7 +171,9 @@ def test_a_tripped_interlock_is_named():
 
 def test_the_wavemeter_gives_nanometres_and_darkness_is_no_wavelength():
     query, fine = b":MEAS:SCAL:POW:WAV?\n", (b":SYST:ERR?\n", b'+0,"No errors"\n')
-    with scripted(Keysight86120, GPIB, [(query, b"+1.55012300E-006\n"), fine, (query, b"1.0E-7\n"), fine]) as meter:
+    with scripted(
+        Keysight86120, GPIB, [(query, b"+1.55012300E-006\n"), fine, (query, b"1.0E-7\n"), fine]
+    ) as meter:
         assert meter.read_wavelength() == pytest.approx(1550.123, abs=1e-9)
         with pytest.raises(InstrumentError, match="no line"):
             meter.read_wavelength()
