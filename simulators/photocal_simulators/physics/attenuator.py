@@ -1,0 +1,76 @@
+"""What a fibre attenuator really lets through. Its setting is only nominal."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from photocal_simulators.physics.laser import Laser
+from photocal_simulators.physics.track import Track
+from photocal_simulators.world import Truth, World
+
+Band = Annotated[list[PositiveFloat], Field(min_length=2, max_length=2)]
+_BLOCK_S = 0.015
+_RIPPLE_PERIOD_DB = 7.0
+
+
+class AttenuatorTruth(Truth):
+    insertion_loss_dB: NonNegativeFloat = 2.0
+    scale_sigma_percent: NonNegativeFloat = 0.2
+    """Of the setting in dB."""
+    ripple_dB: NonNegativeFloat = 0.03
+    repeatability_dB: NonNegativeFloat = 0.003
+    """Drawn anew whenever the filter moves."""
+    spectral_slope_per_nm: float = -1e-4
+    """Of the setting in dB, for light above the wavelength that is set."""
+    wavelength_range_nm: Band | None = None
+    """By default that of the model which suits the laser."""
+
+
+class Attenuator:
+    def __init__(self, world: World, role: str) -> None:
+        fitted = role in world.bench["roles"]
+        self.truth = world.table(role, AttenuatorTruth, {} if fitted else {"insertion_loss_dB": 0.0})
+        self.laser, self._clock, self._noise = world.part(Laser), world.clock, world.noise(role)
+        lasting = world.lasting(role)
+        self._scale = 1 + lasting.normal() * self.truth.scale_sigma_percent / 100
+        self._phase = lasting.uniform(0, 2 * math.pi)
+        self._setting = (0.0, 0.0)
+        self.filter_dB, self.passing = Track(0.0), Track(0.0 if fitted else 1.0)
+
+    @staticmethod
+    def of(world: World, role: str) -> "Attenuator":
+        """One that the bench lacks is a plain length of fibre."""
+        attenuators = world.part(_attenuators)
+        if role not in attenuators:
+            attenuators[role] = Attenuator(world, role)
+        return attenuators[role]
+
+    def turn(self, setting_dB: float, wavelength_nm: float, duration_s: float) -> None:
+        if (setting_dB, wavelength_nm) == self._setting:
+            return
+        self._setting = (setting_dB, wavelength_nm)
+        detuning = self.laser.truth.wavelength_nm - wavelength_nm
+        angle = 2 * math.pi * setting_dB / _RIPPLE_PERIOD_DB
+        real = (
+            setting_dB * self._scale * (1 + self.truth.spectral_slope_per_nm * detuning)
+            + self.truth.ripple_dB * (math.sin(angle + self._phase) - math.sin(self._phase))
+            + self.truth.repeatability_dB * self._noise.normal()
+        )
+        self.filter_dB.move(self._clock.now(), real, duration_s)
+
+    def let_pass(self, passes: bool) -> None:
+        if float(passes) != self.passing.target:
+            self.passing.move(self._clock.now(), float(passes), _BLOCK_S)
+
+    @property
+    def busy_s(self) -> float:
+        return max(0.0, max(self.filter_dB.arrival, self.passing.arrival) - self._clock.now())
+
+    def transmittance(self, time: float) -> float:
+        loss_dB = self.truth.insertion_loss_dB + self.filter_dB.at(time)
+        return self.passing.at(time) * math.pow(10, -loss_dB / 10)
+
+
+def _attenuators(world: World) -> dict[str, Attenuator]:
+    return {}

@@ -1,0 +1,72 @@
+"""The output fibre, which the operator moves between meter, polarimeter and detector."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat
+
+from photocal_simulators.physics.layout import layout
+from photocal_simulators.physics.polarization import Polarization
+from photocal_simulators.physics.splitter import Splitter
+from photocal_simulators.physics.track import Track
+from photocal_simulators.world import SimulationError, Truth, World
+
+
+class FibreTruth(Truth):
+    index: Annotated[float, Field(ge=1)] = 1.468
+    end_sigma: NonNegativeFloat = 1e-3
+    """Of the paper's eta_f, the inverse of the end face's transmittance."""
+    starts_at: Literal["reference_meter", "polarimeter", "detector", "nothing"] = "reference_meter"
+    connector_loss_percent: Annotated[float, Field(ge=0, lt=100)] = 0.0
+    """Beyond what the detector's `efficiency` includes: for a world in which both joints are tried."""
+    connector_sigma_percent: NonNegativeFloat = 0.0
+    splice_sigma_percent: NonNegativeFloat = 0.0
+    """Each new joint differs by this much."""
+
+
+class Fibre:
+    def __init__(self, world: World) -> None:
+        self.truth = truth = world.table("fibre", FibreTruth)
+        self._clock, self._roles, self._noise = world.clock, world.part(layout), world.noise("fibre")
+        self._splitter, self._polarization = world.part(Splitter), world.part(Polarization)
+        fresnel = 1 - ((truth.index - 1) / (truth.index + 1)) ** 2
+        self.end_transmittance = 1 / (1 / fresnel + truth.end_sigma * world.lasting("fibre end").normal())
+        self.joint_factor = 1.0
+        """Of the latest joint to the detector. It is part of the system's efficiency."""
+        ends = (self._roles.reference_meter, self._roles.polarimeter, self._roles.detector)
+        self._shares = {end: Track(0.0) for end in ends}
+        self.tracks = list(self._shares.values())
+        self._moves_with_light = 0
+        self._plug(getattr(self._roles, truth.starts_at, "nothing"), "splice")
+        world.hands["move_fibre"] = self.move
+        world.truths["fibre", "end_transmittance"] = lambda **_: self.end_transmittance
+
+    def move(self, to: str, joint: str = "connector") -> None:
+        """`joint` matters at the detector. "direct" is a module with its own lens, behind the bare end."""
+        if to not in (*self._shares, "nothing"):
+            raise SimulationError(f"the fibre cannot go to `{to}`, only to {[*self._shares, 'nothing']}.")
+        if joint not in ("connector", "splice", "direct"):
+            raise SimulationError(f"a fibre's joint is `connector`, `splice` or `direct`, not `{joint}`.")
+        self._moves_with_light += self._splitter.is_lit(self._clock.now())
+        self._plug(to, joint)
+        self._polarization.randomize()
+
+    def share(self, role: str, time: float) -> float:
+        """The fraction of the power inside the fibre that falls on this role."""
+        return self._shares[role].at(time)
+
+    def changes_with_light(self) -> int:
+        return self._moves_with_light
+
+    def _plug(self, to: str, joint: str) -> None:
+        bare = to != self._roles.detector or joint == "direct"
+        for end, share in self._shares.items():
+            share.move(self._clock.now(), (self.end_transmittance if bare else 1.0) if end == to else 0.0)
+        if to == self._roles.detector:
+            truth = self.truth
+            loss, sigma = {
+                "connector": (truth.connector_loss_percent, truth.connector_sigma_percent),
+                "splice": (0.0, truth.splice_sigma_percent),
+                "direct": (0.0, 0.0),
+            }[joint]
+            self.joint_factor = (1 - loss / 100) * math.exp(self._noise.normal() * sigma / 100)

@@ -1,0 +1,213 @@
+"""The single-photon detector under test, which counter and tagger both see."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from photocal_simulators.physics.counting import Counting, Times
+from photocal_simulators.physics.fibre import Fibre
+from photocal_simulators.physics.free_space import FreeSpace
+from photocal_simulators.physics.optics import Optics
+from photocal_simulators.physics.stage import Xyz
+from photocal_simulators.physics.track import steady_spans
+from photocal_simulators.world import SimulationError, Truth, World
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+_FEW_COUNTS = 200  # fewer are counted one by one, since they are not normally distributed
+_BLOCK = 1 << 16
+
+# After the paper's NS233 and NIST8103.
+SNSPD = {
+    "efficiency": 0.928,
+    "dead_time_ns": 50.0,
+    "dark_rate_cps": 200.0,
+    "afterpulse_probability": 0.0,
+    "afterpulse_slope_per_cps": 0.0,
+    "polarization_dependence": 0.2,
+}
+
+
+class DetectorTruth(Truth):
+    efficiency: Fraction = 0.556
+    """At zero count rate, at the centre, at the best polarization, splice or connector included."""
+    dead_time_ns: PositiveFloat = 52.29
+    dark_rate_cps: NonNegativeFloat = 300.0
+    """As counted, with its afterpulses."""
+    afterpulse_probability: Annotated[float, Field(ge=0, le=0.5)] = 0.01
+    """The fraction of all counts that are afterpulses, at zero count rate."""
+    afterpulse_slope_per_cps: float = 5e-9
+    afterpulse_decay_ns: PositiveFloat = 20.0
+    dark_jump_cps: NonNegativeFloat = 0.0
+    """How far the upper level of the dark rate lies above `dark_rate_cps`."""
+    dark_dwell_s: Annotated[float, Field(ge=0.1)] = 1800.0
+    dark_jump_times_s: list[NonNegativeFloat] | None = None
+    """From the start of the run: up, down, up, ... By default they are drawn, `dark_dwell_s` apart."""
+    polarization_dependence: Fraction = 0.0
+    """What it loses at the worst polarization."""
+    pulse_V: float | None = None
+    """Into 50 ohm. By default twice the threshold that the bench file asks for."""
+    pulse_width_ns: PositiveFloat = 15.0
+    position_mm: Xyz = [10.0, 0.0, 0.0]
+    position_sigma_um: NonNegativeFloat = 5.0
+    diameter_um: PositiveFloat = 180.0
+    response_slope_percent_per_um: float = 0.1
+    """Along axis 1."""
+    fringe_percent: Annotated[float, Field(ge=0, le=50)] = 5.0
+    """The amplitude at the edge, under CW light. At the centre it is a twentieth of that."""
+    fringe_period_um: PositiveFloat = 40.0
+
+
+class PhotonDetector:
+    def __init__(self, world: World) -> None:
+        self._world, self._optics = world, world.part(Optics)
+        self._name, self._output = name, output = self._optics.roles.detector, self._optics.output
+        self.truth = truth = world.table(name, DetectorTruth, SNSPD if isinstance(output, Fibre) else {})
+        self.counting = counting = Counting(
+            truth.dead_time_ns * 1e-9,
+            truth.afterpulse_probability,
+            truth.afterpulse_slope_per_cps,
+            truth.afterpulse_decay_ns * 1e-9,
+            self._optics.laser.period_s,
+        )
+        if (truth.dark_rate_cps + truth.dark_jump_cps) * counting.dead_time_s >= 1:
+            raise SimulationError(f"`{name}.dark_rate_cps` is more than the dead time lets it count.")
+        self._tracks = [*self._optics.tracks, *self._optics.polarization.tracks]
+        self.noise, lasting = world.noise(name), world.lasting(name)
+        self._fringe_phase = lasting.uniform(0, 2 * math.pi)
+        if isinstance(output, FreeSpace):
+            position = lasting.normal(truth.position_mm, truth.position_sigma_um / 1000)
+            output.mount(name, position.tolist(), truth.diameter_um)
+        self._jumps = sorted(world.start + time for time in truth.dark_jump_times_s or [])
+        self._dwells = world.lasting(f"{name} dark rate")
+        world.hands["maximize_counts"] = self.maximize_counts
+        world.truths.update(
+            {
+                (name, "efficiency"): self.true_efficiency,
+                (name, "dead_time"): lambda **_: counting.dead_time_s,
+                (name, "afterpulse_probability"): lambda count_rate_cps=0.0, **_: (
+                    counting.afterpulse_fraction(count_rate_cps)
+                ),
+                (name, "afterpulse_slope"): lambda **_: counting.afterpulse_slope,
+                (name, "dark_rate"): lambda elapsed_s=0.0, **_: self._dark_rate(world.start + elapsed_s),
+                (name, "highest_flux"): self.highest_flux,
+                (name, "changes_with_light"): output.changes_with_light,
+            }
+        )
+
+    def true_efficiency(self, count_rate_cps: float = 0.0, **_: object) -> float:
+        """Counts that photons caused, per incident photon, when the counter shows this rate."""
+        dark = self.counting.primary_rate(self.truth.dark_rate_cps)
+        joint = self._output.joint_factor if isinstance(self._output, Fibre) else 1.0
+        return self.truth.efficiency * joint * self.counting.live_fraction(count_rate_cps, dark)
+
+    def pulse_V(self, threshold_V: float | None) -> float:
+        return self.truth.pulse_V if self.truth.pulse_V is not None else 2 * (threshold_V or 1.25)
+
+    def flux(self, start: float, end: float) -> float:
+        """Incident photons per second, in a steady span."""
+        middle, power = (start + end) / 2, self._optics.splitter.output_power(start, end)
+        if not power:
+            return 0.0
+        return power * self._output.share(self._name, middle) / self._optics.laser.photon_energy(middle)
+
+    def highest_flux(self) -> float:
+        """The most photons per second that it has had so far, if only in passing."""
+        spans = steady_spans(self._optics.tracks, self._world.start, self._world.clock.now())
+        moments = {(start + end) / 2 for start, end in spans} | {end for _, end in spans}
+        if isinstance(self._output, FreeSpace):
+            moments.update(self._output.closest_approach(self._name, *span) for span in spans)
+        return max(self.flux(moment, moment) for moment in moments)
+
+    def maximize_counts(self) -> None:
+        """The operator turns the polarization controller, and watches the count rate."""
+        now = self._world.clock.now()
+        if not self.flux(now, now):
+            raise SimulationError("the operator cannot maximize the counts: no light reaches the detector.")
+        self._optics.polarization.set()
+
+    def rates(self, start: float, end: float) -> Iterator[tuple[float, float, float, float]]:
+        """The steady spans of an interval: start, end, and the rates `light` and `dark` of `Counting`."""
+        jumps = self._jumps[self._jumps_until(start) : self._jumps_until(end)]
+        for level in pairwise([start, *jumps, end]):
+            for a, b in steady_spans(self._tracks, *level):
+                middle, flux = (a + b) / 2, self.flux(a, b)
+                light = flux and flux * self.truth.efficiency * self._response(middle)
+                yield a, b, light, self.counting.primary_rate(self._dark_rate(middle))
+
+    def count(self, start: float, gate_s: float) -> int:
+        total, end = 0, start + max(gate_s, 1e-5)  # the date's last digit is coarser than the shortest gate
+        for a, b, light, dark in self.rates(start, end):
+            rate, fano, _ = self.counting.statistics(light, dark)
+            span_s = gate_s * (b - a) / (end - start)
+            if rate * span_s < _FEW_COUNTS:
+                total += len(self.times(-math.inf, 0.0, span_s, light, dark))
+            else:
+                total += round(self.noise.normal(rate * span_s, math.sqrt(fano * rate * span_s)))
+        return total
+
+    def times(self, last: float, start: float, end: float, light: float, dark: float) -> Times:
+        """The counts of a steady span, after one at `last`."""
+        rate, blocks = self.counting.statistics(light, dark).rate, [np.empty(0)]
+        while rate > 0 and last < end:
+            expected = rate * (end - max(start, last))
+            count = min(round(expected + 4 * math.sqrt(expected)) + 2, _BLOCK)
+            block = self.counting.following(last, start, count, light, dark, self.noise)
+            last = float(block[-1])
+            blocks.append(block[: np.searchsorted(block, end)])
+        return np.concatenate(blocks)
+
+    def _response(self, time: float) -> float:
+        """Relative to `efficiency`."""
+        response = 1 - self.truth.polarization_dependence * self._optics.polarization.crossed(time)
+        if isinstance(self._output, Fibre):
+            return response * self._output.joint_factor
+        beam, (x, y, z) = self._output.beam, self._output.offset_um(self._name, time)
+        sigma = beam.sigma_um(z)
+        return response * beam.collection * self._map(x, y, sigma) / self._map(0.0, 0.0, beam.sigma_um(0.0))
+
+    def _map(self, x: float, y: float, sigma: float) -> float:
+        truth, radius = self.truth, self.truth.diameter_um / 2
+        if (beyond := math.hypot(x, y) / radius) > 1:  # only the rim is lit
+            x, y, beyond = x / beyond, y / beyond, 1.0
+        response = max(1 + truth.response_slope_percent_per_um / 100 * x, 0.0)
+        if self._optics.laser.truth.pulsed:  # too broad a spectrum to interfere
+            return response
+        wavenumber = 2 * math.pi / truth.fringe_period_um
+        amplitude = truth.fringe_percent / 100 * (0.05 + 0.95 * beyond**2)
+        amplitude *= math.exp(-((wavenumber * sigma) ** 2) / 2)
+        return response * (1 + amplitude * math.cos(wavenumber * (0.6 * x + 0.8 * y) + self._fringe_phase))
+
+    def _dark_rate(self, time: float) -> float:
+        return self.truth.dark_rate_cps + self.truth.dark_jump_cps * (self._jumps_until(time) % 2)
+
+    def _jumps_until(self, time: float) -> int:
+        if self.truth.dark_jump_cps and self.truth.dark_jump_times_s is None:
+            while (latest := self._jumps[-1] if self._jumps else self._world.start) <= time:
+                self._jumps.append(latest + self._dwells.exponential(self.truth.dark_dwell_s))
+        return bisect_right(self._jumps, time)
+
+
+class TagStream:
+    """The detector's counts from one moment on, piece by piece."""
+
+    def __init__(self, detector: PhotonDetector, start: float) -> None:
+        self._detector, self._start, self._reached, self._last = detector, start, 0.0, -math.inf
+
+    def until(self, elapsed_s: float) -> NDArray[np.int64]:
+        """The counts since the last call, in picoseconds from the start."""
+        pieces = [np.empty(0)]
+        while self._reached < elapsed_s:
+            end = min(elapsed_s, self._reached + 1.0)  # short enough to follow the laser's wander
+            spans = list(self._detector.rates(self._start + self._reached, self._start + end))
+            edges = [self._reached, *(min(span[1] - self._start, end) for span in spans[:-1]), end]
+            for (a, b), (_, _, light, dark) in zip(pairwise(edges), spans, strict=True):
+                pieces.append(self._detector.times(self._last, a, max(a, b), light, dark))
+                self._last = float(pieces[-1][-1]) if len(pieces[-1]) else self._last
+            self._reached = end
+        return np.rint(np.concatenate(pieces) * 1e12).astype(np.int64)

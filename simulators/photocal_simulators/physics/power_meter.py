@@ -1,0 +1,99 @@
+"""What an optical power meter really reads."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import NonNegativeFloat, PositiveFloat, StringConstraints
+
+from photocal_simulators.physics.attenuator import Band
+from photocal_simulators.physics.optics import Light, Optics
+from photocal_simulators.world import Truth, World
+
+RangeName = Annotated[str, StringConstraints(pattern=r"^(0|-?[1-9][0-9]?0)$")]
+_RANGES_DBM = range(-110, 40, 10)
+
+# Gerrits et al., Tables 1 and 3, by (is the monitor, is at 1533.6 nm). The monitor is not calibrated.
+_KEYS = (
+    "calibration_sigma_percent",
+    "nonlinearity_sigma_percent",
+    "spectral_slope_per_nm",
+    "spectral_slope_sigma_per_nm",
+)
+_PAPER = {
+    (True, False): (1.0, 0.14, -0.01028, 4e-5),
+    (True, True): (1.0, 0.04, 0.00022, 1e-5),
+    (False, False): (0.22, 0.10, -0.00244, 5e-5),
+    (False, True): (0.19, 0.05, -0.000008, 2e-6),
+}
+
+
+class MeterTruth(Truth):
+    calibration_factor: PositiveFloat = 1.0
+    """Reading over power, at the wavelength that is set."""
+    calibration_sigma_percent: NonNegativeFloat = 0.19
+    nonlinearity_percent: dict[RangeName, float] = {}
+    """By range in dBm: how much more it reads there."""
+    nonlinearity_sigma_percent: NonNegativeFloat = 0.05
+    """Each range is drawn by itself."""
+    spectral_slope_per_nm: float = 0.0
+    """How much more it reads of light above the wavelength that is set."""
+    spectral_slope_sigma_per_nm: NonNegativeFloat = 0.0
+    dark_offset_pW: float = 1.5
+    dark_drift_pW_per_h: float = 0.02
+    offset_sigma_ppm_of_range: NonNegativeFloat = 20.0
+    noise_pW: NonNegativeFloat = 0.02
+    """In 1 s."""
+    noise_ppm_of_range: NonNegativeFloat = 2.0
+    wavelength_range_nm: Band = [800.0, 1700.0]
+
+
+def lights(world: World) -> dict[str, Light]:
+    """A part of the world. Another bench enters here, before power-on, the light that it puts on a role."""
+    return {}
+
+
+class PowerMeter:
+    def __init__(self, world: World, role: str, model: Mapping[str, Any]) -> None:
+        """Build it at power-on. A role that is not in `lights` stands on the photon-counting bench."""
+        light, paper = world.part(lights).get(role), {}
+        if light is None:
+            optics = world.part(Optics)
+            light, is_monitor = optics.light_on(role), role == optics.roles.monitor
+            paper = dict(zip(_KEYS, _PAPER[is_monitor, optics.laser.is_telecom], strict=True))
+            if is_monitor:
+                optics.monitor_scale = self.scale
+        self._light, self._world, self._noise = light, world, world.noise(role)
+        self.truth = truth = world.table(role, MeterTruth, {**paper, **model})
+        lasting = world.lasting(role)
+        self._factor = truth.calibration_factor * lasting.normal(1, truth.calibration_sigma_percent / 100)
+        self._slope = lasting.normal(truth.spectral_slope_per_nm, truth.spectral_slope_sigma_per_nm)
+        self._nonlinearity = {
+            dBm: lasting.normal(truth.nonlinearity_percent.get(str(dBm), 0), truth.nonlinearity_sigma_percent)
+            for dBm in _RANGES_DBM
+        }
+        self._offset_ppm = {dBm: lasting.normal(0, truth.offset_sigma_ppm_of_range) for dBm in _RANGES_DBM}
+        self.wavelength_nm = min(max(1550.0, truth.wavelength_range_nm[0]), truth.wavelength_range_nm[1])
+        self.zero_W = 0.0
+        world.truths[role, "calibration_factor"] = lambda **_: self._factor
+        world.truths[role, "nonlinearity"] = lambda range_dBm, **_: self._nonlinearity[range_dBm] / 100
+
+    def scale(self, time: float) -> float:
+        return self._factor * math.exp(self._slope * (self._light.wavelength_nm(time) - self.wavelength_nm))
+
+    def signal(self, start: float, duration_s: float) -> float:
+        """In indicated watts, ahead of the amplifier's ranges."""
+        power = self._light.power(start, start + duration_s)
+        return (power and power * self.scale(start + duration_s / 2)) + self._dark(start) - self.zero_W
+
+    def amplified(self, signal: float, duration_s: float, range_dBm: int) -> float:
+        """The reading of a `signal` on this range. Overload is the instrument's affair."""
+        nominal = 1e-3 * math.pow(10, range_dBm / 10)
+        noise = math.hypot(self.truth.noise_pW * 1e-12, self.truth.noise_ppm_of_range * 1e-6 * nominal)
+        offset = self._offset_ppm[range_dBm] * 1e-6 * nominal
+        scatter = noise / math.sqrt(duration_s) * self._noise.normal()
+        return signal * (1 + self._nonlinearity[range_dBm] / 100) + offset + scatter
+
+    def _dark(self, time: float) -> float:
+        hours = (time - self._world.start) / 3600
+        return (self.truth.dark_offset_pW + self.truth.dark_drift_pW_per_h * hours) * 1e-12
