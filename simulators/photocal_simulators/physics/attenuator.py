@@ -59,6 +59,13 @@ class Attenuator:
         )
         self.filter_dB.move(self._clock.now(), real, duration_s)
 
+    def relabel(self, wavelength_nm: float) -> float:
+        """The setting that the filter's present position stands for at another wavelength."""
+        setting_dB, before_nm = self._setting
+        setting_dB *= 1 + self.truth.spectral_slope_per_nm * (wavelength_nm - before_nm)
+        self._setting = (setting_dB, wavelength_nm)
+        return setting_dB
+
     def let_pass(self, passes: bool) -> None:
         if float(passes) != self.passing.target:
             self.passing.move(self._clock.now(), float(passes), _BLOCK_S)

@@ -103,5 +103,5 @@ class Counting:
             before = np.concatenate([[last % period], after[:-1]])
             pulses = missed + period - (before + self.dead_time_s) % period
             if np.array_equal(wins, pulses < others):
-                return np.minimum(pulses, others)
+                return np.where(wins, pulses, others)
             wins = pulses < others

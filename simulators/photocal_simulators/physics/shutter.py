@@ -21,8 +21,7 @@ class Shutter:
         return shutters[role]
 
     def drive(self, opened: bool, delay_s: float = 0.0) -> None:
-        if float(opened) != self.opening.target:
-            self.opening.move(self._clock.now() + delay_s, float(opened), BLADE_S)
+        self.opening.move(self._clock.now() + delay_s, float(opened), BLADE_S)
 
     @property
     def is_closed(self) -> bool:

@@ -8,7 +8,7 @@ _PIECES_OF_A_MOVE = 16
 
 
 class Track:
-    """A value against the clock's time: straight lines between knots. The last move may still be under way."""
+    """A value against the clock's time: straight lines between knots, the last perhaps in the future."""
 
     def __init__(self, value: float) -> None:
         self.times, self.values = [0.0], [value]
