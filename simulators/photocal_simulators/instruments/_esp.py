@@ -156,7 +156,9 @@ class ESP(Instrument):
             self.run_until(clock.now())
             try:
                 if (reply := self._obey(text)) is not None:
-                    self.send(reply, _REPLY_S + max(0, max(self._silent_until, self._waits_until) - clock.now()))
+                    self.send(
+                        reply, _REPLY_S + max(0, max(self._silent_until, self._waits_until) - clock.now())
+                    )
             except _Refusal as refusal:
                 self._queue(refusal.code)
 

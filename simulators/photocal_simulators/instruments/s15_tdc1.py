@@ -72,7 +72,9 @@ class S15TDC1(Instrument):
                 self.power_on()
             case ["TTL" | "NIM"]:
                 self._threshold_V = 0.9 if words == ["TTL"] else -0.5
-            case ["POS" | "NEG", volts] if re.fullmatch(r"[+-]?\d*\.?\d+", volts) and abs(float(volts)) <= 3.3:
+            case ["POS" | "NEG", volts] if (
+                re.fullmatch(r"[+-]?\d*\.?\d+", volts) and abs(float(volts)) <= 3.3
+            ):
                 self._threshold_V = float(volts)
             case ["LEVEL?"]:
                 self.send(f"{self._threshold_V:.3f} V")

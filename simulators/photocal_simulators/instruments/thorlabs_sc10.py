@@ -38,7 +38,14 @@ class ThorlabsSC10(Instrument):
         self.truth, self.shutter = world.table(role, ControllerTruth), Shutter.of(world, role)
 
     def power_on(self) -> None:
-        self._settings = {"mode": self.truth.stored_mode, "trig": 0, "open": 100, "shut": 100, "rep": 1, "baud": 0}
+        self._settings = {
+            "mode": self.truth.stored_mode,
+            "trig": 0,
+            "open": 100,
+            "shut": 100,
+            "rep": 1,
+            "baud": 0,
+        }
         self._enabled_until, self._garbles = -math.inf, self.truth.garbles_first_command
         self.shutter.drive(False)
 
