@@ -1,0 +1,64 @@
+"""The word stream of the S-Fifteen TDC1, from a file or straight from the instrument."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from photocal.errors import InputError
+from photocal.readers.tags.blocks import Block, by_input_bit, records
+
+TICK_PS = 2000
+WRAP_TICKS = 1 << 27
+WORD = np.dtype("<u4")
+
+
+class TDC1Decoder:
+    """Decodes one stream, in pieces of any length. Ask for its `fault` before using the tags."""
+
+    def __init__(self) -> None:
+        self.words = 0
+        self._ticks = 0
+        self._partial = b""
+        self._first_empty_word: int | None = None
+
+    def feed(self, data: bytes) -> Block:
+        """The new tags of inputs 1 to 4, in ps since the stream began."""
+        data = self._partial + data
+        words = np.frombuffer(data, WORD, len(data) // WORD.itemsize)
+        self._partial = data[words.nbytes :]
+        # The clock has wrapped whenever it shows less than before, so dummies take part in this sum.
+        steps = np.diff((words >> 5).astype(np.int64), prepend=self._ticks) % WRAP_TICKS
+        ticks = self._ticks + np.cumsum(steps)
+        empty = words & 31 == 0
+        if self._first_empty_word is None and empty.any():
+            self._first_empty_word = self.words + int(np.argmax(empty)) + 1
+        self.words += words.size
+        self._ticks += int(steps.sum())
+        return by_input_bit(words, ticks * TICK_PS)
+
+    @property
+    def elapsed_ps(self) -> int:
+        """The time of the latest word. A stream that has slipped soon exceeds its gate."""
+        return self._ticks * TICK_PS
+
+    @property
+    def fault(self) -> str | None:
+        """Why the stream cannot be trusted if it ends here."""
+        if self._first_empty_word is not None:
+            return f"word {self._first_empty_word} names no input, so bytes were lost before it"
+        if self._partial:
+            return f"it ends {len(self._partial)} bytes into a word, so bytes were lost"
+        return None
+
+
+def read_tdc1(path: Path) -> Iterator[Block]:
+    decoder = TDC1Decoder()
+    for words in records(path, WORD):
+        block = decoder.feed(words.tobytes())
+        if decoder.fault:
+            raise InputError(
+                f"{path} is no sound TDC1 stream: {decoder.fault}. "
+                "Check the format, or record again at a lower count rate."
+            )
+        yield block
