@@ -25,6 +25,8 @@ class ConverterTruth(Truth):
     """At 23 °C, the least-squares slope over the span has the magnitude nominal x (1 + error)."""
     gain_sigma_ppm: PerRange = 0.0
     """The truth is drawn about `gain_error_ppm` with this standard deviation: a certificate's error."""
+    shared_gain_sigma_ppm: NonNegativeFloat = 0.0
+    """A further draw, the same for all ranges."""
     drift_sigma_ppm_per_year: PerRange = 0.0
     """The rate is drawn once, and runs from the date of the role's certificate."""
     temperature_coefficient_ppm_per_K: PerRange = 0.0
@@ -58,6 +60,7 @@ class Converter:
         draws = world.lasting(role).normal(size=(4, len(self.gains)))
         self._error = self._each("gain_error_ppm") + draws[0] * self._each("gain_sigma_ppm")
         self._error += draws[1] * self._each("drift_sigma_ppm_per_year") * self._age_years()
+        self._error += world.lasting(f"{role} shared").normal() * self.truth.shared_gain_sigma_ppm
         self._per_kelvin = self._each("temperature_coefficient_ppm_per_K")
         self._per_kelvin += draws[2] * self._each("temperature_coefficient_sigma_ppm_per_K")
         self._loop_error = draws[3] * self.truth.loop_gain_sigma_ppm
@@ -144,11 +147,13 @@ class Converter:
         if certificate.get("ranges"):
             ranges = ("ranges", "nominal_gain_V_per_A")
             gains = zip(column(*ranges, "gain_V_per_A"), self.gains, strict=True)
+            shared = certificate.get("shared_u_ppm", 0.0)
             return {
                 "gain_error_ppm": [
                     (abs(gain) / nominal - 1) * 1e6 if gain else 0.0 for gain, nominal in gains
                 ],
-                "gain_sigma_ppm": column(*ranges, "gain_u_ppm"),
+                "gain_sigma_ppm": [max(u**2 - shared**2, 0) ** 0.5 for u in column(*ranges, "gain_u_ppm")],
+                "shared_gain_sigma_ppm": shared,
                 "intercept_uV": column(*ranges, "offset_V", 1e6),
             }
         return {}

@@ -87,9 +87,19 @@ class Analysis:
         session_id = self._session().attributes()["id"]
         return analysis(
             Evidence(
-                step.name, step.parameters, step.readings, self.bench, self.inputs, self._earlier, session_id
+                step.name,
+                step.parameters,
+                step.readings,
+                self.bench,
+                self.inputs,
+                self._earlier,
+                session_id,
+                self._origin,
             )
         )
+
+    def _origin(self, name: str) -> Mapping[str, Any]:
+        return dict(json.loads(self._session().document(f"standards/{name}") or "{}"))
 
     def _earlier(self, name: str) -> Mapping[str, Any]:
         if name not in self._restored and (reference := self._session().document(f"standards/{name}")):

@@ -20,6 +20,8 @@ class Evidence:
     earlier: Callable[[str], Mapping[str, Any]]
     """The values of an earlier step's result, or of a standard that is another session's result."""
     session_id: str
+    origin: Callable[[str], Mapping[str, Any]]
+    """Of a standard that is another session's result: its `session`, its `step`, and when that `ended`."""
 
     def key(self, reading: str) -> str:
         """The key of an input that belongs to this step alone."""
