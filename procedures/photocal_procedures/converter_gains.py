@@ -1,0 +1,171 @@
+"""A photodiode's current through a calibrated converter, whose gains come from a certificate or a session."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from photocal.analysis.uncertain import Effect, Inputs, Uncertain
+from photocal.bench.certificate import Certificate
+from photocal.bench.files import Section
+from photocal.errors import InputError, PhotocalError
+from photocal.run.evidence import Evidence
+from photocal.run.plan import Plan
+
+GAIN = Effect("Converter's gain", "B")
+STRUCTURE = Effect("Converter's departure from a straight line", "B")
+DRIFT = Effect("Converter's drift since its calibration", "B")
+TEMPERATURE = Effect("Converter's temperature", "B")
+
+_YEAR_S = 365.25 * 86400
+_STEPS = 20  # calibrated points on each side of zero
+_GAIN_PROCEDURE = "cvc-gain"
+
+
+class CertifiedRange(Section):
+    nominal_gain_V_per_A: PositiveFloat
+    gain_V_per_A: float
+    gain_u_ppm: PositiveFloat
+    offset_V: float = 0.0
+    residual_sd_V: NonNegativeFloat = 0.0
+
+    @model_validator(mode="after")
+    def _near_nominal(self) -> Self:
+        if not 0.8 < abs(self.gain_V_per_A) / self.nominal_gain_V_per_A < 1.25:
+            raise ValueError(
+                f"a gain of {self.gain_V_per_A:g} V/A cannot belong to the {self.nominal_gain_V_per_A:g} V/A range."
+            )
+        return self
+
+
+class ConverterGains(Certificate):
+    """A converter's certificate, typed in."""
+
+    key = "converter-gains"
+    span_V: PositiveFloat = 10.0
+    temperature_C: float = 23.0
+    shared_u_ppm: NonNegativeFloat = 0.0
+    """The part of each `gain_u_ppm` that all ranges have in common."""
+    ranges: Annotated[list[CertifiedRange], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        gains = [each.nominal_gain_V_per_A for each in self.ranges]
+        if repeated := [gain for gain in gains if gains.count(gain) > 1]:
+            raise ValueError(f"two entries are for `nominal_gain_V_per_A` = {repeated[0]:g}.")
+        if self.shared_u_ppm > min(each.gain_u_ppm for each in self.ranges):
+            raise ValueError("`shared_u_ppm` is a part of every `gain_u_ppm`, and cannot exceed one.")
+        return self
+
+
+class Coverage(NamedTuple):
+    gains: list[float]
+    """Nominal, lowest first."""
+    span_V: float
+
+
+def calibrated_gains(plan: Plan, role: str) -> Coverage:
+    """What the standard of the same name as the converter's role covers. For `prepare`."""
+    config = plan.bench.config
+    if role not in config.standards or config.standards[role].kind != "session":
+        certificate = config.standard(role, ConverterGains)
+        return Coverage(sorted(each.nominal_gain_V_per_A for each in certificate.ranges), certificate.span_V)
+    parameters = plan.earlier(role, _GAIN_PROCEDURE)
+    then, now = plan.earlier_bench(role).role(parameters["converter"]), config.role(role)
+    if (then.driver, then.serial) != (now.driver, now.serial):
+        raise InputError(
+            f"{config.path}: `standards.{role}` calibrated the {then.driver} with the serial number "
+            f"{then.serial}, but the role {role} is the {now.driver} with the serial number {now.serial}."
+        )
+    return Coverage(sorted(parameters["gains_V_per_A"]), parameters["span_V"])
+
+
+@dataclass(frozen=True)
+class _Range:
+    key: str
+    gain: Uncertain
+    offset_V: float
+    residual_sd_V: float
+    temperature_C: float
+    time: float
+
+
+class CalibratedConverter:
+    def __init__(
+        self,
+        evidence: Evidence,
+        role: str,
+        drift_u_ppm_per_year: float = 0.0,
+        temperature_u_ppm_per_K: float = 0.0,
+    ) -> None:
+        """The two uncertainties are those of each range's own, unknown, rate and coefficient."""
+        self._inputs, self._role = evidence.inputs, role
+        self._drift, self._per_kelvin = 1e-6 * drift_u_ppm_per_year, 1e-6 * temperature_u_ppm_per_K
+        standard = evidence.bench.standards.get(role)
+        if standard is not None and standard.kind == "session":
+            values = evidence.earlier(role)
+            self._ranges, self.span_V = _from_session(values, evidence.origin(role)), values["span_V"]
+        else:
+            certificate = evidence.bench.standard(role, ConverterGains)
+            self._ranges, self.span_V = _from_certificate(certificate, self._inputs), certificate.span_V
+
+    def gain(self, nominal_gain: float, time: float, temperature_C: float | None = None) -> Uncertain:
+        """Signed, as it is at that time. Without a temperature, at that of its calibration."""
+        known = self._range(nominal_gain)
+        warming = 0.0 if temperature_C is None else temperature_C - known.temperature_C
+        drift = self._inputs.error(f"{known.key}/drift", self._drift * (time - known.time) / _YEAR_S, DRIFT)
+        warmed = self._inputs.error(f"{known.key}/temperature", self._per_kelvin * warming, TEMPERATURE)
+        return known.gain * (1 + drift + warmed)
+
+    def current(
+        self, voltage: Uncertain, nominal_gain: float, time: float, temperature_C: float | None = None
+    ) -> Uncertain:
+        """I = (V - b) / G, where V is the output less the output in the dark."""
+        known = self._range(nominal_gain)
+        if not abs(voltage.x) <= 1.02 * self.span_V:
+            raise PhotocalError(
+                f"{self._role} gave {voltage.x:.3g} V, but is calibrated only to ±{self.span_V:g} V."
+            )
+        # No current gives no V, so below the first calibrated point the line is drawn to the origin.
+        steps = voltage.x / self.span_V * _STEPS
+        share = min(abs(steps), 1.0)
+        point = math.copysign(max(round(abs(steps)), 1), steps)
+        structure = self._inputs.error(f"{known.key}/structure/{point:g}", known.residual_sd_V, STRUCTURE)
+        return (voltage + share * (structure - known.offset_V)) / self.gain(nominal_gain, time, temperature_C)
+
+    def _range(self, nominal_gain: float) -> _Range:
+        if nominal_gain not in self._ranges:
+            raise PhotocalError(f"the calibration of {self._role} has no range of {nominal_gain:g} V/A.")
+        return self._ranges[nominal_gain]
+
+
+def _from_certificate(certificate: ConverterGains, inputs: Inputs) -> dict[float, _Range]:
+    shared = inputs.error(certificate.input_key("shared"), 1e-6 * certificate.shared_u_ppm, GAIN)
+    time = datetime.datetime.combine(certificate.date, datetime.time(12), datetime.UTC).timestamp()
+    ranges = {}
+    for each in certificate.ranges:
+        key = certificate.input_key(f"{each.nominal_gain_V_per_A:g}")
+        own = inputs.error(key, 1e-6 * math.sqrt(each.gain_u_ppm**2 - certificate.shared_u_ppm**2), GAIN)
+        gain = each.gain_V_per_A * (1 + shared + own)
+        ranges[each.nominal_gain_V_per_A] = _Range(
+            key, gain, each.offset_V, each.residual_sd_V, certificate.temperature_C, time
+        )
+    return ranges
+
+
+def _from_session(values: Mapping[str, Any], origin: Mapping[str, Any]) -> dict[float, _Range]:
+    time = datetime.datetime.fromisoformat(origin["ended"]).timestamp()
+    return {
+        each["nominal_gain"]: _Range(
+            f"session/{origin['session']}/{origin['step']}/{each['nominal_gain']:g}/in use",
+            each["gain"].number,
+            each["offset"].value,
+            each["residual_sd_V"],
+            each["temperature_C"],
+            time,
+        )
+        for each in values["ranges"]
+    }
