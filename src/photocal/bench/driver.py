@@ -20,7 +20,7 @@ from photocal.errors import (
     LinkTimeoutError,
     WrongInstrumentError,
 )
-from photocal.links.address import Address, parse_address
+from photocal.links.address import FORMS, Address, parse_address
 from photocal.links.clock import SystemClock
 from photocal.links.link import Link
 from photocal.links.ports import Ports, RealPorts
@@ -88,6 +88,8 @@ class Driver(Instrument):
         if self.needs_address and self.address is None:
             example = f", such as {self.usual_address}" if self.usual_address else ""
             raise InputError(f"the {self.model} needs an address{example}.")
+        if self.address is not None and self.address.route == "library" and self.wire().library is None:
+            raise InputError(f"the {self.model} is not reached through a library. Give {FORMS}.")
         self.serial = serial
         self.identity: Identity | None = None
         around = surroundings or _alone(visa_library)

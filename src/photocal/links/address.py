@@ -1,4 +1,4 @@
-"""Where an instrument is: a VISA resource, a serial port, or a GPIB address behind a Prologix adapter."""
+"""Where an instrument is: a VISA resource, a serial port, behind a Prologix adapter, or in a library."""
 
 import re
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ FORMS = "a VISA resource such as GPIB0::22::INSTR, SERIAL::COM3, PROLOGIX::host:
 @dataclass(frozen=True)
 class Address:
     text: str
-    route: Literal["visa", "serial"]
+    route: Literal["visa", "serial", "library"]
     port: str
     """What is opened: the instrument's own resource or port, or its adapter's."""
     behind_prologix: int | None = None
@@ -43,6 +43,8 @@ class Address:
 
 
 def parse_address(text: str) -> Address:
+    if match := re.fullmatch(r"LIBRARY::([\w-]+)", text, re.IGNORECASE | re.ASCII):
+        return Address(text, "library", match[1])
     if match := re.fullmatch(r"SERIAL::(\S(?:.*\S)?)", text, re.IGNORECASE):
         return Address(text, "serial", match[1])
     if match := re.fullmatch(r"PROLOGIX-USB::(\S.*)::([0-9]{1,9})", text, re.IGNORECASE):

@@ -28,6 +28,8 @@ class RealPorts:
         return prologix.PrologixTransport(self._adapters[address.port], address.behind_prologix)
 
     def _direct(self, address: Address, wire: Wire) -> Transport:
+        if address.route == "library" and wire.library is not None:
+            return wire.library(address.port)
         if address.route == "serial":
             return SerialTransport(address.port, wire)
         return VisaTransport(address.port, wire, self._library)

@@ -1,5 +1,6 @@
 """What a link needs from whatever carries its bytes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,6 +15,8 @@ class Wire:
     baud_rate: int = 9600
     stop_bits: int = 1
     rts_cts: bool = False
+    library: Callable[[str], "Transport"] | None = None
+    """Makes the transport for `LIBRARY::serial`, if the instrument is reached through its vendor's library."""
 
 
 class Transport(Protocol):
