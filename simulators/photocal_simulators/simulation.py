@@ -79,7 +79,7 @@ class Simulation:
 
     def _build(self, simulators: Mapping[str, type[Instrument]]) -> None:
         at_address: dict[str, Instrument] = {}
-        self.world.claimed.add("instruments")
+        self.world.claimed |= {"instruments", "validation"}  # `photocal validate` draws from the latter
         standing_in = self.world.tables.get("instruments", {})
         for role, entry in self.world.bench["roles"].items():
             key = standing_in.get(role, entry["driver"])

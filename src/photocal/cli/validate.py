@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from photocal.cli._output import Details, Json, Plots, say, show
+from photocal.cli._trials import Jobs, Seed, counting
+
+
+def command(
+    sequence: Annotated[Path | None, typer.Argument(help="Your own sequence file.")] = None,
+    template: Annotated[str | None, typer.Option(help="A template, in place of a sequence file.")] = None,
+    trials: Annotated[int, typer.Option(min=1, max=100_000, help="How many simulated benches.")] = 400,
+    full: Annotated[bool, typer.Option("--full", help="Do not shorten the template's sequence.")] = False,
+    bench: Annotated[Path | None, typer.Option(help="In place of the sequence's bench file.")] = None,
+    world: Annotated[
+        Path | None, typer.Option(help="In place of the world.toml beside the bench file.")
+    ] = None,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    as_json: Json = False,
+    details: Details = False,
+    plots: Plots = None,
+) -> None:
+    """Test the stated uncertainties against the truth of many simulated benches."""
+    from photocal.errors import InputError
+    from photocal.run.validation import Study, validate
+
+    if sequence is not None and template is None:
+        study = Study.of_files(sequence, bench, world)
+    elif sequence is not None or template is None:
+        raise InputError("name either a sequence file or a --template.")
+    elif bench or world:
+        raise InputError("--bench and --world go with a sequence file. `photocal init` writes a template's.")
+    else:
+        study = Study.of_template(template, full)
+    if plots is not None:
+        plots.mkdir(parents=True, exist_ok=True)  # before the trials, not after them
+    with counting(trials) as advance:
+        result = validate(study, trials, first_seed=seed, jobs=jobs, on_trial=advance)
+    say(f"A trial took {result.values['cpu_s_per_trial']:.2f} s of CPU.")
+    show(result, as_json, details, plots)
