@@ -34,6 +34,10 @@ class Figure:
     y_log: bool = False
     categories: Sequence[str] = ()
     """Names for x = 0, 1, 2, ..., such as laboratories."""
+    sideways: bool = False
+    """For bars: x runs down the page, and the series are stacked."""
+    detail: bool = False
+    """Secondary: left out of a certificate that only builds on this result."""
 
 
 @dataclass(frozen=True)
@@ -48,3 +52,4 @@ class Map:
     x: Numbers
     y: Numbers
     z: Floats
+    detail: bool = False

@@ -65,6 +65,8 @@ class Measurand:
     role: str = ""
     property: str = ""
     at: Mapping[str, float | str] = field(default_factory=dict)
+    limits: tuple[float, float] | None = None
+    """For a control chart: between which values it had to lie, in its own unit."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class Column:
     unit: str = ""
     format: str = ".6g"
     """For plain numbers. A `Quantity` is rounded to its uncertainty, and shown with it."""
+    of_previous: bool = False
+    """Its plain numbers are uncertainties of the column before, so both are rounded to their two digits."""
 
 
 Cell = str | float | Quantity | None
@@ -112,6 +116,15 @@ class Result:
     conditions: dict[str, str] = field(default_factory=dict)
     usage: list[str] = field(default_factory=list)
     """Paragraphs that tell the customer how to apply the result."""
+    item: str = ""
+    """The role of the instrument that it is about, where no measurand names one."""
+    control: bool = False
+    """It watches the bench, as a check standard does: it is charted, and certified only on request."""
+
+    @property
+    def role(self) -> str:
+        """Results of one role share a certificate. One of none describes the bench, and goes into each."""
+        return self.item or next((each.role for each in self.measurands if each.role), "")
 
     @property
     def failed(self) -> list[Check]:
