@@ -41,6 +41,8 @@ class Instrument:
         """Nobody has written to it yet."""
         self.harm: list[str] = []
         """The commands it got that change its calibration or its memory for good."""
+        self.rejections = 0
+        """How many commands it has refused or not understood, whether or not it says so on the wire."""
         self._input = b""
         self._output: deque[tuple[float, bytes]] = deque()
 

@@ -44,6 +44,14 @@ class BadReplyError(LinkError):
     """A reply is garbled, or shows that the instrument has lost its settings."""
 
 
+class UnsafeError(PhotocalError):
+    """An instrument could not be brought into its safe state, or did not confirm it."""
+
+
+class CheckFailedError(PhotocalError):
+    """A step was measured, and its result is outside its limits."""
+
+
 class RetakeError(PhotocalError):
     """A procedure found its own block spoilt, and wants it taken again."""
 

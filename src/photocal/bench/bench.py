@@ -9,21 +9,30 @@ from photocal.bench.driver import Driver, Surroundings
 from photocal.bench.files import Section, checked
 from photocal.bench.guard import Guarded, limit_of, naming
 from photocal.bench.operator import Operator, Person
-from photocal.errors import InputError, InstrumentError, WrongInstrumentError
+from photocal.bench.safety import bring_to_safety
+from photocal.errors import InputError
 from photocal.links.ports import Ports
 from photocal.links.transcript import Transcript
 
 R = TypeVar("R")
-SAFE_ATTEMPTS = 3
 
 
 class Bench:
     """Making one sends nothing."""
 
-    def __init__(self, config: BenchConfig, ports: Ports, transcript: Transcript, person: Person) -> None:
+    def __init__(
+        self,
+        config: BenchConfig,
+        ports: Ports,
+        transcript: Transcript,
+        person: Person,
+        may_hang: bool = False,
+    ) -> None:
         self.config, self.transcript = config, transcript
         self.operator = Operator(person, transcript)
-        self._around = Surroundings(ports, transcript, self.operator, {})
+        self._around = Surroundings(ports, transcript, self.operator, {}, may_hang)
+        self.links = self._around.links
+        self._jumps = 0
         self.limits: dict[str, Section] = {}
         drivers = [self._build(role) for role in config.roles]
         self.drivers = {driver.name: driver for driver in sorted(drivers, key=lambda each: not each.emits)}
@@ -72,32 +81,18 @@ class Bench:
             with naming(self.drivers[role]):
                 self.drivers[role].verify()
 
-    def make_safe(self) -> list[str]:
-        """Tries every instrument, whatever happens to the others. Returns why any may not be safe."""
+    def make_safe(self, roles: Iterable[str] | None = None) -> list[str]:
+        """Those `roles`, or all, and always whatever emits. Returns why any may not be safe."""
+        if self._jumps != self.transcript.jumps:
+            self._jumps = self.transcript.jumps
+            for driver in self.drivers.values():
+                driver.identity = None
+        wanted = set(self.drivers if roles is None else roles)
+        emitting = [driver for driver in self.drivers.values() if driver.emits]
+        others = [driver for role, driver in self.drivers.items() if role in wanted and not driver.emits]
         with self.transcript.unstoppable():
-            return [problem for driver in self.drivers.values() if (problem := _make_safe(driver))]
+            return [*bring_to_safety(emitting, self.transcript), *bring_to_safety(others, self.transcript)]
 
     def close(self) -> None:
-        for link in self._around.links.values():
+        for link in self.links.values():
             link.close()
-
-
-def _make_safe(driver: Driver) -> str | None:
-    problem = None
-    for attempt in range(SAFE_ATTEMPTS):
-        try:
-            with naming(driver):
-                if attempt or driver.identity is None:
-                    driver.meet()  # a stranger must not be sent this driver's commands
-                driver.make_safe()
-        except WrongInstrumentError as error:
-            problem = str(error)
-            if driver.identity is None:
-                break
-        except InstrumentError as error:
-            problem = str(error)
-        except Exception as error:
-            problem = f"{driver.where}: {type(error).__name__}: {error}"
-        else:
-            return None
-    return problem

@@ -31,6 +31,14 @@ class Simulator(Section):
     control: str
 
 
+class Night(Section):
+    min_free_MB: Annotated[float, Field(ge=1)] = 200.0
+    messages: str | None = None
+    """A file of apprise URLs. They hold passwords, and the text of the bench file goes into every session."""
+    message_after_s: Annotated[float, Field(ge=0)] = 60.0
+    """How long a prompt waits before a message is sent."""
+
+
 class Role(Section):
     driver: str
     address: Annotated[str, Field(pattern="^[ -~]{1,128}$")] | None = None
@@ -44,6 +52,7 @@ class _BenchFile(Section):
     laboratory: Laboratory
     visa: Visa = Visa()
     simulator: Simulator | None = None
+    night: Night = Night()
     roles: Annotated[dict[Name, Role], Field(max_length=200)] = Field(default_factory=dict)
     standards: dict[Name, dict[str, Any]] = Field(default_factory=dict)
 
@@ -58,7 +67,7 @@ class BenchConfig:
         self.data.setdefault("roles", {})
         self._file = checked(_BenchFile, self.data, str(self.path))
         self.laboratory, self.roles = self._file.laboratory, self._file.roles
-        self.visa, self.simulator = self._file.visa, self._file.simulator
+        self.visa, self.simulator, self.night = self._file.visa, self._file.simulator, self._file.night
 
     @functools.cached_property
     def standards(self) -> dict[str, Standard]:

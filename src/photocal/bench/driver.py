@@ -1,5 +1,6 @@
 """What every driver has in common."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -46,6 +47,8 @@ class Surroundings:
     transcript: Transcript
     operator: Operator
     links: dict[str, Link]
+    may_hang: bool = False
+    """Then each link gets a watchdog."""
 
 
 class Driver(Instrument):
@@ -97,8 +100,10 @@ class Driver(Instrument):
         if self.address is not None:
             # Modules of one mainframe share its link.
             if self.address.canonical not in around.links:
-                transport = self.transport(around.ports, self.address)
-                around.links[self.address.canonical] = Link(self.address, self.wire(), transport, self.clock)
+                make = functools.partial(self.transport, around.ports, self.address)
+                around.links[self.address.canonical] = Link(
+                    self.address, self.wire(), make(), self.clock, make if around.may_hang else None
+                )
             self.link = around.links[self.address.canonical]
         super().__init__(self.link if self.address else Adapter(), name or self.model, includeSCPI=False)
         if surroundings is None:

@@ -1,5 +1,6 @@
 """What the bench asks of a person, and the record of the answers."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -41,6 +42,9 @@ class Operator:
     def ask(self, prompt: Prompt) -> str:
         self._transcript.checkpoint()
         self._transcript.note("operator", "prompt", prompt.text.encode())
+        if prompt.action:  # for a simulated bench that follows this recording
+            what = json.dumps({"action": prompt.action, "details": dict(prompt.details)})
+            self._transcript.note("operator", "action", what.encode())
         answer = self._person.answer(prompt, self._transcript)
         self._transcript.note("operator", "answer", answer.encode())
         return answer

@@ -34,12 +34,17 @@ class Address:
     @property
     def canonical(self) -> str:
         """The same for two spellings of one address."""
+        return self.device if self.behind_prologix is None else f"{self.device}/{self.behind_prologix}"
+
+    @property
+    def device(self) -> str:
+        """What only one process can have: the instrument, or the adapter that it is behind."""
         port = self.port
         if match := re.fullmatch(r"ASRL(.+)::INSTR", port):
             port = f"COM{match[1]}" if match[1].isdigit() else match[1]
         if re.match(r"COM\d+$|TCPIP|USB", port, re.IGNORECASE):
             port = port.upper()
-        return port if self.behind_prologix is None else f"{port}/{self.behind_prologix}"
+        return port
 
 
 def parse_address(text: str) -> Address:

@@ -1,5 +1,6 @@
 """The one adapter that every byte to or from an instrument passes."""
 
+import contextlib
 import threading
 from collections.abc import Callable
 
@@ -9,17 +10,29 @@ from photocal.errors import BadReplyError, LinkError
 from photocal.links.address import Address
 from photocal.links.transcript import Transcript
 from photocal.links.transport import Transport, Wire
+from photocal.links.watchdog import HungError, Watchdog
+
+Action = Callable[[Transport], bytes | None]
 
 
 class Link(Adapter):
     """Locks a whole exchange, records it, sets its deadline, and gets back in step after a failure."""
 
-    def __init__(self, address: Address, wire: Wire, transport: Transport, transcript: Transcript) -> None:
+    def __init__(
+        self,
+        address: Address,
+        wire: Wire,
+        transport: Transport,
+        transcript: Transcript,
+        replacement: Callable[[], Transport] | None = None,
+    ) -> None:
+        """Given a way to make a `replacement`, it abandons a transport in which a call hangs."""
         super().__init__()
-        self.address, self.wire, self.transcript = address, wire, transcript
+        self.address, self.wire, self.transcript, self.transport = address, wire, transcript, transport
         self.lock = threading.RLock()
         """Hold it around an exchange of several calls."""
-        self._transport = transport
+        self._replacement = replacement
+        self._watchdog = Watchdog(lambda: transcript.is_stopping) if replacement else None
         self._is_open = False
         self._in_step = False
 
@@ -30,9 +43,11 @@ class Link(Adapter):
         """Connects afresh, and discards whatever the instrument still had to say."""
         with self.lock:
             self.close()
+            if self._replacement is not None:
+                self.transport = self._replacement()
             self._is_open = True
-            self._do("open", self._transport.open)
-            self._do("clear", self._transport.clear)
+            self._do("open", lambda transport: transport.open(), self.wire.timeout_s)
+            self._do("clear", lambda transport: transport.clear(), self.wire.timeout_s)
             self._in_step = True
 
     def close(self) -> None:
@@ -40,7 +55,10 @@ class Link(Adapter):
             self._in_step = False
             if self._is_open:
                 self._is_open = False
-                self._transport.close()
+                with contextlib.suppress(HungError):
+                    self._call(lambda transport: transport.close(), 0)
+            if self._watchdog is not None:
+                self._watchdog.rest()
 
     def distrust(self) -> None:
         """A reply made no sense, so the next one may belong to the wrong query."""
@@ -53,12 +71,13 @@ class Link(Adapter):
         with self.lock:
             if not self._in_step:
                 self.reopen()
-            self._do("write", lambda: self._transport.write(content, self._deadline(timeout_s)), content)
+            within_s = self._deadline(timeout_s)
+            self._do("write", lambda transport: transport.write(content, within_s), within_s, content)
 
     def read(self, timeout_s: float | None = None) -> str:
         """One reply, without its terminator and the white space around it."""
-        ending = self.wire.read_termination.encode("ascii")
-        reply = self._receive("read", lambda: self._transport.read_until(ending, self._deadline(timeout_s)))
+        ending, within_s = self.wire.read_termination.encode("ascii"), self._deadline(timeout_s)
+        reply = self._receive("read", lambda transport: transport.read_until(ending, within_s), within_s)
         text = reply.removesuffix(ending).decode("latin-1").strip("\0\r\n\t ")
         if not (text.isascii() and text.replace("\r", "").replace("\n", "").replace("\t", "").isprintable()):
             self.distrust()
@@ -72,34 +91,51 @@ class Link(Adapter):
 
     def read_some(self, count: int, timeout_s: float) -> bytes:
         """Up to `count` raw bytes that have arrived; nothing, if none arrives in time."""
-        return self._receive("read-some", lambda: self._transport.read_some(count, timeout_s))
+        return self._receive("read-some", lambda transport: transport.read_some(count, timeout_s), timeout_s)
 
     def read_bytes(self, count: int = -1, break_on_termchar: bool = False) -> bytes:
         return self.read_some(count if count > 0 else 1 << 20, self.wire.timeout_s)
 
     def poll(self) -> int:
         """The status byte, by serial poll."""
-        return int(self._receive("poll", lambda: b"%d" % self._transport.poll(self.wire.timeout_s)))
+        within_s = self.wire.timeout_s
+        return int(self._receive("poll", lambda transport: b"%d" % transport.poll(within_s), within_s))
 
     def flush_read_buffer(self) -> None:
         """A device clear where the bus has one; elsewhere, discards what has arrived."""
-        self._receive("clear", self._transport.clear)
+        self._receive("clear", lambda transport: transport.clear(), self.wire.timeout_s)
 
     def _deadline(self, timeout_s: float | None) -> float:
         return self.wire.timeout_s if timeout_s is None else timeout_s
 
-    def _receive(self, operation: str, action: Callable[[], bytes | None]) -> bytes:
+    def _receive(self, operation: str, action: Action, within_s: float) -> bytes:
         with self.lock:
             if not self._in_step:
                 raise LinkError("the link is out of step, so a reply could belong to another query")
-            return self._do(operation, action)
+            return self._do(operation, action, within_s)
 
-    def _do(self, operation: str, action: Callable[[], bytes | None], sent: bytes = b"") -> bytes:
+    def _do(self, operation: str, action: Action, within_s: float, sent: bytes = b"") -> bytes:
+        in_step, self._in_step = self._in_step, False  # whatever is raised below, a reply may be left unread
         try:
-            received = action() or b""
+            received = self._call(action, within_s) or b""
         except LinkError as error:
-            self._in_step = False
-            self.transcript.note(self.address.text, operation, sent, f"{type(error).__name__}: {error}")
+            failure = f"{type(error).__name__}: {error}"
+            self.transcript.note(self.address.text, operation, sent, failure, within_s)
             raise
-        self.transcript.note(self.address.text, operation, sent or received)
+        self.transcript.note(self.address.text, operation, sent or received, "", within_s)
+        self._in_step = in_step
         return received
+
+    def _call(self, action: Action, within_s: float) -> bytes | None:
+        transport = self.transport
+        if self._watchdog is None:
+            return action(transport)
+        try:
+            return self._watchdog.call(lambda: action(transport), within_s)
+        except HungError:
+            self._is_open = False
+            # Closing frees the port for the replacement, but it may hang as well.
+            closing = threading.Thread(target=getattr(transport, "abandon", transport.close), daemon=True)
+            closing.start()
+            closing.join(0.5)
+            raise

@@ -23,7 +23,7 @@ class RealPorts:
     def transport(self, address: Address, wire: Wire) -> Transport:
         if address.behind_prologix is None:
             return self._direct(address, wire)
-        if address.port not in self._adapters:
+        if address.port not in self._adapters or self._adapters[address.port].is_abandoned:
             self._adapters[address.port] = prologix.PrologixAdapter(self._direct(address, prologix.WIRE))
         return prologix.PrologixTransport(self._adapters[address.port], address.behind_prologix)
 

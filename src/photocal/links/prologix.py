@@ -29,9 +29,12 @@ class PrologixAdapter:
         self._is_open = False
         self._addressed: int | None = None
         self._users: set[int] = set()
+        self.is_abandoned = False
 
     @contextmanager
     def talking_to(self, address: int) -> Iterator[Transport]:
+        if self.is_abandoned:
+            raise LinkError("the adapter's connection was given up")
         with self._lock:
             try:
                 self._users.add(address)
@@ -48,7 +51,14 @@ class PrologixAdapter:
                 self._close()  # what is still under way must not reach the next instrument
                 raise
 
+    def abandon(self) -> None:
+        """A call hangs and holds the lock. The other instruments on the bus need a new connection."""
+        self.is_abandoned = True
+        self._port.close()
+
     def release(self, address: int) -> None:
+        if self.is_abandoned:
+            return
         with self._lock:
             self._users.discard(address)
             if not self._users:
@@ -75,6 +85,9 @@ class PrologixTransport:
 
     def close(self) -> None:
         self._adapter.release(self._address)
+
+    def abandon(self) -> None:
+        self._adapter.abandon()
 
     def write(self, data: bytes, timeout_s: float) -> None:
         with self._adapter.talking_to(self._address) as port:

@@ -1,8 +1,10 @@
 """The base of every procedure."""
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
 
 from pymeasure.experiment import Procedure
@@ -23,6 +25,25 @@ R = TypeVar("R")
 _FOR_PYMEASURE_ONLY = ("bench_file", "simulate")
 
 
+@dataclass(frozen=True)
+class LivePlot:
+    """What the console draws while a step runs, from the columns of one of its tables."""
+
+    table: str
+    x: str = "time"
+    y: str = ""
+    colour: str = ""
+    """With this column the plot is a map over `x` and `y`."""
+    series: str = ""
+    """One trace for each value of this column."""
+    residuals: bool = False
+    """Each trace is shown less its own straight line."""
+    log_x: bool = False
+    title: str = ""
+    derive: Callable[[Mapping[str, Any]], Mapping[str, float]] | None = None
+    """Further columns from a row, named with their units. They are rough, and serve the eye alone."""
+
+
 class BenchProcedure(Procedure):
     """Acquires raw readings in blocks, and names the function that analyses them.
 
@@ -35,6 +56,9 @@ class BenchProcedure(Procedure):
     tables: ClassVar[Mapping[str, Mapping[str, str]]] = {}
     """The unit of each column. "text" and "count" are not floats, and "ps[]" is an array of time tags."""
     analysis: ClassVar[Callable[["Evidence"], Result] | None] = None
+    live_plot: ClassVar[LivePlot | None] = None
+    fresh_for_s: ClassVar[float] = math.inf
+    """After a longer gap in a session, what it measured or adjusted has gone stale, and is taken again."""
 
     bench_file = Text("Bench file", "bench.toml")
     simulate = Flag("Simulate the bench", False)

@@ -1,0 +1,36 @@
+"""What reaches a run from outside its instruments: a stop, a pause, a fact about this computer."""
+
+import threading
+import time
+from collections.abc import Callable
+
+
+class Outside:
+    """Any thread may ask. The run takes note at a checkpoint, so that a replay can do so at the same one.
+
+    `passed` counts the checkpoints since the latest entry of the transcript.
+    """
+
+    def __init__(self) -> None:
+        self.stopping = threading.Event()
+        self.pausing = False
+        self._reason = ""
+
+    def request_stop(self, reason: str) -> None:
+        """Latches."""
+        if not self._reason:  # a second signal must not enter the event's lock while the first holds it
+            self._reason = reason
+            self.stopping.set()
+
+    def stop_reason(self, passed: int) -> str:
+        return self._reason
+
+    def wants_pause(self, passed: int) -> bool:
+        return self.pausing
+
+    def await_end_of_pause(self) -> None:
+        while self.pausing and not self._reason:
+            time.sleep(0.05)
+
+    def fact(self, find_out: Callable[[], str]) -> str:
+        return find_out()
