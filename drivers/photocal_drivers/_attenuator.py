@@ -1,7 +1,7 @@
 """What fibre attenuators with a beam block have in common."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import ClassVar
 
 from pydantic import NonNegativeFloat
@@ -80,10 +80,12 @@ class FibreAttenuator(HeldSettings):
         self.check_settings()
 
     def probe(self) -> dict[str, str]:
-        attenuation, wavelength = self.dialect.attenuation, self.dialect.wavelength
-        return self.replies(
-            f"{attenuation}?", f"{attenuation}? MAX", f"{wavelength}?", f"{wavelength}? MIN", self.error_query
-        )
+        return self.replies("*IDN?", *self.setting_queries(), "*OPC?", self.error_query)
+
+    def setting_queries(self) -> list[str]:
+        attenuation, wavelength, offset, block, _ = astuple(self.dialect)
+        ends = [f"{attenuation}? MAX", f"{wavelength}? MIN", f"{wavelength}? MAX"]
+        return [f"{header}?" for header in (attenuation, wavelength, offset, block)] + ends
 
     def set_wavelength(self, wavelength_nm: float) -> None:
         header = self.dialect.wavelength

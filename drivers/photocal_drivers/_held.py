@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from photocal.errors import LinkError
+from photocal.errors import LinkError, LinkTimeoutError
 from photocal_drivers._scpi import ScpiDriver
 
 OVERRANGE = 1e20
@@ -57,8 +57,14 @@ class HeldSettings(ScpiDriver):
     def settings(self) -> dict[str, Any]:
         return {header: self.ask(f"{header}?") for header in self.held}
 
-    def replies(self, *queries: str) -> dict[str, str]:
-        return {query: self.ask(query) for query in queries}
+    def replies(self, *queries: str, timeout_s: float | None = None) -> dict[str, str]:
+        found = {}
+        for query in queries:
+            try:
+                found[query] = self.link.ask(query, timeout_s)
+            except LinkTimeoutError:
+                raise LinkTimeoutError(f"it does not answer `{query}`") from None
+        return found
 
     def sleep_out(self, started: float, duration_s: float) -> None:
         """Waits for what is left of a measurement, so that a stop gets through meanwhile."""

@@ -48,8 +48,13 @@ class Keysight532xx(HeldSettings):
         self.hold(f"{self._input}:LEV", f"{threshold_V:.4f}", threshold_V, THRESHOLD_STEP_V)
 
     def probe(self) -> dict[str, str]:
-        inputs = (f"{self._input}:{header}?" for header in ("IMP", "COUP", "LEV:AUTO", "PROT"))
-        return self.replies("*IDN?", *inputs, "SENS:TOT:GATE:TIME?", "DATA:POIN?", self.error_query)
+        self.configure()
+        self.start_counting(0.01, 2)
+        self.clock.sleep(0.2)
+        inputs = (f"{self._input}:{header}?" for header in ("IMP", "COUP", "LEV:AUTO", "LEV", "PROT"))
+        found = self.replies("*IDN?", *inputs, "SENS:TOT:GATE:TIME?", "SYST:TIM?", "DATA:POIN?", "FETC?")
+        self.abort_counting()
+        return found | self.replies(self.error_query)
 
     def start_counting(self, gate_s: float, gates: int = 1) -> float:
         self.within(gate_s, self.shortest_gate_s, 1000, "the gate time", "s")

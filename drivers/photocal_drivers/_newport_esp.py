@@ -10,7 +10,7 @@ from photocal.bench.driver import Driver, Identity
 from photocal.bench.files import Section
 from photocal.bench.operator import Prompt
 from photocal.bench.roles.motion import Position, TravelLimits
-from photocal.errors import BadReplyError, InputError, InstrumentError
+from photocal.errors import BadReplyError, InputError, InstrumentError, LinkTimeoutError
 from photocal.links.transport import Wire
 
 MM_PER_UNIT = {2: 1.0, 3: 1e-3, 4: 25.4, 5: 25.4e-3, 6: 25.4e-6}
@@ -85,7 +85,11 @@ class NewportESP(Driver):
         return Wire("\r", "\n", timeout_s=7.0, baud_rate=self.options.baud_rate, rts_cts=True)
 
     def identify(self) -> Identity:
-        reply = self.ask("VE?")
+        try:
+            reply = self.ask("VE?")
+        except LinkTimeoutError:
+            # Half a command may have spoilt the line. A lone CR would have run it: 1PA1 for 1PA12.5.
+            reply = self.ask("VE?")
         if self.model.split()[-1] not in reply.upper():
             raise self.wrong_instrument(reply)
         return Identity(reply)
@@ -124,9 +128,9 @@ class NewportESP(Driver):
         }
 
     def probe(self) -> dict[str, str]:
-        asked = ("ID?", "SN?", "MO?", "MD?", "TP", "AG?")
+        asked = ("ID?", "SN?", "MO?", "MD?", "TP", "VA?", "VU?", "AC?", "AG?", "SL?", "SR?")
         queries = [f"{number}{query}" for number in self._numbers().values() for query in asked]
-        return {query: self.ask(query) for query in (*queries, "TB?")}
+        return {query: self.ask(query) for query in ("VE?", *queries, "TE?", "TB?")}
 
     def home(self) -> None:
         self.verify()

@@ -44,7 +44,9 @@ class JDSHA9(FibreAttenuator):
         return Identity(reply)  # the layout of its serial number is not documented
 
     def probe(self) -> dict[str, str]:
-        return super().probe() if self._is_scpi else self.replies("IDN?", "ATT?", "WVL?", "CNB?", "STB?")
+        if self._is_scpi:
+            return self.replies("*IDN?", *self.setting_queries(), ":STAT:OPER:COND?", self.error_query)
+        return self.replies("IDN?", *self.setting_queries(), "CNB?", "STB?")
 
     def is_settled(self) -> bool:
         if self._is_scpi:

@@ -28,7 +28,15 @@ class Keysight8157xA(MainframeModule, FibreAttenuator):
     def prepare(self) -> None:
         n = self.options.slot
         self.command(f"OUTP{n}:STAT:APOW 0")
-        if re.search(r"8157[67]", self.ask(f"SLOT{n}:IDN?").partition(",")[2].partition(",")[0]):
-            self.command(f"OUTP{n}:POW:CONTR 0")  # their power control would move the filter by itself
+        if self._has_power_control():
+            self.command(f"OUTP{n}:POW:CONTR 0")  # it would move the filter by itself
         if self.options.speed_dB_s is not None:
             self.command(f"INP{n}:ATT:SPE {self.options.speed_dB_s:.3f}")
+
+    def setting_queries(self) -> list[str]:
+        n = self.options.slot
+        power_control = [f"OUTP{n}:POW:CONTR?"] if self._has_power_control() else []
+        return ["*OPT?", f"SLOT{n}:IDN?", *super().setting_queries(), *power_control]
+
+    def _has_power_control(self) -> bool:
+        return bool(re.match(r"[^,]*,[^,]*8157[67]", self.ask(f"SLOT{self.options.slot}:IDN?")))

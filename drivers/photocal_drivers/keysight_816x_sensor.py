@@ -77,8 +77,16 @@ class Keysight816xSensor(MainframeModule):
         self.select_range(self._largest_W)
 
     def probe(self) -> dict[str, str]:
-        power = f"{self._channel}:POW"
-        return self.replies("*IDN?", "*OPT?", f"{power}:WAV?", f"{power}:RANG?", "*OPC?", self.error_query)
+        slot = self.options.slot
+        return self.replies(
+            *("*IDN?", "*OPT?", f"SLOT{slot}:IDN?", f"INIT{slot}:CONT?"),
+            *(f"{self._sensor}:POW:{header}?" for header in ("ATIM", "RANG:AUTO")),
+            *(
+                f"{self._channel}:{header}?"
+                for header in ("POW:WAV", "POW:UNIT", "POW:RANG", "CORR:COLL:ZERO")
+            ),
+            *("*OPC?", self.error_query),
+        )
 
     def set_wavelength(self, wavelength_nm: float) -> None:
         self.within(wavelength_nm, 400, 2000, "the wavelength", "nm")

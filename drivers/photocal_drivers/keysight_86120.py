@@ -19,7 +19,9 @@ class Keysight86120(HeldSettings):
         self.hold(":SENS:CORR:MED", "VAC", "VAC")
 
     def probe(self) -> dict[str, str]:
-        return self.replies("*IDN?", ":INIT:CONT?", ":SENS:CORR:MED?", self.error_query)
+        self.configure()
+        queries = ("*IDN?", ":INIT:CONT?", ":SENS:CORR:MED?", ":MEAS:SCAL:POW:WAV?", self.error_query)
+        return self.replies(*queries, timeout_s=10.0)
 
     def read_wavelength(self) -> float:
         wavelength_nm = self.number(reply := self.link.ask(":MEAS:SCAL:POW:WAV?", 10.0)) * 1e9

@@ -79,7 +79,8 @@ class S15TDC1(Driver):
         }
 
     def probe(self) -> dict[str, str]:
-        return {query: self.ask(query) for query in ("*IDN?", "LEVEL?", "TIME?", "REFCLK?", "ECLOCK?")}
+        queries = ("*IDN?", "LEVEL?", "MODE?", "TIME?", "REFCLK?", "ECLOCK?")
+        return {query: self.ask(query) for query in queries}
 
     def resolution_ps(self) -> int:
         return TICK_PS

@@ -12,10 +12,10 @@ from pydantic import Field
 
 from photocal.bench.driver import Driver, Identity
 from photocal.bench.files import Section
-from photocal.errors import BadReplyError, LinkTimeoutError, OverloadError
+from photocal.errors import BadReplyError, InputError, LinkTimeoutError, OverloadError
 from photocal.links.address import Address
-from photocal.links.ports import Ports, RealPorts
-from photocal.links.transport import Transport
+from photocal.links.ports import Ports
+from photocal.links.transport import Transport, Wire
 from photocal_drivers._swabian_library import SwabianLibrary
 
 FETCH_EVERY_S = 0.1
@@ -38,9 +38,15 @@ class SwabianTimeTagger(Driver):
     _level_V = math.nan
     _dead_time_ps = math.nan
 
+    def wire(self) -> Wire:
+        return Wire(library=SwabianLibrary)
+
     def transport(self, ports: Ports, address: Address) -> Transport:
-        if address.route == "library" and isinstance(ports, RealPorts):
-            return SwabianLibrary(address.port)
+        if address.route != "library" and not address.is_socket:  # `photocal simulate` serves a socket
+            raise InputError(
+                f"the {self.model} is reached through its library. "
+                f"Give its serial number as the address, like {self.usual_address}."
+            )
         return super().transport(ports, address)
 
     @property
@@ -48,9 +54,8 @@ class SwabianTimeTagger(Driver):
         return int(self.options.channel if self.options.edge == "rising" else -self.options.channel)
 
     def identify(self) -> Identity:
-        if not (
-            found := re.fullmatch(r"Swabian Instruments,Time Tagger,(.+)", reply := self.ask("identify"))
-        ):
+        reply = self.ask("identify")
+        if not (found := re.fullmatch(r"Swabian Instruments,Time Tagger,(.+)", reply)):
             raise self.wrong_instrument(reply)
         return Identity(reply, found[1])
 
@@ -78,7 +83,8 @@ class SwabianTimeTagger(Driver):
         return {"channel": self._channel, "threshold_V": self._level(), "dead_time_ps": self._dead_time_ps}
 
     def probe(self) -> dict[str, str]:
-        return {call: self.ask(call) for call in (f"getTriggerLevel {self.options.channel}", "sync 2000")}
+        calls = (f"getTriggerLevel {self.options.channel}", f"setDeadtime {self._channel} 0", "sync 2000")
+        return {call: self.ask(call) for call in calls}
 
     def resolution_ps(self) -> int:
         return 1

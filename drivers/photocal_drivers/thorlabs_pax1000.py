@@ -37,7 +37,8 @@ class ThorlabsPAX1000(HeldSettings):
             self.set_wavelength(self._wavelength_nm)
 
     def probe(self) -> dict[str, str]:
-        return self.replies("*IDN?", "SENS:CORR:WAV?", "SENS:CALC?", "INP:ROT:SETT?", self.error_query)
+        settings = ("SENS:CORR:WAV?", "SENS:CALC?", "INP:ROT:STAT?", "INP:ROT:SETT?")
+        return self.replies("*IDN?", *settings, self.error_query)
 
     def set_wavelength(self, wavelength_nm: float) -> None:
         self.within(wavelength_nm, 400, 1700, "the wavelength", "nm")

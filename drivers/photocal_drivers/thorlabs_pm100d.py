@@ -59,8 +59,12 @@ class ThorlabsPM100D(HeldSettings):
             self.set_wavelength(self._wavelength_nm)
 
     def probe(self) -> dict[str, str]:
-        settings = ("SENS:CORR:WAV?", "SENS:POW:UNIT?", f"{RANGE}?", f"{ZERO}:STAT?", f"{ZERO}:MAGN?")
-        return self.replies("*IDN?", "SYST:SENS:IDN?", *settings, self.error_query)
+        self.configure()  # a stored number of samples could make the reading take minutes
+        return self.replies(
+            *("*IDN?", "SYST:SENS:IDN?", "SENS:CORR:WAV?", "SENS:POW:UNIT?", "SENS:CORR:LOSS:INP:MAGN?"),
+            *(f"{RANGE}?", f"{RANGE}? MIN", f"{RANGE}? MAX", f"{ZERO}:STAT?", f"{ZERO}:MAGN?"),
+            *("READ?", self.error_query),
+        )
 
     def set_wavelength(self, wavelength_nm: float) -> None:
         self.within(wavelength_nm, 100, 30_000, "the wavelength", "nm")
@@ -86,10 +90,10 @@ class ThorlabsPM100D(HeldSettings):
         self._largest_W = largest_W
 
     def range_dBm(self) -> float:
-        """The top of the range."""
+        """The multiple of 10 dBm nearest to the top of the range, which shifts with the wavelength."""
         if (top_W := self.number(reply := self.ask(f"{RANGE}?"))) <= 0:
             raise self.bad_reply(reply, "a range")
-        return 10 * math.log10(top_W / 1e-3)
+        return 10.0 * round(math.log10(top_W / 1e-3))
 
     def set_averaging(self, time_s: float) -> float:
         """The meter counts samples, so the time is only nominal."""

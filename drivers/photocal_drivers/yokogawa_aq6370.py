@@ -10,6 +10,7 @@ from photocal.errors import InstrumentError
 from photocal_drivers._held import HeldSettings
 
 SHORTEST_NM, LONGEST_NM = 600.0, 1700.0
+WHOLE_RANGE_NM = ((SHORTEST_NM + LONGEST_NM) / 2, LONGEST_NM - SHORTEST_NM)
 RESOLUTIONS_NM = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 
 
@@ -55,7 +56,12 @@ class YokogawaAQ6370(HeldSettings):
             self._set_window(self._centre_nm, self.options.span_nm, self.options.resolution_nm)
 
     def probe(self) -> dict[str, str]:
-        return self.replies("*IDN?", ":SENS:CORR:RVEL:MED?", ":STAT:OPER:EVEN?", self.error_query)
+        self.configure()
+        if self._centre_nm is None:
+            self._set_window(*WHOLE_RANGE_NM, RESOLUTIONS_NM[-1])
+        self._sweep()
+        queries = ("*IDN?", ":SENS:CORR:RVEL:MED?", ":STAT:OPER:EVEN?", ":CALC:DATA?", self.error_query)
+        return self.replies(*queries)
 
     def take_errors(self) -> list[str]:
         """It gives a bare number."""
@@ -66,9 +72,8 @@ class YokogawaAQ6370(HeldSettings):
 
     def read_wavelength(self) -> float:
         if self._centre_nm is None:
-            whole = ((SHORTEST_NM + LONGEST_NM) / 2, LONGEST_NM - SHORTEST_NM)
-            self._set_window(*whole, RESOLUTIONS_NM[-1])
-            found_nm = self._line_in(*whole)
+            self._set_window(*WHOLE_RANGE_NM, RESOLUTIONS_NM[-1])
+            found_nm = self._line_in(*WHOLE_RANGE_NM)
             self._set_window(found_nm, self.options.span_nm, self.options.resolution_nm)
             self._centre_nm = found_nm
         return self._line_in(self._centre_nm, self.options.span_nm)
@@ -82,12 +87,15 @@ class YokogawaAQ6370(HeldSettings):
         for header, nm in window.items():
             self.hold(header, f"{nm:.3f}NM", nm * 1e-9, 0.06e-9)
 
-    def _line_in(self, centre_nm: float, span_nm: float) -> float:
+    def _sweep(self) -> None:
         self.command(":INIT:SMOD 1", "*CLS", ":INIT")
         self.wait_until(
             lambda: bool(self._whole(":STAT:OPER:EVEN?") & 1), "the sweep", self.options.sweep_timeout_s, 0.2
         )
         self.command(":CALC:CAT SWTH", ":CALC")
+
+    def _line_in(self, centre_nm: float, span_nm: float) -> float:
+        self._sweep()
         if len(fields := (reply := self.ask(":CALC:DATA?")).split(",")) != 3:
             raise self.bad_reply(reply, "a centre, a width and a number of modes")
         line_nm, width_nm, _ = (self.number(field) * 1e9 for field in fields)

@@ -10,12 +10,12 @@ from photocal_simulators.world import Model, SimulationError, World
 
 
 def bus_of(address: str) -> str:
-    """ "gpib", "serial", "socket", or "message" for USBTMC and VXI-11."""
+    """ "gpib", "serial", "socket" (also for a vendor's library), or "message" for USBTMC and VXI-11."""
     if re.match(r"GPIB|PROLOGIX", address, re.IGNORECASE):
         return "gpib"
     if re.match(r"ASRL|SERIAL", address, re.IGNORECASE):
         return "serial"
-    return "socket" if address.upper().endswith("SOCKET") else "message"
+    return "socket" if re.search(r"^LIBRARY|SOCKET$", address, re.IGNORECASE) else "message"
 
 
 class Instrument:

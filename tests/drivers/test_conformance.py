@@ -46,7 +46,10 @@ WORK = {
     "PowerMeter": lambda it: (it.select_range(1e-4), it.set_averaging(0.5), it.read_power()),
     "Attenuator": lambda it: it.set_attenuation(10),
     "Shutter": lambda it: it.open_shutter(),
-    "Stage": lambda it: it.home(),
+    "Stage": lambda it: (it.home(), it.move_to(1.0, -2.0)),
+    "TimeTagger": lambda it: next(it.stream_tags(5.0)),
+    "Wavemeter": lambda it: it.read_wavelength(),
+    "Polarimeter": lambda it: it.read_polarization(),
     "Counter": lambda it: (it.start_counting(0.1), it.fetch_counts()),
 }
 """Takes an instrument away from its state at rest."""
@@ -96,7 +99,10 @@ def test_meeting_and_probing_it_switch_nothing_on(key):
     assert driver.meet().text
     replies = driver.probe()
     assert all(isinstance(text, str) for text in itertools.chain(*replies.items()))
-    assert instrument.is_on() <= on_before
+    assert instrument.is_on() <= on_before and not instrument.harm
+    assert replies or driver.listen_only or not driver.needs_address
+    if driver.emits:
+        assert rig.simulation.witness()["times_on"]["it"] == on_before
     driver.connect()
     driver.verify()
     assert rig.simulation.unsafe() == []

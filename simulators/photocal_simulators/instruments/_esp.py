@@ -121,13 +121,20 @@ class ESP(Instrument):
     version: ClassVar[str]
     silence_after_limit_s: ClassVar[float] = 0.0
     command_endings = b"\r"
-    baud_rate = 19200
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
         self.stage = Stage.of(world, role)
+        self.baud_rate = self.options.get("baud_rate", 19200)
+        self._axes: list[_Axis] = []
+
+    def hears(self, baud_rate: int, stop_bits: float) -> bool:
+        return baud_rate == self.baud_rate
 
     def power_on(self) -> None:
+        for axis in self._axes:  # a move ends with the power
+            axis.homing = False
+            axis.stop(at_once=True)
         self._axes = [_Axis(self.world, self.stage, index) for index in range(3)]
         self._errors: deque[int] = deque()
         self._silent_until = self._waits_until = -math.inf
@@ -189,6 +196,12 @@ class ESP(Instrument):
                 return str(code) if name == "TE" else f"{code}, {round(self.world.elapsed * 2500)}, {said}"
             case "PH":
                 return f"{0x18000000 + sum(self._limit_bits(index) for index in range(3)):X}H, 6H"
+            case "SM":
+                self.harm.append(text)
+                return None
+            case "RS":
+                self.power_on()
+                return None
             case "AB":
                 self._queue(4)
                 for axis in self._axes:

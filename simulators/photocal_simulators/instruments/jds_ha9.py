@@ -51,6 +51,9 @@ class JDSHA9(ScpiInstrument):
     def is_safe(self) -> bool:
         return self.settings.is_safe()
 
+    def hears(self, baud_rate: int, stop_bits: float) -> bool:
+        return baud_rate == self.baud_rate
+
     def operation_complete(self, call: Call) -> str:
         self.take(self.settings.optics.busy_s)
         return "1"

@@ -5,7 +5,7 @@ import math
 from photocal_simulators.instruments._scpi import Call, ScpiError, ScpiInstrument, command
 from photocal_simulators.physics.power_meter import PowerMeter
 
-_RANGES_DBM = range(-50, 10, 10)  # the names of its photocurrent ranges, 50 nA to 5 mA
+_RANGES_DBM = range(-40, 20, 10)  # the names of its photocurrent ranges, 50 nA to 5 mA
 _OVERRANGE = 9.9e37
 _SAMPLE_S = 0.003
 _ZEROING_S = 1.0
@@ -31,7 +31,7 @@ class ThorlabsPM100D(ScpiInstrument):
         return 0.8 * self.meter.wavelength_nm / 1239.84
 
     def _top(self, range_dBm: int) -> float:
-        return 5e-3 * math.pow(10, range_dBm / 10) / self._responsivity()
+        return 5e-4 * math.pow(10, range_dBm / 10) / self._responsivity()
 
     def _range_for(self, power: float) -> int:
         return next((r for r in _RANGES_DBM if power <= self._top(r) * (1 + 1e-6)), _RANGES_DBM[-1])

@@ -36,6 +36,7 @@ class ThorlabsSC10(Instrument):
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
         self.truth, self.shutter = world.table(role, ControllerTruth), Shutter.of(world, role)
+        self.baud_rate = self.options.get("baud_rate", 9600)
 
     def power_on(self) -> None:
         self._settings = {
@@ -51,6 +52,9 @@ class ThorlabsSC10(Instrument):
 
     def is_safe(self) -> bool:
         return self.shutter.is_closed and not self._is_enabled()
+
+    def hears(self, baud_rate: int, stop_bits: float) -> bool:
+        return baud_rate == self.baud_rate
 
     def execute(self, message: str) -> None:
         value = _UNKNOWN if self._garbles else self._obey(message)
@@ -78,7 +82,10 @@ class ThorlabsSC10(Instrument):
                 return int(self.shutter.is_closed)
             case "interlock?":
                 return int(self.truth.interlock_tripped)
-            case "save" | "savp" | "resp":
+            case "save" | "savp":
+                self.harm.append(message)
+                return None
+            case "resp":
                 return None
         return self._settings.get(message[:-1], _UNKNOWN) if message.endswith("?") else _UNKNOWN
 

@@ -16,7 +16,7 @@ class Wire:
     stop_bits: int = 1
     rts_cts: bool = False
     library: Callable[[str], "Transport"] | None = None
-    """Makes the transport for `LIBRARY::serial`, if the instrument is reached through its vendor's library."""
+    """Makes the transport for `LIBRARY::serial`, if a vendor's library reaches the instrument."""
 
 
 class Transport(Protocol):

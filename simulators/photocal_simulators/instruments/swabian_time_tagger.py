@@ -1,0 +1,74 @@
+"""Swabian Time Tagger: the stand-in for its library, behind the lines in which photocal records each call."""
+
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+from photocal_simulators.instrument import Instrument
+from photocal_simulators.instruments._swabian_library import SwabianTruth, Tagger, TimeTagStream
+from photocal_simulators.physics.photon_detector import PhotonDetector
+from photocal_simulators.world import World
+
+_PREFIXES = ("set", "get", "clear", "sync")
+
+
+class SwabianTimeTagger(Instrument):
+    key = "swabian-time-tagger"
+    reply_ending = b"\n"
+
+    def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
+        super().__init__(world, role, entry)
+        self.truth = world.table(role, SwabianTruth)
+        self._height_V = world.part(PhotonDetector).pulse_V(self.options.get("threshold_V"))
+
+    def power_on(self) -> None:
+        self.tagger = Tagger(self.world, self.truth, self.options.get("channel", 1), self._height_V)
+        self._stream: TimeTagStream | None = None
+        self._mark = 0
+
+    def is_safe(self) -> bool:
+        return self._stream is None or not self._stream.isRunning()
+
+    def receive(self, data: bytes) -> None:
+        self._input = b""  # a call cannot arrive in part
+        super().receive(data)
+
+    def execute(self, message: str) -> None:
+        try:
+            name, *words = message.split()
+            result = self._call(name, [float(word) if "." in word else int(word) for word in words])
+        except (ValueError, TypeError, OverflowError) as error:
+            self.send(f"error: {ascii(str(error))}")
+            return
+        if result is None or isinstance(result, bytes):
+            self.send(result or "done")
+        else:
+            self.send(str(int(result) if isinstance(result, bool) else result))
+
+    def _call(self, name: str, arguments: list[Any]) -> Any:
+        match name:
+            case "identify":
+                return f"Swabian Instruments,Time Tagger,{self.serial}"
+            case "setMark":
+                self._mark = 1
+            case "getMark":
+                return self._mark
+            case "startFor":
+                channel, capacity, duration_ps = arguments
+                self._stream = TimeTagStream(self.tagger, capacity, [channel])
+                self._stream.startFor(duration_ps)
+            case "isRunning":
+                return not self.is_safe()
+            case "stop":
+                if self._stream is not None:
+                    self._stream.stop()
+            case "getData" if self._stream is not None:
+                data = self._stream.getData()
+                body = data.times.astype("<i8").tobytes() + data.kinds.tobytes()
+                head = (data.size, data.hasOverflows, int(data.missed.sum()), data.tStart, zlib.crc32(body))
+                return b"%d %d %d %d %d\n" % head + body
+            case _ if name.startswith(_PREFIXES) and hasattr(Tagger, name):
+                return getattr(self.tagger, name)(*arguments)
+            case _:
+                raise ValueError(f"no call `{name}`")
+        return None
