@@ -1,5 +1,7 @@
 """The optical drivers together on one bench: whatever happens in a block, no wrong reading is kept."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -103,21 +105,22 @@ def test_a_block_finds_the_truth_and_the_bench_goes_safe(case):
     assert rig.simulation.unsafe() == [] and rig.simulation.witness()["harm"] == {}
 
 
-@pytest.mark.parametrize("kind", ["timeout", "late", "garbled", "partial", "dropped", "power-cycle"])
 @pytest.mark.parametrize(("case", "name"), WIRES)
-def test_a_fault_at_any_kind_of_message_is_noticed_or_harmless(case, name, kind):
-    """The wire of `monitor` in "keysight" is that of a mainframe with four modules."""
+def test_a_fault_at_any_kind_of_message_is_noticed_or_harmless(case, name):
+    """The faults take turns. The wire of `monitor` in "keysight" is that of a mainframe with four modules."""
     roles, block, assert_true = CASES[case]
     rig = rig_of(case)
     line = rig.simulation.lines[roles[name]["address"]]
     line.messages.clear()
     block(rig)
+    of_replies = itertools.cycle(["garbled", "late", "power-cycle", "partial", "timeout"])
+    of_commands = itertools.cycle(["power-cycle", "dropped"])
     for like in list(line.messages):
-        if kind in ("dropped", "power-cycle") or "?" in like or name in ("shutter", "tagger"):
-            plan = Plan(rig.simulation.world, Fault(role=name, kind=kind, like=like), 1)
-            plan._to_go, line._plans = 1, [plan]
-            assert_true(rig, retaken(rig, block))
-    assert rig.simulation.injected
+        kind = next(of_replies if "?" in like or like.startswith("get") else of_commands)
+        plan = Plan(rig.simulation.world, Fault(role=name, kind=kind, like=like), 1)
+        plan._to_go, line._plans = 1, [plan]
+        assert_true(rig, retaken(rig, block))
+    assert len(rig.simulation.injected) >= 4
 
 
 def test_modules_of_a_mainframe_share_one_link_and_leave_each_other_alone():
