@@ -236,3 +236,14 @@ def test_it_works_alone_like_any_pymeasure_instrument(key, monkeypatch):
 def test_a_misspelt_option_is_refused(key):
     with pytest.raises(PhotocalError, match="unknown key `colour`"):
         DRIVERS[key](DRIVERS[key].usual_address, colour="red", **DRIVERS[key].usual_options)
+
+
+def test_its_simulator_refuses_nothing_that_it_sends_and_counts_nonsense(key):
+    _, driver, instrument = rig_of(key)
+    work(driver)
+    driver.make_safe()
+    driver.connect()
+    assert instrument.rejections == 0
+    if driver.address is not None:
+        driver.link.write("QUACK 1X")
+        assert instrument.rejections > 0

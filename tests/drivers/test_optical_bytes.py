@@ -68,16 +68,20 @@ def test_a_garbled_power_is_no_number(reply):
 
 def test_a_slot_that_the_mainframe_lacks_is_named():
     steps = [(b"*IDN?\n", b"Agilent Technologies,8163B,MY1,V5\n"), (b"*OPT?\n", b"81634B,81570A\n")]
-    with scripted(Keysight816xSensor, GPIB, steps, slot=3) as meter:
-        with pytest.raises(WrongInstrumentError, match=r"slot 3.*81634B"):
-            meter.identify()
+    with (
+        scripted(Keysight816xSensor, GPIB, steps, slot=3) as meter,
+        pytest.raises(WrongInstrumentError, match=r"slot 3.*81634B"),
+    ):
+        meter.identify()
 
 
 @pytest.mark.parametrize("reply", [b"9.9E37", b"INFINITY", b"-INFINITY"])
 def test_each_overrange_code_of_the_pm100d_is_an_overload(reply):
-    with scripted(ThorlabsPM100D, USB, [(b"READ?\n", reply + b"\n"), NO_ERROR]) as meter:
-        with pytest.raises(OverloadError):
-            meter.read_power()
+    with (
+        scripted(ThorlabsPM100D, USB, [(b"READ?\n", reply + b"\n"), NO_ERROR]) as meter,
+        pytest.raises(OverloadError),
+    ):
+        meter.read_power()
 
 
 def test_a_query_during_a_reading_of_the_pm100d_gets_its_own_reply():
@@ -153,9 +157,11 @@ def test_the_sc10_is_toggled_only_when_it_is_open():
 
 
 def test_a_toggle_that_is_not_answered_is_not_repeated():
-    with scripted(ThorlabsSC10, SERIAL, [PROMPT, sc10(b"ens?", b"1"), b"ens\r"]) as shutter:
-        with pytest.raises(LinkTimeoutError):
-            shutter.make_safe()
+    with (
+        scripted(ThorlabsSC10, SERIAL, [PROMPT, sc10(b"ens?", b"1"), b"ens\r"]) as shutter,
+        pytest.raises(LinkTimeoutError),
+    ):
+        shutter.make_safe()
 
 
 def test_an_empty_state_of_the_sc10_is_not_taken_for_closed():
@@ -164,9 +170,11 @@ def test_an_empty_state_of_the_sc10_is_not_taken_for_closed():
 
 
 def test_a_tripped_interlock_is_named():
-    with scripted(ThorlabsSC10, SERIAL, [sc10(b"interlock?", b"1")]) as shutter:
-        with pytest.raises(InstrumentError, match="interlock"):
-            shutter.open_shutter()
+    with (
+        scripted(ThorlabsSC10, SERIAL, [sc10(b"interlock?", b"1")]) as shutter,
+        pytest.raises(InstrumentError, match="interlock"),
+    ):
+        shutter.open_shutter()
 
 
 def test_the_wavemeter_gives_nanometres_and_darkness_is_no_wavelength():
@@ -239,6 +247,8 @@ def test_a_wavelength_with_no_filter_or_grating_is_refused_unsent(wavelength_nm)
 
 def test_the_monochromators_error_is_fetched_and_named_on_gpib_too():
     steps = [(b"UNITS NM\r\n", b"32\r\n"), (b"ERROR?\r\n", b"1\r\n0\r\n")]
-    with scripted(Cornerstone260, GPIB, steps) as monochromator:
-        with pytest.raises(InstrumentError, match="not understood"):
-            monochromator.configure()
+    with (
+        scripted(Cornerstone260, GPIB, steps) as monochromator,
+        pytest.raises(InstrumentError, match="not understood"),
+    ):
+        monochromator.configure()

@@ -13,6 +13,19 @@ WORDS = {
     "sdx-1153": "TIA RLY DAC INC DEC ZRO DAT SNM",
     "sr570": "SENS IOLV IOON SUCM SUCV FLTT *RST",
     "fluke-1504": "T F SA= U= DU= LF= O",
+    "hp-8156a": "INP:ATT INP:WAV INP:OFFS INP:LCM OUTP *OPC? *RST MAX DB NM",
+    "jds-ha9": "ATT WVL D CAL CSB RESET STB CNB MAX DB NM",
+    "keysight-8157xa": "INP1:ATT INP1:ATT:SPE INP2:WAV OUTP1:STAT SLOT1:IDN SLOT *OPT? *RST MIN",
+    "keysight-816x-sensor": "READ1:POW? FETC1:CHAN2:POW? INIT1 INIT1:CONT SENS1:POW:RANG SENS1:POW:ATIM DBM",
+    "keysight-53220a": "CONF:TOT:TIM INIT ABOR DATA:POIN? INP1:LEV SAMP:COUN TRIG:SOUR BUS (@1) *RST",
+    "keysight-86120": "MEAS:POW:WAV? FETC:POW? INIT:CONT CORR:MED UNIT AIR *RST",
+    "thorlabs-pm100d": "READ? FETC? POW:RANG POW:UNIT CORR:WAV CORR:LOSS CORR:COLL:ZERO AVER DBM MIN",
+    "thorlabs-pax1000": "SENS:CALC INP:ROT:STAT SENS:DATA:LAT? SENS:CORR:WAV *RST",
+    "yokogawa-aq6370": "INIT CALC CALC:DATA? SENS:WAV:SPAN SENS:WAV:CENT SENS:BAND CFORM STAT:OPER? NM",
+    "newport-esp300": "1PA 2PR 3OR 1MO 1MF 1VA 1AC 1AG 1ST 1DH 1WS 1TP AB TB PH RS",
+    "thorlabs-sc10": "ens mode= open= trig= closed id",
+    "s15-tdc1": "TIME POS NEG TIMESTAMP SINGLES PAIRS COUNTS? ABORT REFCLK *RST",
+    "swabian-time-tagger": "startFor getData stop setTriggerLevel setInputDelay setEventDivider sync 1 1000",
 }
 PARTS = [*'0123459 ,;:?.-"²\xff', "\r\n", "1E999", "1E-999", "9" * 40]
 

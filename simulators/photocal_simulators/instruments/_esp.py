@@ -154,6 +154,7 @@ class ESP(Instrument):
     def execute(self, message: str) -> None:
         if len(message.strip()) > _LONGEST_LINE:
             self._queue(6)
+            self.rejections += 1
             return
         clock = self.world.clock
         for text in filter(None, "".join(message.upper().split()).split(";")):
@@ -168,6 +169,7 @@ class ESP(Instrument):
                     )
             except _Refusal as refusal:
                 self._queue(refusal.code)
+                self.rejections += refusal.code % 100 != 20  # a stop that ends a homing is obeyed
 
     def _queue(self, code: int) -> None:
         if len(self._errors) < _QUEUE:

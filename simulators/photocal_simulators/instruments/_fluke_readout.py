@@ -83,6 +83,8 @@ class FlukeReadout(Instrument):
             self.send(f"HART,{self.model},{self.serial},1.10", REPLY_S)
         elif name == "*VER":
             self.send(f"ver.{self.model},1.10", REPLY_S)
+        elif name:
+            self.rejections += 1
 
     def _set(self, name: str, value: str) -> None:
         if name == "U" and value in ("C", "F", "K", "O"):
@@ -99,6 +101,8 @@ class FlukeReadout(Instrument):
             self._time_stamp = value == "ON"
         elif re.fullmatch(r"[ABCR][0-9]", name):
             self.harm.append(f"{name}={value}")
+        else:
+            self.rejections += 1
 
     def _say_reading(self, time: float, labelled: bool, delay_s: float) -> None:
         if self._quirks.probe == "silent":

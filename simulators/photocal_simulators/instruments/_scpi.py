@@ -230,6 +230,7 @@ class ScpiInstrument(Instrument):
                 replies.append(handler(Call(suffixes, arguments)))
                 self.after_command()
             except ScpiError as error:
+                self.rejections += 1
                 self.queue_error(error)
                 if -200 < error.code <= -100:  # the parser has lost its place
                     break

@@ -159,6 +159,7 @@ class HP3458A(Instrument):
                 self._obey(header, [*arguments, "", ""])
         except _RefusedError as refusal:
             self._errors.add(refusal.args[0])
+            self.rejections += 1
         self.sends_eoi = bool(self._modes["END"])
         self.holds_bus_until = -math.inf if self._modes["INBUF"] else self._busy_until
         self.run_until(self.world.clock.now())

@@ -99,6 +99,7 @@ class JDSHA9(ScpiInstrument):
                 else:
                     raise ScpiError(-102)
             except ScpiError as error:
+                self.rejections += 1
                 self._status_bits |= _OUT_OF_RANGE if error.code in (-222, -224) else _SYNTAX
 
     def _set(self, name: str, call: Call) -> None:

@@ -98,6 +98,7 @@ class Keithley263(Instrument):
             elif letter in _OPTIONS and int(option or 0) not in _OPTIONS[letter]:
                 flags.add(ILLEGAL_OPTION)
         self._errors |= flags
+        self.rejections += bool(flags)
         return not flags
 
     def _obey(self, letter: str, option: str) -> None:

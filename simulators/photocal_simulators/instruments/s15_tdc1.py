@@ -96,6 +96,10 @@ class S15TDC1(Instrument):
                 self._count()
             case ["ABORT"]:
                 self._abort()
+            case [] | ["INPKT"]:
+                pass
+            case _:
+                self.rejections += 1
 
     def run_until(self, time: float) -> None:
         """Ahead of the clock, it goes only as far as a waiting reader needs."""

@@ -72,15 +72,19 @@ class SDX1153(Instrument):
             if name in self._texts:
                 self._texts[name] = argument[:20]
             self.send(self._ok, REPLY_S)
-        elif argument:
-            self.send(
-                self._set(name, int(argument))
-                if argument.isdecimal() and len(argument) < 9
-                else self._refused,
-                REPLY_S,
-            )
         else:
-            self.send(self._query(name), REPLY_S)
+            if not argument:
+                reply = self._query(name)
+            elif argument.isdecimal() and len(argument) < 9:
+                reply = self._set(name, int(argument))
+            else:
+                reply = self._refused
+            self.rejections += reply.upper() in (
+                self._refused.upper(),
+                "INVALID GAIN",
+                "MUST BE IN AUTO MODE",
+            )
+            self.send(reply, REPLY_S)
         self._apply()
 
     def _initialise(self) -> None:

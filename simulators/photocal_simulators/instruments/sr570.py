@@ -81,6 +81,10 @@ class SR570(Instrument):
             low, high, _ = _SETTINGS[found[1]]
             if low <= int(found[2]) <= high:
                 settings[found[1]] = int(found[2])
+            else:
+                self.rejections += 1
+        elif message not in ("", "*IDN?"):  # silence after *IDN? is how it is told from other instruments
+            self.rejections += 1
         passes_dc = settings["FLTT"] > 2 and not settings["BLNK"]
         vernier = settings["SUCV"] / 100 if settings["SUCM"] else 1.0
         self.converter.select(GAINS[settings["SENS"]])

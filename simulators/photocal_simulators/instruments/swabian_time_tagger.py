@@ -38,6 +38,7 @@ class SwabianTimeTagger(Instrument):
             name, *words = message.split()
             result = self._call(name, [float(word) if "." in word else int(word) for word in words])
         except (ValueError, TypeError, OverflowError) as error:
+            self.rejections += 1
             self.send(f"error: {str(error)!a}")
             return
         if result is None or isinstance(result, bytes):

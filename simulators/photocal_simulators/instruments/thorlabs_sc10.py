@@ -59,6 +59,7 @@ class ThorlabsSC10(Instrument):
     def execute(self, message: str) -> None:
         value = _UNKNOWN if self._garbles else self._obey(message)
         self._garbles = False
+        self.rejections += bool(message) and value in (_UNKNOWN, _INVALID)
         reply = f"{message}\r" + ("" if value is None else f"{value}\r") + "> "
         self.send(reply.encode("latin-1"), 0.001)
 

@@ -48,9 +48,11 @@ class YokogawaAQ6370(ScpiInstrument):
         elif text == "CLOSE":
             self._login = "closed"
         elif self.bus == "socket" and self._login == "closed":
-            return
+            self.rejections += bool(text)
         elif self._native or text.startswith(("CFORM", "*")):
             super().execute(message)
+        else:
+            self.rejections += 1
 
     def run_until(self, time: float) -> None:
         now = self.world.clock.now()

@@ -1,0 +1,87 @@
+"""The Swabian driver, on a stand-in for the vendor's library."""
+
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from photocal.bench.driver import Surroundings
+from photocal.errors import InputError, LinkError, OverloadError
+from photocal.links.ports import RealPorts
+from photocal.links.transcript import Transcript
+from photocal_drivers.swabian_time_tagger import SwabianTimeTagger
+from photocal_drivers.thorlabs_pm100d import ThorlabsPM100D
+from photocal_simulators.instruments._swabian_library import TimeTagStream
+from support.optical_rig import OTHERS, light, optical_rig
+
+ADDRESS = OTHERS["tagger"]["address"]
+
+
+def through_the_library(monkeypatch, world=None, **options):
+    """The driver as on a real bench, with the stand-in where the vendor's module would be."""
+    rig = optical_rig(OTHERS, **(world or {}))
+    light(rig)
+    instrument, freed = rig.simulation.instruments["tagger"], []
+
+    def create(serial):
+        if serial != "1740000ABC":
+            raise RuntimeError("No such device")
+        instrument.power_on()
+        instrument.tagger.setEventDivider(3, 8)  # as the last user left it
+        rig.clock.sleep(2)
+        return instrument.tagger
+
+    module = SimpleNamespace(
+        createTimeTagger=create, freeTimeTagger=freed.append, TimeTagStream=TimeTagStream
+    )
+    monkeypatch.setitem(sys.modules, "Swabian.TimeTagger", module)
+    around = Surroundings(RealPorts(), Transcript(rig.clock), rig["tagger"].operator, {})
+    return rig, SwabianTimeTagger(**{"address": ADDRESS, "channel": 3, **options}, surroundings=around), freed
+
+
+def test_through_the_library_it_tags_what_the_counter_counts(monkeypatch):
+    rig, tagger, freed = through_the_library(monkeypatch)
+    tagger.connect()
+    tags = np.concatenate(list(tagger.stream_tags(2.0)))
+    rig["counter"].start_counting(2.0)
+    assert len(tags) == pytest.approx(rig["counter"].fetch_counts()[0], rel=0.02)
+    assert tags.dtype == np.int64 and 0 <= tags[0] < 1e9 and 2e12 - 1e9 < tags[-1] <= 2e12
+    assert np.diff(tags).min() == pytest.approx(rig.simulation.truth("dut", "dead_time", {}) * 1e12, rel=0.05)
+    tagger.shutdown()
+    assert len(freed) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ({"world": {"tagger": {"sustained_rate_cps": 1e4}}}, "link overflowed"),
+        ({"buffer_tags": 1000}, "buffer is full"),
+    ],
+)
+def test_both_ways_of_losing_tags_spoil_the_run(monkeypatch, arguments, complaint):
+    _, tagger, _ = through_the_library(monkeypatch, **arguments)
+    tagger.connect()
+    with pytest.raises(OverloadError, match=complaint):
+        list(tagger.stream_tags(1.0))
+
+
+def test_a_tagger_that_is_not_plugged_in_is_named(monkeypatch):
+    _, tagger, _ = through_the_library(monkeypatch, address="LIBRARY::OTHER")
+    with pytest.raises(LinkError, match="No such device"):
+        tagger.connect()
+
+
+def test_a_missing_library_is_named(monkeypatch):
+    for name in ("Swabian", "Swabian.TimeTagger", "TimeTagger"):
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(InputError, match="extra `swabian`"):
+        SwabianTimeTagger(ADDRESS)
+
+
+@pytest.mark.parametrize(
+    ("kind", "address"), [(SwabianTimeTagger, "SERIAL::COM1"), (ThorlabsPM100D, ADDRESS)]
+)
+def test_an_address_of_the_wrong_kind_is_refused(kind, address):
+    with pytest.raises(InputError, match=r"through (its|a) library"):
+        kind(address)
