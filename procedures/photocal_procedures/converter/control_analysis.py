@@ -79,7 +79,7 @@ def _as_reference(measured: MeasuredRange) -> str:
 class _Control:
     def __init__(self, evidence: Evidence, ranges: list[MeasuredRange], title: str) -> None:
         self.result = gain_result(evidence, ranges)
-        self.result.title = title
+        self.result.title, self.result.control = title, True
         self._factor = evidence.parameters["limit_factor"]
         self._rows: list[list[Cell]] = []
 
@@ -90,10 +90,23 @@ class _Control:
         detail = (
             f"it is {deviation.value:+.1f} {unit} from its reference value; the limit is ±{limit:.1f} {unit}."
         )
-        self.result.checks.append(Check(f"{what.capitalize()} at {measured.name}", passed, detail))
+        name = f"{what.capitalize()} at {measured.name}"
+        self.result.checks.append(Check(name, passed, detail))
+        self._draw_limits(name, deviation, limit)
         self._rows.append(
             [measured.name, f"{what} ({unit})", deviation.value, limit, "pass" if passed else "FAIL"]
         )
+
+    def _draw_limits(self, name: str, deviation: Quantity, limit: float) -> None:
+        """The same limits in the measurand's own unit, for its control chart."""
+        for index, measurand in enumerate(self.result.measurands):
+            if measurand.name == name:
+                value = measurand.quantity.value
+                # A gain's deviation is in ppm of its reference, and an offset's in microvolts.
+                step = value / (1e6 + deviation.value) if deviation.unit == "ppm" else 1e-6
+                reference, reach = value - step * deviation.value, abs(step) * limit
+                limits = (reference - reach, reference + reach)
+                self.result.measurands[index] = dataclasses.replace(measurand, limits=limits)
 
     def finished(self) -> Result:
         if self._rows:

@@ -118,7 +118,7 @@ def _measure(evidence: Evidence, readings: RangeReadings, calibrated: dict[str, 
         Term(SOURCE_DRIFT, relative=abs(u_drift)),
         Term(LOOP_GAIN, relative=loop.u),
     ]
-    return MeasuredRange(readings, gain_line(currents, voltages, inputs, key), terms)
+    return MeasuredRange(readings, gain_line(currents, voltages), terms)
 
 
 def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
@@ -129,7 +129,7 @@ def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
         {"span_V": parameters["span_V"], "ranges": values},
     )
     for each, row in zip(ranges, values, strict=True):
-        at = {"nominal_gain": each.readings.gain}
+        at = {"nominal_gain": each.readings.gain, "span_V": parameters["span_V"], "points": parameters["points"]}
         result.measurands += [
             Measurand(
                 f"Gain at {each.name}",
@@ -153,9 +153,9 @@ def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
         f"Each range was measured at {parameters['points']} currents that give outputs from "
         f"−{parameters['span_V']:g} V to {parameters['span_V']:g} V, each between two readings at zero "
         "current. The currents come from a source that was calibrated through the feedback resistors of a "
-        "transfer standard. The gain G and the offset b are those of the line V = G I + b, by weighted "
-        "least squares (Larason and Miller, Gain Calibration of Current-to-Voltage Converters). They hold "
-        "at the stated temperature."
+        "transfer standard (Larason and Miller, Gain Calibration of Current-to-Voltage Converters). The gain "
+        "G and the offset b are those of the least-squares line V = G I + b that weighs the whole span "
+        "evenly. They hold at the stated temperature."
     )
     result.usage = [
         "Subtract the output at zero current from your reading to get V. The input current is then "
@@ -182,7 +182,9 @@ def _values(measured: MeasuredRange) -> dict[str, Any]:
         "residual_structure_V": line.structure_V,
         "temperature_C": measured.readings.temperature_C,
         "paper": {
+            "gain": line.paper_fit.slope,
             "u_gain": line.paper_fit.u_slope,
+            "offset": line.paper_fit.intercept,
             "u_offset": line.paper_fit.u_intercept,
             "gamma": line.gamma_drift,
         },
@@ -217,7 +219,7 @@ def _tables(values: list[dict[str, Any]]) -> list[Table]:
         for each in values
     ]
     note = (
-        "u is the full standard uncertainty. That of the fit alone is the paper's evaluation, which "
+        "u is the full standard uncertainty. That of the fit alone is from the paper's weighted fit, which "
         "averages down errors that all points share. Structure is the part of the residuals that noise "
         "does not explain."
     )

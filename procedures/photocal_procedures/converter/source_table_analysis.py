@@ -46,13 +46,14 @@ def analyse_source_table(evidence: Evidence) -> Result:
     ]
     result.measurands = [
         Measurand(
-            f"Scale error of the {each['full_scale_A']:g} A range",
-            each["scale_error"],
+            f"Current at the setting {largest['setting_A']:g} A",
+            largest["current"],
             source,
-            "scale_error",
-            {"full_scale_A": each["full_scale_A"]},
+            "current",
+            {"full_scale_A": each["full_scale_A"], "setting_A": largest["setting_A"]},
         )
         for each in ranges
+        for largest in each["points"][-1:]
     ]
     result.tables = [
         *_tables(ranges),

@@ -36,6 +36,7 @@ class ConverterTruth(Truth):
     open_loop_gain: PositiveFloat = 1e8
     intercept_uV: PerRange = 0.0
     """Of the line through the zero-subtracted outputs. It comes from a quadratic bend."""
+    intercept_sigma_uV: PerRange = 0.0
     cubic_uV: PerRange = 0.0
     ripple_uV: PerRange = 0.0
     offset_uV: float = 350.0
@@ -57,7 +58,7 @@ class Converter:
         self._circuit, self._room = world.part(Circuit), world.part(Laboratory)
         self._circuit.outputs[role] = self
         self._noise = world.noise(role)
-        draws = world.lasting(role).normal(size=(4, len(self.gains)))
+        draws = world.lasting(role).normal(size=(5, len(self.gains)))
         self._error = self._each("gain_error_ppm") + draws[0] * self._each("gain_sigma_ppm")
         self._error += draws[1] * self._each("drift_sigma_ppm_per_year") * self._age_years()
         self._error += world.lasting(f"{role} shared").normal() * self.truth.shared_gain_sigma_ppm
@@ -65,15 +66,14 @@ class Converter:
         self._per_kelvin += draws[2] * self._each("temperature_coefficient_sigma_ppm_per_K")
         self._loop_error = draws[3] * self.truth.loop_gain_sigma_ppm
         self._shape = [self._each(f"{key}_uV") * 1e-6 for key in ("intercept", "cubic", "ripple", "noise")]
+        self._shape[0] += draws[4] * self._each("intercept_sigma_uV") * 1e-6
         self.extra_current = 0.0
         """From the instrument's own offset source."""
         self.factor = 1.0
         """From the instrument's vernier, inverter or blanking."""
         self._range, self._switched = 0, -math.inf
-        world.truths[role, "gain"] = self.true_gain
-        world.truths[role, "offset"] = lambda nominal_gain, **_: float(
-            self._shape[0][self._index(nominal_gain)]
-        )
+        world.truths[role, "gain"] = lambda **at: self.true_line(**at)[0]
+        world.truths[role, "offset"] = lambda **at: self.true_line(**at)[1]
 
     @property
     def gain(self) -> float:
@@ -88,6 +88,21 @@ class Converter:
         error_ppm = self._error[index] + self._per_kelvin[index] * (temperature_C - 23.0)
         return float((-1 if self.truth.inverts else 1) * self.gains[index] * (1 + 1e-6 * error_ppm))
 
+    def true_line(
+        self, nominal_gain: float, temperature_C: float = 23.0, span_V: float | None = None, points: int = 41
+    ) -> tuple[float, float]:
+        """Slope and intercept through evenly spaced outputs. A bent curve has another line for each span."""
+        x = np.linspace(-1, 1, points) * (span_V or self.truth.span_V) / self.truth.span_V
+        bends = np.array([self._bend(self._index(nominal_gain), each) for each in x.tolist()])
+        tilt = float(bends @ x / (x @ x)) / self.truth.span_V
+        return self.true_gain(nominal_gain, temperature_C) * (1 + tilt), float(bends.mean())
+
+    def _bend(self, index: int, x: float) -> float:
+        """In volts, at the share `x` of the span. Zero at zero current, and orthogonal to the slope."""
+        intercept, cubic, ripple = (float(values[index]) for values in self._shape[:3])
+        bend = intercept * x * x / _MEAN_SQUARE + cubic * (x**3 - _CUBE_SLOPE * x) / (1 - _CUBE_SLOPE)
+        return bend + ripple * (math.sin(7.7 * x) - _RIPPLE_SLOPE * x) if abs(x) < 1.5 else 0.0
+
     def mean(self, start: float, end: float) -> float:
         feed = self._circuit.into(self._role)
         current = self.extra_current + (feed.mean(start, end) if feed else 0.0)
@@ -95,16 +110,12 @@ class Converter:
         if resistance := getattr(feed, "output_resistance", None):
             gain *= 1 + 1e-6 * self._loop_error[self._range]
             gain /= 1 + (1 + self.gain / resistance) / self.truth.open_loop_gain
-        intercept, cubic, ripple, noise = (float(values[self._range]) for values in self._shape)
-        x = current * gain / self.truth.span_V
-        # The bends are zero at zero current, and orthogonal to the slope over the span.
-        bend = intercept * x * x / _MEAN_SQUARE + cubic * (x**3 - _CUBE_SLOPE * x) / (1 - _CUBE_SLOPE)
-        bend += ripple * (math.sin(7.7 * x) - _RIPPLE_SLOPE * x)
+        linear = current * gain
+        bend = self._bend(self._range, linear / self.truth.span_V)
         offset = self.truth.offset_uV + self.truth.offset_drift_uV_per_h * (start - self._world.start) / 3600
         kick = 0.01 * math.exp(-max(start - self._switched, 0) / self.truth.settling_s)
-        noise *= math.sqrt(0.2 / (end - start)) * self._noise.normal()
-        linear = current * gain
-        output = self.factor * (linear + (bend if abs(x) < 1.5 else 0.0)) + 1e-6 * offset + kick + noise
+        noise = float(self._shape[3][self._range]) * math.sqrt(0.2 / (end - start)) * self._noise.normal()
+        output = self.factor * (linear + bend) + 1e-6 * offset + kick + noise
         return float(min(max(output, -self.truth.clipping_V), self.truth.clipping_V))
 
     def _index(self, gain: float) -> int:
@@ -155,6 +166,7 @@ class Converter:
                 "gain_sigma_ppm": [max(u**2 - shared**2, 0) ** 0.5 for u in column(*ranges, "gain_u_ppm")],
                 "shared_gain_sigma_ppm": shared,
                 "intercept_uV": column(*ranges, "offset_V", 1e6),
+                "intercept_sigma_uV": column(*ranges, "offset_u_V", 1e6),
             }
         return {}
 

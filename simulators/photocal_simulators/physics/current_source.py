@@ -5,7 +5,6 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.circuit import Circuit
@@ -56,12 +55,13 @@ class CurrentSource:
         self._circuit = world.part(Circuit)
         self._circuit.outputs[role] = self
         self._noise = world.noise(role)
-        self._drift = world.lasting(role).normal(size=DECADES) * self.truth.drift_per_half_year_ppm
+        self._drift = world.lasting(role).normal(0, self.truth.drift_per_half_year_ppm).tolist()
         self.is_on = False
         self.output_resistance = math.inf
         self._full_scale, self._decade, self._setting = 1e-3, 0, 0.0
         self._contact = 0.0
         self._target, self._previous, self._changed = 0.0, 0.0, world.start
+        world.truths[role, "current"] = self.true_current
 
     def drive(self, on: bool, full_scale: float, setting: float, output_resistance: float) -> None:
         """The instrument calls this whenever its state may have changed. `setting` is already rounded."""
@@ -70,21 +70,27 @@ class CurrentSource:
             return
         now = self._world.clock.now()
         self._previous, self._changed = self._settled(now, now + 1e-6), now
-        self._decade = min(max(-3 - math.floor(math.log10(full_scale) + 1e-9), 0), DECADES - 1)
+        self._decade = _decade(full_scale)
         share = self.truth.repeatability_ppm[self._decade] / math.sqrt(2)
         if (on, full_scale) != (self.is_on, self._full_scale):
             self._contact = share * self._noise.normal()
         self.is_on, self._full_scale, self._setting = on, full_scale, setting
-        age_s = self._world.elapsed + self.truth.calibrated_days_ago * 86400
+        scatter_ppm = self._contact + share * self._noise.normal()
+        self._target = self._usual(full_scale, setting) + 1e-6 * scatter_ppm * setting if on else 0.0
+
+    def true_current(self, full_scale_A: float, setting_A: float) -> float:
+        """The mean at present, counted from the current at the zero setting."""
+        return self._usual(full_scale_A, setting_A) - self._usual(full_scale_A, 0.0)
+
+    def _usual(self, full_scale: float, setting: float) -> float:
+        decade, age_s = _decade(full_scale), self._world.elapsed + self.truth.calibrated_days_ago * 86400
         error_ppm = (
-            self.truth.gain_error_ppm[self._decade]
-            + self._drift[self._decade] * age_s / HALF_YEAR_S
+            self.truth.gain_error_ppm[decade]
+            + self._drift[decade] * age_s / HALF_YEAR_S
             + self.truth.warm_up_ppm * math.exp(-self._world.elapsed / self.truth.warm_up_s)
-            + self._contact
-            + share * self._noise.normal()
         )
-        fixed_ppm = self.truth.offset_ppm_of_range + self._step_error()
-        self._target = setting * (1 + 1e-6 * error_ppm) + 1e-6 * fixed_ppm * full_scale if on else 0.0
+        fixed_ppm = self.truth.offset_ppm_of_range + self._step_error(full_scale, setting)
+        return float(setting * (1 + 1e-6 * error_ppm) + 1e-6 * fixed_ppm * full_scale)
 
     @property
     def in_compliance(self) -> bool:
@@ -103,7 +109,11 @@ class CurrentSource:
         left = math.exp(-max(start - self._changed, 0) / tau) * -math.expm1((start - end) / tau)
         return self._target + (self._previous - self._target) * left * tau / (end - start)
 
-    def _step_error(self) -> float:
+    def _step_error(self, full_scale: float, setting: float) -> float:
         """Each code of the source's converter is off by its own amount, the same in every run."""
-        code = zlib.crc32(b"%.6e %.6e" % (self._full_scale, self._setting + 0.0))
-        return self.truth.nonlinearity_ppm_of_range * float(np.sqrt(12)) * (code * 0.6180339887 % 1 - 0.5)
+        code = zlib.crc32(b"%.6e %.6e" % (full_scale, setting + 0.0))
+        return self.truth.nonlinearity_ppm_of_range * math.sqrt(12) * (code * 0.6180339887 % 1 - 0.5)
+
+
+def _decade(full_scale: float) -> int:
+    return min(max(-3 - math.floor(math.log10(full_scale) + 1e-9), 0), DECADES - 1)
