@@ -34,6 +34,8 @@ class Store:
         self._open = contextlib.ExitStack()
         self._entries: list[tuple[float, str, str, bytes, str]] = []
         self._transcript_due = 0.0
+        self.keeps_transcript = True
+        """A trial that nobody will replay is a fifth quicker without."""
 
     @classmethod
     def create(cls, path: Path) -> Self:
@@ -95,6 +97,8 @@ class Store:
 
     def transcribe(self, entry: tuple[float, str, str, bytes, str]) -> None:
         """Entries are saved up, until the next record or the next wait for a person at the latest."""
+        if not self.keeps_transcript:
+            return
         with self._lock:
             self._entries.append(entry)
             bulky = len(self._entries) >= _TRANSCRIPT_BATCH or len(entry[3]) > 4096

@@ -81,6 +81,7 @@ class Study:
 
     def trial(self, seed: int) -> Trial:
         began, trial, run = time.process_time(), Trial(seed), self.new_run(seed)
+        run.store.keeps_transcript = False
         reached = []
         try:
             with run:
