@@ -6,7 +6,7 @@ from typing import ClassVar
 from photocal.bench.operator import Prompt
 from photocal.bench.roles.electrical import SelfCalibrating
 from photocal.run.parameters import Number, Texts
-from photocal.run.procedure import BenchProcedure
+from photocal.run.procedure import BenchProcedure, LivePlot
 
 _PIECE_S = 600.0
 _ACAL_S = 170.0
@@ -15,6 +15,8 @@ _ACAL_S = 170.0
 class WarmUp(BenchProcedure):
     key = "warm-up"
     tables: ClassVar = {"temperatures": {"voltmeter": "text", "stage": "text", "internal": "degC"}}
+    live_plot = LivePlot("temperatures", y="internal", series="voltmeter")
+    fresh_for_s = 3600.0  # nobody knows whether the instruments stayed on
 
     voltmeters = Texts("Roles of the voltmeters", ["voltmeter"])
     warm_up_s = Number("Warm-up", 7200, 0, 86400, "s")

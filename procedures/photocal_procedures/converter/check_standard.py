@@ -9,6 +9,7 @@ from photocal_procedures.converter.gain import ConverterGain
 class CheckStandard(ConverterGain):
     key = "cvc-check-standard"
     analysis = analyse_check_standard
+    fresh_for_s = 86400.0  # it vouches for the bench on that day only
 
     converter = Text("Role of the check standard", "check_standard")
     limit_factor = Number("Limit in standard uncertainties", 4, 1, 7)

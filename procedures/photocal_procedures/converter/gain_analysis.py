@@ -129,7 +129,11 @@ def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
         {"span_V": parameters["span_V"], "ranges": values},
     )
     for each, row in zip(ranges, values, strict=True):
-        at = {"nominal_gain": each.readings.gain, "span_V": parameters["span_V"], "points": parameters["points"]}
+        at = {
+            "nominal_gain": each.readings.gain,
+            "span_V": parameters["span_V"],
+            "points": parameters["points"],
+        }
         result.measurands += [
             Measurand(
                 f"Gain at {each.name}",

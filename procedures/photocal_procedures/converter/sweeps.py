@@ -6,7 +6,7 @@ from photocal.bench.operator import Prompt
 from photocal.bench.roles.electrical import Converter, CurrentSource, Thermometer, Voltmeter
 from photocal.errors import InputError, RetakeError
 from photocal.run.parameters import Count, Number, Numbers, Text
-from photocal.run.procedure import BenchProcedure
+from photocal.run.procedure import BenchProcedure, LivePlot
 from photocal_procedures.converter.certificates import VoltmeterCertificate
 
 HIGH_GAIN = 1e9
@@ -32,6 +32,7 @@ class ConverterSweeps(BenchProcedure):
         "temperatures": {"nominal_gain": "V/A", "temperature": "degC"},
         "connection": {"nominal_gain": "V/A", "current": "A", "signal": "V", "zero": "V"},
     }
+    live_plot = LivePlot("points", "current", "signal", series="nominal_gain", residuals=True)
 
     converter = Text("Role of the converter")
     source = Text("Role of the current source", "source")

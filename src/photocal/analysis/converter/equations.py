@@ -15,7 +15,6 @@ VOLTAGE = Effect("Voltage measurement", "B")
 REPEATABILITY = Effect("Repeatability of the source", "A")
 SOURCE_DRIFT = Effect("Drift of the source since its calibration", "B")
 LOOP_GAIN = Effect("Loop gain", "B")
-STRUCTURE = Effect("Residual structure", "A")
 CALIBRATION = Effect("Converter calibration", "B")
 
 

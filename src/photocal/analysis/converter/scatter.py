@@ -22,7 +22,7 @@ class Repeatability:
     per_point_dof: int
     per_sweep: float
     """Shared by all points from one switching-on of the output."""
-    per_sweep_dof: int
+    per_sweep_dof: float
 
 
 def repeatability(sweeps: list[Floats], noise: float) -> Repeatability:
@@ -46,5 +46,12 @@ def repeatability(sweeps: list[Floats], noise: float) -> Repeatability:
     from_points = np.mean([v**2 @ (noise**2 + per_point_squared * v**2) / (v @ v) ** 2 for v in means])
     sweep_dof = len(sweeps) * (repeats - 1)
     per_sweep_squared = max(scale_squares / sweep_dof - from_points, 0.0)
+    # A difference of two variances is less certain than either (Satterthwaite).
+    share = per_sweep_squared / (per_sweep_squared + from_points) if per_sweep_squared else 1.0
     point_dof = (repeats - 1) * sum(len(mean) - 1 for mean in means)
-    return Repeatability(math.sqrt(per_point_squared), point_dof, math.sqrt(per_sweep_squared), sweep_dof)
+    return Repeatability(
+        math.sqrt(per_point_squared),
+        point_dof,
+        math.sqrt(per_sweep_squared),
+        max(sweep_dof * float(share) ** 2, 1.0),
+    )
