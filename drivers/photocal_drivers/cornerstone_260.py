@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
@@ -52,6 +52,9 @@ class Cornerstone260(Driver):
     key = "cornerstone-260"
     model = "Cornerstone 260"
     usual_address = "SERIAL::COM8"
+    usual_options: ClassVar = {
+        "filters": [{"position": 1, "cut_on_nm": 320}, {"position": 2, "cut_on_nm": 590}]
+    }
     Options = CornerstoneOptions
     emits = True
 
@@ -97,6 +100,10 @@ class Cornerstone260(Driver):
         found = {query: " | ".join(self._exchange(query, 2)) for query in queries}
         self._get_in_step()  # a missing wheel leaves an error behind
         return found
+
+    def check_wavelength(self, wavelength_nm: float) -> None:
+        self._grating_for(wavelength_nm)
+        self._filter_for(wavelength_nm)
 
     def select_wavelength(self, wavelength_nm: float) -> float:
         grating, position = self._grating_for(wavelength_nm), self._filter_for(wavelength_nm)

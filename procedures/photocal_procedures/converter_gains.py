@@ -36,7 +36,7 @@ class CertifiedRange(Section):
     def _near_nominal(self) -> Self:
         if not 0.8 < abs(self.gain_V_per_A) / self.nominal_gain_V_per_A < 1.25:
             raise ValueError(
-                f"a gain of {self.gain_V_per_A:g} V/A cannot belong to the {self.nominal_gain_V_per_A:g} V/A range."
+                f"{self.gain_V_per_A:g} V/A cannot be the gain of the range {self.nominal_gain_V_per_A:g}."
             )
         return self
 

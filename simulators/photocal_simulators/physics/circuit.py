@@ -18,12 +18,17 @@ class Circuit:
         world.claimed.add("wiring")
         self.feeds: dict[str, str] = dict(world.tables.get("wiring", {}))
         world.hands["connect"] = self.connect
+        world.hands["connect_all"] = self.connect_all
         world.hands["disconnect"] = self.disconnect
 
     def connect(self, chain: list[str]) -> None:
         """Each feeds the next: source, converter, voltmeter. Its cable leaves wherever it was before."""
         self.feeds = {into: out for into, out in self.feeds.items() if out not in chain[:-1]}
         self.feeds.update(zip(chain[1:], chain, strict=False))
+
+    def connect_all(self, chains: list[list[str]]) -> None:
+        for chain in chains:
+            self.connect(chain)
 
     def disconnect(self, role: str) -> None:
         self.feeds.pop(role, None)

@@ -107,6 +107,9 @@ class Polarimeter(Protocol):
 
 @runtime_checkable
 class Monochromator(Shutter, Protocol):
+    def check_wavelength(self, wavelength_nm: float) -> None:
+        """Raises the `LimitError` that `select_wavelength` would meet. Sends nothing."""
+
     def select_wavelength(self, wavelength_nm: float) -> float:
         """Moves there, with the grating and the order-sorting filter that belong to it.
 

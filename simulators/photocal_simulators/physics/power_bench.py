@@ -1,0 +1,137 @@
+"""The laser-power bench: laser, attenuator if any, shutter, pick-off and monitor, detectors on a stage."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from photocal_simulators.physics.attenuator import Attenuator
+from photocal_simulators.physics.circuit import Circuit
+from photocal_simulators.physics.power_detector import Output, PowerDetector
+from photocal_simulators.physics.shutter import Shutter
+from photocal_simulators.physics.stage import Stage
+from photocal_simulators.physics.track import Track, average
+from photocal_simulators.physics.wander import Wander
+from photocal_simulators.world import Truth, World
+
+_SAME_NAME = (
+    "detector",
+    "position_mm",
+    "temperature_C",
+    "temperature_coefficient_percent_per_K",
+    "sensor_V",
+    "sensor_V_per_K",
+    "power_W",
+    "responsivity_V_per_W",
+)
+_RENAMED = {
+    "nominal_responsivity_V_per_W": "responsivity_V_per_W",
+    "temperature_coefficient_u_percent_per_K": "temperature_coefficient_sigma_percent_per_K",
+    "temperature_u_K": "temperature_sigma_K",
+    "nonlinearity_u_percent_per_decade": "nonlinearity_sigma_percent_per_decade",
+    "position_u_mm": "position_sigma_mm",
+    "max_power_W": "damage_W",
+}
+
+
+class PowerBeamTruth(Truth):
+    power_W: NonNegativeFloat = 0.5
+    """Of the laser, until the operator sets another."""
+    setting_sigma_percent: NonNegativeFloat = 1.0
+    """How well the operator sets it."""
+    drift_percent_per_h: float = -0.2
+    allan_deviation_percent: NonNegativeFloat = 0.02
+    diameter_mm: PositiveFloat = 2.0
+    monitor_V_per_W: PositiveFloat = 5.0
+    """For each watt in the main beam."""
+    monitor_drift_percent_per_h: float = 0.02
+    monitor_allan_deviation_percent: NonNegativeFloat = 0.002
+    monitor_noise_uV: NonNegativeFloat = 5.0
+    """In 1 s."""
+    stage: str = "stage"
+    shutter: str = "shutter"
+    attenuator: str = "attenuator"
+
+
+class PowerBench:
+    """The outputs are `monitor`, each detector by its name, and its sensor as `NAME sensor`."""
+
+    def __init__(self, world: World) -> None:
+        self._world, self._noise = world, world.noise("power beam")
+        self.truth = truth = world.table("power_beam", PowerBeamTruth)
+        self.stage, self.diameter_mm = Stage.of(world, truth.stage), truth.diameter_mm
+        self._setting, self._shutter = Track(truth.power_W), Shutter.of(world, truth.shutter)
+        self._lights = [self._setting, self._shutter.opening]
+        self._attenuator = None
+        if truth.attenuator in world.bench["roles"]:
+            self._attenuator = Attenuator.of(world, truth.attenuator)
+            self._lights += [self._attenuator.passing, self._attenuator.filter_dB]
+        self.tracks = [*self._lights, *self.stage.tracks[:2]]
+        self._laser = Wander.with_allan_deviation(world, "power laser", truth.allan_deviation_percent / 100)
+        self._pick_off = Wander.with_allan_deviation(
+            world, "pick-off", truth.monitor_allan_deviation_percent / 100
+        )
+        self.detectors = {
+            name: PowerDetector(world, name, self, self._stated(entry))
+            for name, entry in world.bench["standards"].items()
+            if entry.get("kind") in ("power-standard", "power-detector")
+        }
+        outputs = world.part(Circuit).outputs
+        outputs["monitor"] = Output(self._monitor_V)
+        for name, detector in self.detectors.items():
+            outputs[name], outputs[f"{name} sensor"] = detector, detector.sensor
+        world.hands["set_power"] = self._set_power
+
+    def level(self, time: float) -> float:
+        passed = self._shutter.opening.at(time) * self._setting.at(time)
+        return passed * self._attenuator.transmittance(time) if passed and self._attenuator else passed
+
+    def fluctuation(self, start: float, end: float) -> float:
+        drift = self.truth.drift_percent_per_h / 100 * self._hours(start, end)
+        return math.exp(drift + self._laser.mean(start, end))
+
+    def damaged(self) -> list[str]:
+        return [name for name, each in self.detectors.items() if each.strongest_W > each.truth.damage_W]
+
+    def _hours(self, start: float, end: float) -> float:
+        return ((start + end) / 2 - self._world.start) / 3600
+
+    def _monitor_V(self, start: float, end: float) -> float:
+        truth = self.truth
+        power = average(lambda a, b: self.level((a + b) / 2), self._lights, start, end)
+        if power:
+            drift = truth.monitor_drift_percent_per_h / 100 * self._hours(start, end)
+            power *= self.fluctuation(start, end) * math.exp(drift + self._pick_off.mean(start, end))
+        noise_uV = truth.monitor_noise_uV * self._noise.normal() / math.sqrt(max(end - start, 1e-6))
+        return float(power * truth.monitor_V_per_W + 1e-6 * (120.0 + noise_uV))
+
+    def _set_power(self, power_W: float) -> None:
+        now = self._world.clock.now()
+        error = self._noise.normal() * self.truth.setting_sigma_percent / 100
+        self._setting.move(now, power_W * (1 + error) / self.fluctuation(now, now))
+
+    def _stated(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        stated = {key: entry[key] for key in _SAME_NAME if key in entry}
+        stated |= {key: entry[name] for name, key in _RENAMED.items() if name in entry}
+        if "gradient_percent_per_mm" in entry:
+            stated["gradient_percent_per_mm"] = [entry["gradient_percent_per_mm"], 0.0]
+        if entry["kind"] == "power-standard":
+            # Its certificate holds for its own timing, and `beam_u_percent` stands for where the beam falls.
+            today = datetime.datetime.fromtimestamp(self._world.start, datetime.UTC).date()
+            years = (today - entry.get("date", today)).days / 365.25
+            stated["responsivity_sigma_percent"] = math.hypot(
+                entry.get("expanded_percent", 0.0) / entry.get("k", 2.0),
+                entry.get("drift_u_percent_per_year", 0.0) * years,
+                entry.get("beam_u_percent", 0.0),
+            )
+            stated.setdefault("detector", "sphere")
+        return stated
+
+
+def assemble(world: World) -> None:
+    """No instrument belongs to this bench alone, so it is known by its standards."""
+    kinds = [entry.get("kind") for entry in world.bench.get("standards", {}).values()]
+    if "power-standard" in kinds or "power-detector" in kinds:
+        world.part(PowerBench)

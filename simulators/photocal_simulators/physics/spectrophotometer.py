@@ -1,0 +1,165 @@
+"""The transmittance bench: lamp, monochromator, filters on the stage, and a silicon photodiode."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from photocal_simulators.physics.circuit import Circuit
+from photocal_simulators.physics.glass_filter import filter_set
+from photocal_simulators.physics.laboratory import Laboratory
+from photocal_simulators.physics.monochromator import Floats, Monochromator
+from photocal_simulators.physics.stage import Stage
+from photocal_simulators.physics.track import average
+from photocal_simulators.physics.wander import Wander
+from photocal_simulators.world import Truth, World
+
+_ELEMENTARY_CHARGE = 1.602176634e-19
+_SECOND_RADIATION_NM_K = 1.438777e7
+_WHITE_NM = np.arange(305.0, 1150.0, 10.0)
+_ZERO_ORDER_BELOW_NM = 5.0
+_BEAM_MM = 17.0
+
+
+class SpectrophotometerTruth(Truth):
+    """Where a key is not given, it follows the bench file's certificate of the kind "spectrophotometer"."""
+
+    bandwidth_nm: PositiveFloat = 1.0
+    wavelength_error_nm: float = 0.0
+    """The light's wavelength less the monochromator's reading."""
+    wavelength_sigma_nm: NonNegativeFloat = 0.0
+    stray_light_factor: NonNegativeFloat = 1.0
+    """Times the certificate's stray light."""
+    stray_light_sigma_percent: NonNegativeFloat = 0.0
+    nonlinearity_percent_per_decade: float = 0.0
+    nonlinearity_sigma_percent_per_decade: NonNegativeFloat = 0.0
+    geometry_sigma_percent: NonNegativeFloat = 0.0
+    """What a filter's reflections and its shift of the beam do to the signal. Drawn for each filter."""
+    temperature_sigma_K: NonNegativeFloat = 0.0
+    """Between the filters and the thermometer."""
+    current_uA: PositiveFloat = 1.0
+    """In the open beam at 800 nm, for each nanometre of bandwidth."""
+    lamp_temperature_K: PositiveFloat = 3100.0
+    lamp_drift_percent_per_h: float = -0.2
+    lamp_allan_deviation_percent: NonNegativeFloat = 0.005
+    dark_current_pA: float = 2.0
+    noise_fA: NonNegativeFloat = 2.0
+    """In 1 s, besides the shot noise."""
+    humidity_percent: NonNegativeFloat = 42.0
+    humidity_drift_percent_per_h: float = 0.0
+    hygrometer_percent_per_V: PositiveFloat = 100.0
+    stage: str = "stage"
+
+
+def _of_kind(world: World, kind: str) -> dict[str, Mapping[str, Any]]:
+    return {name: each for name, each in world.bench.get("standards", {}).items() if each.get("kind") == kind}
+
+
+class Spectrophotometer:
+    """Its photocurrent is the output `photodiode` of the circuit."""
+
+    def __init__(self, world: World, monochromator: Monochromator) -> None:
+        self._world, self._monochromator = world, monochromator
+        name, certificate = next(
+            iter(_of_kind(world, "spectrophotometer").items()), ("spectrophotometer", {})
+        )
+        self.truth = truth = world.table(name, SpectrophotometerTruth, _as_certified(certificate))
+        self._stray = [(row["wavelength_nm"], row["fraction"]) for row in certificate.get("stray_light", [])]
+        self._room, self._stage = world.part(Laboratory), Stage.of(world, truth.stage)
+        self._noise, lasting = world.noise(name), world.lasting(name)
+        shift, stray, bend, warmer = lasting.normal(size=4).tolist()
+        self._shift_nm = truth.wavelength_error_nm + shift * truth.wavelength_sigma_nm
+        self._stray_factor = truth.stray_light_factor * max(
+            1 + stray * truth.stray_light_sigma_percent / 100, 0
+        )
+        self._per_decade = (
+            truth.nonlinearity_percent_per_decade + bend * truth.nonlinearity_sigma_percent_per_decade
+        ) / 100
+        self._warmer_K = warmer * truth.temperature_sigma_K
+        self._filters = [
+            (glass, 1 + lasting.normal() * truth.geometry_sigma_percent / 100)
+            for name, entry in _of_kind(world, "filter-set").items()
+            for glass in filter_set(world, name, entry)
+        ]
+        self._lamp = Wander.with_allan_deviation(world, "lamp", truth.lamp_allan_deviation_percent / 100)
+        self._scale_A = 1e-6 * truth.current_uA / float(self._response(np.array([800.0]))[0])
+        self._white = self._response(_WHITE_NM)
+        self._tracks = [monochromator.shutter, monochromator.drive, *self._stage.tracks]
+        outputs = world.part(Circuit).outputs
+        outputs["photodiode"], outputs["humidity probe"] = self, _Hygrometer(self)
+        world.hands["read_humidity"] = lambda: f"{self.humidity(world.clock.now()):.0f}"
+
+    def humidity(self, time: float) -> float:
+        hours = (time - self._world.start) / 3600
+        return self.truth.humidity_percent + self.truth.humidity_drift_percent_per_h * hours
+
+    def mean(self, start: float, end: float) -> float:
+        current = average(self._steady_current, self._tracks, start, end)
+        variance = (self.truth.noise_fA * 1e-15) ** 2 + _ELEMENTARY_CHARGE * current
+        noise = math.sqrt(variance / max(end - start, 1e-6)) * self._noise.normal()
+        return current + self.truth.dark_current_pA * 1e-12 + noise
+
+    def _steady_current(self, start: float, end: float) -> float:
+        middle, monochromator = (start + end) / 2, self._monochromator
+        opening = monochromator.shutter.at(middle)
+        if not (opening and monochromator.passes(middle)):
+            return 0.0
+        wavelengths, currents = self._light(monochromator.wavelength_nm(middle) + self._shift_nm)
+        drift = self.truth.lamp_drift_percent_per_h / 100 * (middle - self._world.start) / 3600
+        lamp = self._scale_A * math.exp(drift + self._lamp.mean(start, end))
+        current = opening * lamp * float(currents @ self._in_beam(wavelengths, middle))
+        return current and current * (1 + self._per_decade * math.log10(current / 1e-6))
+
+    def _light(self, centre_nm: float) -> tuple[Floats, Floats]:
+        """Wavelengths, and the relative photocurrent that each gives in the open beam."""
+        white = self._white * self._monochromator.order_sorter(_WHITE_NM)
+        if centre_nm < _ZERO_ORDER_BELOW_NM:
+            return _WHITE_NM, white
+        wavelengths, shares = self._monochromator.lines(centre_nm, self.truth.bandwidth_nm)
+        band = shares * self._response(wavelengths)
+        fraction = np.interp(centre_nm, *zip(*self._stray, strict=True)) if self._stray else 0.0
+        scattered = white * (self._stray_factor * fraction * band.sum() / max(white.sum(), 1e-300))
+        return np.concatenate([wavelengths, _WHITE_NM]), np.concatenate([band, scattered])
+
+    def _response(self, wavelengths_nm: Floats) -> Floats:
+        """The lamp's spectrum times the photodiode's responsivity, in no particular unit."""
+        nm = np.maximum(wavelengths_nm, 100.0)
+        lamp = (nm / 800) ** -5 / np.expm1(_SECOND_RADIATION_NM_K / (nm * self.truth.lamp_temperature_K))
+        silicon = nm / 800 * (1 + np.tanh((nm - 330) / 60)) * (1 - np.tanh((nm - 1040) / 50))
+        return np.asarray(lamp * silicon)
+
+    def _in_beam(self, wavelengths_nm: Floats, time: float) -> Floats:
+        position = self._stage.position(time)
+        for glass, geometry in self._filters:
+            off = max(
+                abs(here - there) for here, there in zip(position, glass.truth.position_mm, strict=False)
+            )
+            covered = min((glass.truth.size_mm / 2 - off) / _BEAM_MM + 0.5, 1.0)
+            if covered > 0:
+                passed = glass.spectrum(wavelengths_nm, self._room.temperature(time) + self._warmer_K)
+                return covered * geometry * passed + (1 - covered)
+        return np.ones_like(wavelengths_nm)
+
+
+class _Hygrometer:
+    def __init__(self, bench: Spectrophotometer) -> None:
+        self._bench = bench
+
+    def mean(self, start: float, end: float) -> float:
+        return self._bench.humidity(start) / self._bench.truth.hygrometer_percent_per_V
+
+
+def _as_certified(certificate: Mapping[str, Any]) -> dict[str, Any]:
+    stated = {
+        "bandwidth_nm": "bandwidth_nm",
+        "wavelength_error_nm": "wavelength_correction_nm",
+        "wavelength_sigma_nm": "wavelength_u_nm",
+        "stray_light_sigma_percent": "stray_light_u_percent",
+        "nonlinearity_percent_per_decade": "nonlinearity_percent_per_decade",
+        "nonlinearity_sigma_percent_per_decade": "nonlinearity_u_percent_per_decade",
+        "geometry_sigma_percent": "geometry_u_percent",
+        "temperature_sigma_K": "temperature_u_K",
+    }
+    return {key: certificate[name] for key, name in stated.items() if name in certificate}
