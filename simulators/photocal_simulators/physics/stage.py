@@ -11,8 +11,8 @@ Xyz = Annotated[list[float], Field(min_length=3, max_length=3)]
 
 
 class StageTruth(Truth):
-    travel_mm: PositiveFloat = 50.0
-    """From home to either limit switch."""
+    travel_mm: PositiveFloat
+    """From home to either limit switch: by default 50, or enough for the limits in the bench file."""
     start_mm: Xyz = [3.1, -1.7, 0.4]
     """Where it stands at power-on. The controller calls that 0 until it has been homed."""
     speed_mm_per_s: PositiveFloat = 5.0
@@ -26,7 +26,7 @@ class StageTruth(Truth):
 class Stage:
     def __init__(self, world: World, role: str) -> None:
         self._world, self._noise = world, world.noise(role)
-        self.truth = truth = world.table(role, StageTruth)
+        self.truth = truth = world.table(role, StageTruth, {"travel_mm": _travel_mm(world, role)})
         if max(map(abs, truth.start_mm)) > truth.travel_mm:
             raise SimulationError(f"`{role}.start_mm` lies beyond the travel of {truth.travel_mm:g} mm.")
         self.motors = [Track(start) for start in truth.start_mm]
@@ -59,6 +59,12 @@ class Stage:
     def position(self, time: float) -> list[float]:
         """To average over an interval, give `tracks` to `track.average`."""
         return [track.at(time) + self.drift(axis, time) for axis, track in enumerate(self.tracks)]
+
+
+def _travel_mm(world: World, role: str) -> float:
+    spans = world.bench["roles"].get(role, {}).get("limits", {}).values()
+    ends = [end for span in spans if isinstance(span, list) for end in span if isinstance(end, int | float)]
+    return max([50.0, *(abs(end) + 1 for end in ends)])
 
 
 def _stages(world: World) -> dict[str, Stage]:
