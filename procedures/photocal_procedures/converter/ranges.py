@@ -60,8 +60,9 @@ def gain_text(gain: float) -> str:
 
 def conditions(evidence: Evidence) -> dict[str, str]:
     temperatures = evidence.readings("temperatures")["temperature"]
+    lowest, highest = temperatures.min(), temperatures.max()
     return {
-        "Temperature": f"{temperatures.mean():.2f} °C ({temperatures.min():.2f} to {temperatures.max():.2f} °C)",
+        "Temperature": f"{temperatures.mean():.2f} °C ({lowest:.2f} to {highest:.2f} °C)",
         "Current source": evidence.describe(evidence.parameters["source"]),
         "Voltmeter": evidence.describe(evidence.parameters["voltmeter"]),
     }
