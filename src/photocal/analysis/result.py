@@ -67,6 +67,8 @@ class Measurand:
     at: Mapping[str, float | str] = field(default_factory=dict)
     limits: tuple[float, float] | None = None
     """For a control chart: between which values it had to lie, in its own unit."""
+    deviation: bool = False
+    """An offset, an error or a difference: relative figures mean nothing for it."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,10 @@ class Column:
     heading: str
     unit: str = ""
     format: str = ".6g"
-    """For plain numbers. A `Quantity` is rounded to its uncertainty, and shown with it."""
+    """For plain numbers. A `Quantity` is rounded to its uncertainty, and shown with it.
+
+    "s" is for numbers that come as text, and aligns them as numbers.
+    """
     of_previous: bool = False
     """Its plain numbers are uncertainties of the column before, so both are rounded to their two digits."""
 

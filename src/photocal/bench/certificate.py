@@ -49,3 +49,5 @@ class EarlierResult(Standard):
     path: str
     sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = None
     step: str
+    bench: str | None = None
+    """A corrected bench file for that session, in place of the one that it ran with."""

@@ -19,6 +19,8 @@ Kind = TypeVar("Kind", bound=Standard)
 class Laboratory(Section):
     name: str
     address: str = ""
+    country: Annotated[str, Field(pattern="^[A-Z]{2}$")] | None = None
+    """ISO 3166-1, as a Digital Calibration Certificate needs it."""
     logo: str | None = None
     statements: list[str] = Field(default_factory=list)
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from photocal.analysis.result import Cell, Quantity, Table
-from photocal.reports.figures import file_stem
 from photocal.reports.rounding import with_unit
+from photocal.reports.text import Stems
 
 
 def csv_text(table: Table) -> str:
@@ -43,11 +43,9 @@ def save_table(table: Table, path: Path) -> None:
 
 def save_tables(tables: Iterable[Table], folder: Path, prefix: str = "") -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
-    paths: list[Path] = []
+    stems, paths = Stems(), []
     for table in tables:
-        stem = file_stem(prefix + table.name)
-        path = folder / f"{stem}.csv"
-        paths.append(folder / f"{stem}-{len(paths) + 1}.csv" if path in paths else path)
+        paths.append(folder / f"{stems.new(prefix + table.name)}.csv")
         save_table(table, paths[-1])
     return paths
 

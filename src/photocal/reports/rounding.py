@@ -1,6 +1,7 @@
 """Numbers as a certificate states them: the uncertainty to two digits, the value to the same place."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Context, Decimal
 
@@ -44,20 +45,28 @@ class TextTable:
 def as_text(table: Table) -> TextTable:
     """A column of quantities becomes two: the value and its expanded uncertainty."""
     text = TextTable([], [[] for _ in table.rows], [])
+    plain = [plain_texts(table.columns, row) for row in table.rows]
     for index, column in enumerate(table.columns):
         cells = [row[index] for row in table.rows]
         uncertain = any(isinstance(cell, Quantity) for cell in cells)
         headings = [column.heading, "U"] if uncertain else [column.heading]
         text.headings.extend(with_unit(heading, column.unit) for heading in headings)
-        text.numeric.extend([not all(isinstance(cell, str | None) for cell in cells)] * len(headings))
-        for row, cell in zip(text.rows, cells, strict=True):
-            row.extend(_cell_text(cell, column)[: len(headings)])
+        numeric = column.format == "s" or not all(isinstance(cell, str | None) for cell in cells)
+        text.numeric.extend([numeric] * len(headings))
+        for row, cell, texts in zip(text.rows, cells, plain, strict=True):
+            parts = rounded(cell.value, cell.expanded) if isinstance(cell, Quantity) else (texts[index], "")
+            row.extend(parts[: len(headings)])
     return text
 
 
-def _cell_text(cell: Cell, column: Column) -> tuple[str, str]:
-    if isinstance(cell, Quantity):
-        return rounded(cell.value, cell.expanded)
-    if cell is None or isinstance(cell, str):
-        return cell or "", ""
-    return format(cell, column.format), ""
+def plain_texts(columns: Sequence[Column], row: Sequence[Cell]) -> list[str]:
+    """Of each cell that is no quantity."""
+    texts: list[str] = []
+    for index, (column, cell) in enumerate(zip(columns, row, strict=True)):
+        if cell is None or isinstance(cell, str | Quantity):
+            texts.append(cell if isinstance(cell, str) else "")
+        elif column.of_previous and cell > 0 and isinstance(value := row[index - 1], int | float):
+            texts[-1:] = rounded(value, cell)
+        else:
+            texts.append(format(cell, column.format))
+    return texts

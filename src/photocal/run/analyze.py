@@ -1,5 +1,7 @@
 """Results from a session's raw readings."""
 
+import copy
+import functools
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,6 +11,7 @@ from typing import Any
 from photocal.analysis.archive import restore
 from photocal.analysis.result import Result
 from photocal.analysis.uncertain import Inputs
+from photocal.bench.certificate import Standard
 from photocal.bench.config import BenchConfig
 from photocal.errors import InputError, PhotocalError, nearest
 from photocal.run.evidence import Evidence
@@ -27,6 +30,10 @@ class StepOutcome:
     """ "complete"; "failed" if a check did; or how it ended unfinished."""
     result: Result | None
     problem: str = ""
+    standards: tuple[str, ...] = ()
+    """Those of the bench file that its analysis looked up."""
+    builds_on: tuple[str, ...] = ()
+    """The earlier steps, and the standards from sessions, whose results it took."""
 
 
 @dataclass(frozen=True)
@@ -54,16 +61,39 @@ class Outcome:
         return self.status == "complete" and all(step.status == "complete" for step in self.steps)
 
 
+class _Consulted(dict[str, Standard]):
+    """Notes which standards an analysis looks up: those are the ones that its certificate names."""
+
+    def __init__(self, standards: Mapping[str, Standard], names: list[str]) -> None:
+        super().__init__(standards)
+        self._names = names
+
+    def __getitem__(self, name: str) -> Standard:
+        standard = super().__getitem__(name)
+        if name not in self._names:
+            self._names.append(name)
+        return standard
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default
+
+
 class Analysis:
     """Analyses each step once, with one uncertain number per input."""
 
     def __init__(
-        self, session: Callable[[], Session], inputs: Inputs | None = None, bench: BenchConfig | None = None
+        self,
+        session: Callable[[], Session],
+        inputs: Inputs | None = None,
+        bench: BenchConfig | None = None,
+        references: Mapping[str, str] | None = None,
     ) -> None:
-        """`bench` stands in for the session's own bench file, to try a corrected certificate."""
+        """`bench` and `references` stand in for the session's own, to try a corrected certificate."""
         self._session = session
         self.inputs = inputs or Inputs()
         self.bench = bench or stored_bench(session())
+        self.references = session().documents("standards") if references is None else references
+        self._used: dict[str, tuple[list[str], list[str]]] = {}
         self._results: dict[str, Result | None] = {}
         self._restored: dict[str, Mapping[str, Any]] = {}
 
@@ -85,24 +115,28 @@ class Analysis:
         if analysis is None:
             return None
         session_id = self._session().attributes()["id"]
+        standards, builds_on = self._used[step.name] = [], []
+        bench = copy.copy(self.bench)
+        bench.standards = _Consulted(self.bench.standards, standards)
         return analysis(
             Evidence(
                 step.name,
                 step.parameters,
                 step.readings,
-                self.bench,
+                bench,
                 self.inputs,
-                self._earlier,
+                functools.partial(self._earlier, builds_on),
                 session_id,
                 self._origin,
             )
         )
 
     def _origin(self, name: str) -> Mapping[str, Any]:
-        return dict(json.loads(self._session().document(f"standards/{name}") or "{}"))
+        return dict(json.loads(self.references.get(name, "{}")))
 
-    def _earlier(self, name: str) -> Mapping[str, Any]:
-        if name not in self._restored and (reference := self._session().document(f"standards/{name}")):
+    def _earlier(self, taken: list[str], name: str) -> Mapping[str, Any]:
+        taken.append(name)
+        if name not in self._restored and (reference := self.references.get(name)):
             self._restored[name] = restore(json.loads(reference)["result"], self.inputs)
         if name in self._restored:
             return self._restored[name]
@@ -120,9 +154,12 @@ class Analysis:
             warnings.append(f"The session is {session.status}. {attributes.get('reason', '')}".strip())
         warnings += [f"The session is damaged: {attributes['damage']}."] if "damage" in attributes else []
         logged = session.table("log").where(level="warning")
-        warnings += logged.where(step="").distinct("message")
+        by_step: dict[str, dict[str, None]] = {}
+        for name, message in zip(logged["step"].tolist(), logged["message"].tolist(), strict=True):
+            by_step.setdefault(name, {})[message] = None
+        warnings += by_step.get("", {})
         for step in steps:
-            events = logged.where(step=step.name).distinct("message")
+            events = list(by_step.get(step.name, {}))
             if len(events) > _STEP_WARNINGS:
                 events[_STEP_WARNINGS:] = [f"{len(events) - _STEP_WARNINGS} more warnings are in the log."]
             own = [*events, *(step.result.warnings if step.result else []), *filter(None, [step.problem])]
@@ -138,9 +175,9 @@ class Analysis:
             result = self.result(step.name)
         except PhotocalError as error:
             return StepOutcome(step.name, step.procedure, "failed", None, str(error))
-        return StepOutcome(
-            step.name, step.procedure, "failed" if result and result.failed else "complete", result
-        )
+        status = "failed" if result and result.failed else "complete"
+        standards, builds_on = (tuple(dict.fromkeys(names)) for names in self._used.get(step.name, ([], [])))
+        return StepOutcome(step.name, step.procedure, status, result, "", standards, builds_on)
 
 
 def stored_bench(session: Session) -> BenchConfig:

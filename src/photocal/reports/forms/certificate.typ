@@ -1,0 +1,95 @@
+// Everything arrives as JSON strings, which typst never reads as markup.
+#let doc = json("document.json")
+#let ink = rgb("#1F3A5F")
+#let alarm = rgb("#B3261E")
+#let quiet = luma(85)
+
+#set document(title: doc.title + " " + doc.number, author: doc.laboratory)
+#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en", hyphenate: false,
+  ligatures: false, number-width: "tabular")
+#set par(leading: 0.55em, spacing: 0.9em)
+// A word longer than a line may break anywhere.
+#show regex("\S{66,}"): word => word.text.clusters().map(box).join()
+#show heading: set text(fill: ink)
+#show heading.where(level: 1): set text(size: 12.5pt)
+#show heading.where(level: 1): set block(above: 1.5em, below: 0.8em)
+#show heading.where(level: 2): set text(size: 10.5pt)
+
+#set page(
+  paper: "a4",
+  margin: (x: 21mm, top: 25mm, bottom: 22mm),
+  header: context if here().page() > 1 {
+    set text(size: 9pt, fill: quiet)
+    grid(columns: (1fr, auto), column-gutter: 2em, inset: (bottom: 4pt), stroke: (bottom: 0.4pt + quiet),
+      block(height: 1em, clip: true, inset: (top: 1.5pt), doc.laboratory), pad(top: 1.5pt, doc.title))
+  },
+  footer: context {
+    set text(size: 9pt, fill: quiet)
+    grid(columns: (1fr, auto, 1fr), align: (left, center, right), doc.number,
+      text(fill: alarm, weight: "bold", doc.mark),
+      [Page #here().page() of #counter(page).final().first()])
+  },
+  foreground: if doc.watermark != none { pdf.artifact(image(doc.watermark, width: 100%)) },
+)
+
+#let fields(rows, style: it => it) = grid(
+  columns: (39mm, 1fr), row-gutter: 0.62em, column-gutter: 2mm,
+  ..rows.map(((name, value)) => (text(fill: quiet, size: 9.5pt, name), style(value))).flatten())
+
+#let signatures(rows) = block(above: 9mm, breakable: false, grid(
+  columns: (1fr, 1fr, 0.6fr), column-gutter: 7mm, align: bottom, inset: (y: 3pt),
+  stroke: (_, y) => if y == 0 { (bottom: 0.4pt) },
+  ..rows.map(((_, value)) => value),
+  ..rows.map(((name, _)) => text(size: 8.5pt, fill: quiet, name))))
+
+#let data-table(b) = {
+  let characters = b.widths.sum()
+  let size = calc.min(9.5pt, 168mm / (0.47 * characters))
+  let width = calc.min(168mm, calc.max(110mm, 0.62 * size * characters))
+  block(above: 1.3em, below: 1.3em, breakable: b.rows.len() > 22, {
+    block(sticky: true, below: 0.55em, text(size: 9.5pt, weight: "bold", b.caption))
+    set text(size: size)
+    block(width: width, below: 0.5em, table(
+      columns: b.widths.map(w => w * 1fr), inset: (x: 0.35em, y: 0.36em), stroke: none,
+      align: (x, y) => (if b.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
+      table.header(table.hline(stroke: 0.7pt + ink), ..b.headings.map(h => text(fill: ink, h)),
+        table.hline(stroke: 0.4pt + ink)),
+      ..b.rows.flatten(),
+      table.hline(stroke: 0.7pt + ink)))
+    if b.note != "" { text(size: 8.5pt, fill: quiet, b.note) }
+  })
+}
+
+#let pictures(b) = block(breakable: false, above: 1.1em, below: 1.1em, grid(
+  columns: if b.half { (1fr, 1fr) } else { (1fr,) }, column-gutter: 3mm,
+  ..b.svgs.zip(b.captions).map(((file, caption)) => {
+    block(below: 0.5em, image(file, width: 100%, alt: caption))
+    text(size: 9pt, caption)
+  })))
+
+#grid(columns: (1fr, auto), column-gutter: 8mm, align: (left + bottom, right + bottom),
+  { text(size: 15pt, weight: "bold", fill: ink, doc.laboratory)
+    if doc.address != "" { linebreak(); text(size: 9.5pt, fill: quiet, doc.address) } },
+  if doc.logo != none { box(width: 55mm, height: 18mm, align(right + bottom, image(doc.logo, fit: "contain", alt: "Logo"))) })
+#line(length: 100%, stroke: 1pt + ink)
+#block(above: 7mm, below: 6mm, grid(columns: (auto, 1fr), column-gutter: 5mm, align: (left + bottom, right + bottom),
+  text(size: 23pt, fill: ink, doc.title), text(size: 11.5pt, "No. " + doc.number)))
+
+#for b in doc.blocks {
+  if b.kind == "heading" { heading(level: 1, b.text) }
+  else if b.kind == "subheading" { heading(level: 2, b.text) }
+  else if b.kind == "paragraph" { par(justify: true, b.text) }
+  else if b.kind == "note" { par(text(size: 9pt, fill: quiet, b.text)) }
+  else if b.kind == "fields" { fields(b.rows) }
+  else if b.kind == "sums" { block(above: 0.7em, fields(b.rows, style: it => pad(top: 0.5pt, text(font: "DejaVu Sans Mono", size: 7.8pt, it)))) }
+  else if b.kind == "signatures" { signatures(b.rows) }
+  else if b.kind == "table" { data-table(b) }
+  else if b.kind == "pictures" { pictures(b) }
+  else if b.kind == "notice" {
+    block(width: 100%, inset: 7pt, below: 1.2em, stroke: 0.7pt + alarm, {
+      set text(size: 9.5pt)
+      text(fill: alarm, weight: "bold", b.title + ". ") + b.text
+      if b.points.len() > 0 { list(..b.points) }
+    })
+  }
+}

@@ -1,0 +1,242 @@
+"""A certificate from its first line to its last, as PDF and HTML both show it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from importlib import metadata
+
+from photocal.analysis.result import Cell, Column, Measurand, Quantity, Table
+from photocal.reports.blocks import Block, Flow
+from photocal.reports.budgets import Budgets, alike, has_relative, relative_unit
+from photocal.reports.certificate import (
+    DRAFT_STATEMENT,
+    SIMULATED_STATEMENT,
+    UNCERTAINTY_STATEMENT,
+    Certificate,
+    Section,
+)
+from photocal.reports.chain_drawing import chain_svg
+from photocal.reports.rounding import dof_text, rounded
+from photocal.reports.text import printable
+
+_LONGEST_DETAIL = 400
+_MOST_BUDGET_BARS = 6
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    number: str
+    mark: str
+    subject: str
+    laboratory: str
+    address: str
+    logo: str
+    blocks: Sequence[Block]
+
+
+def lay_out(certificate: Certificate) -> Document:
+    flow = Flow()
+    for part in (_front, _results, _method, _figures, _uncertainty, _traceability, _supporting, _further):
+        part(flow, certificate)
+    flow.say(f"End of {certificate.number}.", "note")
+    laboratory = certificate.laboratory
+    name, address = (laboratory.name, laboratory.address) if laboratory else ("", "")
+    return Document(
+        certificate.title,
+        certificate.number,
+        certificate.mark,
+        printable(certificate.item.description),
+        printable(name),
+        printable(address),
+        certificate.logo,
+        flow.blocks,
+    )
+
+
+def _front(flow: Flow, certificate: Certificate) -> None:
+    order, item, calibration = certificate.order, certificate.item, certificate.is_calibration
+    if certificate.simulated:
+        flow.notice("SIMULATED", SIMULATED_STATEMENT)
+    if certificate.draft:
+        flow.notice("DRAFT", DRAFT_STATEMENT, certificate.draft_reasons)
+    dates = " to ".join(dict.fromkeys(map(str, (certificate.began, certificate.ended))))
+    flow.fields(
+        [
+            ("Item" if calibration else "Subject", item.description),
+            ("Serial number", item.serial or "not stated" * bool(item.role)),
+            ("Customer", "\n".join(filter(None, (order.customer, order.customer_address)))),
+            ("Order", order.number),
+            ("Measured", f"{dates} (UTC)") if calibration else ("Evaluated", dates),
+            ("Replaces", certificate.replaces),
+        ]
+    )
+    flow.fields([(f"SHA-256 of the {certificate.source}", certificate.sha256)], "sums")
+    people = [("Performed by", order.performed_by), ("Approved by", order.approved_by)]
+    flow.fields([*people, ("Date of issue", str(certificate.issued or ""))], "signatures")
+    for statement in certificate.statements:
+        flow.say(statement, "note")
+
+
+def _name(flow: Flow, certificate: Certificate, section: Section) -> None:
+    if len(certificate.sections) > 1:
+        flow.say(f"{section.result.title} (step {section.step})", "subheading")
+
+
+def _results(flow: Flow, certificate: Certificate) -> None:
+    sections = certificate.sections
+    alone = len(sections) == 1 and certificate.is_calibration
+    flow.heading(sections[0].result.title if alone else "Results")
+    if not sections:
+        flow.say("No step of the session has given a result.")
+    said: set[str] = set()
+    for section in sections:
+        result = section.result
+        _name(flow, certificate, section)
+        shown = [table for table in result.tables if not table.detail]
+        for table in shown[:1]:
+            flow.table(table)
+        for paragraph in result.usage:
+            flow.say("" if paragraph in said else paragraph)
+            said.add(paragraph)
+        for table in shown[1:]:
+            flow.table(table)
+        flow.table(measurand_table(result.measurands))
+        rows = [[check.name, "pass" if check.passed else "FAIL", check.detail] for check in result.checks]
+        flow.table(Table("checks", "Checks", [Column("Check"), Column("Verdict"), Column("Finding")], rows))
+    if any(section.result.measurands for section in sections):
+        flow.say(UNCERTAINTY_STATEMENT, "note")
+    if certificate.remarks:
+        flow.say("Remarks", "subheading")
+    for remark in certificate.remarks:
+        flow.say(remark)
+    columns = [Column("Entry of the bench file"), Column("Was"), Column("Is")]
+    title = f"What was corrected since {certificate.replaces}"
+    flow.table(Table("corrections", title, columns, certificate.corrections))
+
+
+def measurand_table(measurands: Sequence[Measurand]) -> Table:
+    relative = [each for each in measurands if has_relative(each)]
+    unit, scale = relative_unit(relative)
+    columns = [Column("Quantity"), Column("Value"), Column("Unit"), Column("Relative U", unit, "s")]
+    columns += [Column("k", "", ".2f"), Column("Degrees of freedom", "", "s")]
+    rows: list[list[Cell]] = []
+    for measurand in measurands:
+        quantity = measurand.quantity
+        share = scale * quantity.expanded / abs(quantity.value) if has_relative(measurand) else None
+        unit = "" if quantity.unit == "1" else quantity.unit
+        shown = "" if share is None else rounded(0, share)[1]
+        rows.append([measurand.name, quantity, unit, shown, quantity.k, dof_text(quantity.dof)])
+    kept = [index for index in range(len(columns)) if any(row[index] != "" for row in rows)]
+    return Table(
+        "results",
+        "Results with their expanded uncertainties",
+        [columns[index] for index in kept],
+        [[row[index] for index in kept] for row in rows],
+    )
+
+
+def _method(flow: Flow, certificate: Certificate) -> None:
+    sections = [each for each in certificate.sections if each.result.method or each.result.conditions]
+    if sections:
+        flow.heading("Method and conditions" if certificate.is_calibration else "Method")
+    said: set[str] = set()
+    for section in sections:
+        method = "" if section.result.method in said else section.result.method
+        said.add(method)
+        if method or section.result.conditions:
+            _name(flow, certificate, section)
+        flow.say(method)
+        flow.fields(section.result.conditions.items())
+
+
+def _figures(flow: Flow, certificate: Certificate) -> None:
+    several = len(certificate.sections) > 1
+    figures = [
+        replace(figure, title=f"{figure.title} (step {section.step})") if several else figure
+        for section in certificate.sections
+        for figure in section.result.figures
+    ]
+    if figures:
+        flow.heading("Figures")
+        flow.figures(figures)
+
+
+def _uncertainty(flow: Flow, certificate: Certificate) -> None:
+    groups = [(section, alike(section.result.measurands)) for section in certificate.sections]
+    if any(parts for _, parts in groups):
+        flow.heading("Uncertainty budgets")
+    bars = 0
+    for section, parts in groups:
+        if parts:
+            _name(flow, certificate, section)
+        for budgets in map(Budgets, parts):
+            flow.table(budgets.table())
+            # Bars only repeat a table, so they are kept for the first few that have something to compare.
+            if len(budgets.effects) > 2 and bars < _MOST_BUDGET_BARS:
+                bars += 1
+                flow.figures([budgets.figure()])
+
+
+def _traceability(flow: Flow, certificate: Certificate) -> None:
+    if not certificate.is_calibration:
+        return
+    flow.heading("Traceability")
+    standards = [link for link in certificate.chain if link.kind == "certificate"]
+    columns = [Column(name) for name in ("Standard", "Serial number", "Certificate", "Dated", "Due")]
+    rows = [
+        [
+            link.title,
+            link.serial,
+            ", ".join(filter(None, (link.certificate, link.issuer))) + " (an example)" * link.example,
+            link.date,
+            link.due or "not set",
+        ]
+        for link in standards
+    ]
+    flow.table(Table("standards", "The standards on which the results rest", columns, rows))
+    if len(certificate.chain) > len(certificate.sections):
+        flow.picture(chain_svg(certificate), "The traceability chain. Arrows run from a standard to its use.")
+    else:
+        flow.say("The results rest on no standard of the bench file.")
+    earlier = {link.session: link.sha256 for link in certificate.chain if link.sha256}
+    flow.fields([(f"SHA-256 of session {key[:8].upper()}", digest) for key, digest in earlier.items()], "sums")
+    controls = [
+        [each.step, each.result.title, f"{len(checks) - len(each.result.failed)} of {len(checks)}"]
+        for each in certificate.controls
+        for checks in [each.result.checks]
+    ]
+    columns = [Column("Step"), Column("Control"), Column("Checks passed")]
+    flow.table(Table("controls", "Control of the bench in the same session", columns, controls))
+    flow.say(
+        f"Evaluated by photocal {metadata.version('photocal')} from the raw readings of session "
+        f"{certificate.session}.",
+        "note",
+    )
+
+
+def _supporting(flow: Flow, certificate: Certificate) -> None:
+    if certificate.supporting:
+        flow.heading("Supporting measurements")
+    for section in certificate.supporting:
+        result = section.result
+        flow.say(f"{result.title} (step {section.step})", "subheading")
+        flow.say(result.method)
+        shown = [table for table in result.tables if not table.detail]
+        stated = any(isinstance(cell, Quantity) for table in shown for row in table.rows for cell in row)
+        for table in shown if stated else [*shown, measurand_table(result.measurands)]:
+            flow.table(table)
+        flow.figures([figure for figure in result.figures if not figure.detail])
+
+
+def _further(flow: Flow, certificate: Certificate) -> None:
+    details = [(each, [t for t in each.result.tables if t.detail and t.rows]) for each in certificate.sections]
+    if any(tables for _, tables in details):
+        flow.heading("Further tables")
+    for section, tables in details:
+        if tables:
+            _name(flow, certificate, section)
+        for table in tables:
+            if len(table.rows) <= _LONGEST_DETAIL:
+                flow.table(table)
+            else:
+                flow.say(f"{table.title}: its {len(table.rows)} rows are left to the CSV tables.", "note")

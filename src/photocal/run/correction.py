@@ -1,0 +1,77 @@
+"""A session analysed with a corrected bench file, beside what it gave before. The session is only read."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from photocal.analysis.result import Quantity
+from photocal.bench.config import load_bench
+from photocal.run.analyze import Analysis, Outcome, stored_bench
+from photocal.run.standards import corrected_analysis
+from photocal.session.files import open_session
+
+_ABSENT = "(not given)"
+
+
+@dataclass(frozen=True)
+class Change:
+    step: str
+    measurand: str
+    old: Quantity | None
+    new: Quantity | None
+
+
+@dataclass(frozen=True)
+class Correction:
+    old: Outcome
+    new: Outcome
+    edits: list[tuple[str, str, str]]
+    """Each key of the bench file that differs, with its old and its new value."""
+
+    @property
+    def changes(self) -> list[Change]:
+        old, new = _measurands(self.old), _measurands(self.new)
+        return [Change(*key, old.get(key), new.get(key)) for key in {**old, **new}]
+
+
+def correct(path: Path, bench: Path) -> Correction:
+    config = load_bench(bench)
+    with open_session(path) as session:
+        new = corrected_analysis(session, config).outcome()
+        old = Analysis(lambda: session).outcome()
+        return Correction(old, new, edits(stored_bench(session).data, config.data))
+
+
+def edits(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    before, after = dict(_leaves(old, "")), dict(_leaves(new, ""))
+    return [
+        (key, _shown(before, key), _shown(after, key))
+        for key in {**before, **after}
+        if before.get(key) != after.get(key)
+    ]
+
+
+def _leaves(value: Any, place: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _leaves(item, f"{place}.{key}" if place else key)
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            yield from _leaves(item, f"{place}[{number}]")
+    else:
+        yield place, value
+
+
+def _shown(leaves: Mapping[str, Any], key: str) -> str:
+    value = leaves.get(key, _ABSENT)
+    return json.dumps(value) if isinstance(value, bool) else str(value)
+
+
+def _measurands(outcome: Outcome) -> dict[tuple[str, str], Quantity]:
+    return {
+        (step.name, measurand.name): measurand.quantity
+        for step in outcome.steps
+        for measurand in (step.result.measurands if step.result else [])
+    }
