@@ -210,7 +210,7 @@ def test_an_anonymous_draft_names_nobody(photocal, table, tmp_path):
     path, draft, key = table("; ".join(["lab,value,u", *rows])), tmp_path / "draft", tmp_path / "key.csv"
     options = ["--pilot", "Alder", "--exclude", "Cedar", "--reference-lab", "Birch", "--all-methods"]
     hidden = photocal("compare", path, *options, "--anonymous", "--key", key, "--out", draft, "--json")
-    written = [file.read_text("utf-8") for file in draft.iterdir() if file.suffix != ".png"]
+    written = [file.read_text("utf-8") for file in draft.iterdir() if file.suffix not in (".png", ".pdf")]
     assert not [name for name in names if name in "".join([hidden.out, hidden.err, *written])]
     codes = dict(list(csv.reader(key.read_text("utf-8-sig").splitlines()))[1:])
     assert column(hidden.json, "lab") == sorted(codes)

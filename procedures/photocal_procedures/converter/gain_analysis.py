@@ -142,7 +142,7 @@ def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
                 "gain",
                 {**at, "temperature_C": row["temperature_C"]},
             ),
-            Measurand(f"Offset at {each.name}", row["offset"], role, "offset", at),
+            Measurand(f"Offset at {each.name}", row["offset"], role, "offset", at, deviation=True),
         ]
         name, line = f"residuals-{gain_text(each.readings.gain)}", each.line
         result.figures.append(

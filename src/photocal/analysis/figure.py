@@ -16,7 +16,7 @@ class Series:
     """`spread` is the half-length of a point's error bar, or the half-width of a band about `y`."""
 
     label: str
-    kind: Literal["points", "line", "dashed", "steps", "band", "bars"]
+    kind: Literal["points", "rings", "line", "dashed", "steps", "band", "bars"]
     x: Numbers
     y: Numbers
     spread: Numbers | None = None

@@ -6,22 +6,30 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
+from photocal.analysis.result import Result
 from photocal.cli._output import print_json, print_warnings, say
 from photocal.reports.terminal import print_result
 from photocal.run.analyze import Outcome
 
 
-def show_outcome(outcome: Outcome, as_json: bool, details: bool = False, plots: Path | None = None) -> None:
+def show_outcome(
+    outcome: Outcome,
+    as_json: bool,
+    details: bool = False,
+    plots: Path | None = None,
+    correction: Result | None = None,
+) -> None:
     """Ends with status 1 if a step failed. A session that is merely unfinished is no failure of analysis."""
+    warnings = outcome.warnings + (correction.warnings if correction else [])
     if plots is not None:
-        from photocal.reports.figures import save_figures
+        from photocal.reports.figures import save_named
 
-        saved = [
-            path
+        figures = [
+            (f"{step.name}-{figure.name}", figure)
             for step in outcome.steps
-            for path in save_figures(step.result.figures if step.result else [], plots, f"{step.name}-")
+            for figure in (step.result.figures if step.result else [])
         ]
-        say(f"Wrote {len(saved)} figures into {plots}")
+        say(f"Wrote {len(save_named(figures, plots))} figures into {plots}")
     if as_json:
         steps = [
             {
@@ -32,15 +40,16 @@ def show_outcome(outcome: Outcome, as_json: bool, details: bool = False, plots: 
             }
             for step in outcome.steps
         ]
-        print_json(
-            {"status": outcome.status, "simulated": outcome.simulated, "steps": steps}, outcome.warnings
-        )
+        content = {"status": outcome.status, "simulated": outcome.simulated, "steps": steps}
+        print_json({**content, **(correction.as_json() if correction else {})}, warnings)
     else:
         console = Console(highlight=False)
-        for step in outcome.steps:
+        for step in outcome.steps if details or correction is None else []:
             console.rule(Text(f"{step.name} ({step.procedure}): {step.status}"), align="left")
             if step.result is not None:
                 print_result(console, step.result, details)
-        print_warnings(outcome.warnings)
+        if correction is not None:
+            print_result(console, correction)
+        print_warnings(warnings)
     if any(step.status in ("failed", "damaged") for step in outcome.steps):
         raise typer.Exit(1)

@@ -8,6 +8,10 @@ from photocal.cli._output import Details, Json, Plots
 
 def command(
     session: Annotated[Path, typer.Argument(metavar="S.h5")],
+    bench: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A corrected bench file: shows old and new results side by side."),
+    ] = None,
     as_json: Json = False,
     details: Details = False,
     plots: Plots = None,
@@ -16,4 +20,12 @@ def command(
     from photocal.cli._outcome import show_outcome
     from photocal.run.analyze import analyze
 
-    show_outcome(analyze(session), as_json, details, plots)
+    if bench is None:
+        show_outcome(analyze(session), as_json, details, plots)
+        return
+
+    from photocal.reports.corrections import side_by_side
+    from photocal.run.correction import correct
+
+    correction = correct(session, bench)
+    show_outcome(correction.new, as_json, details, plots, side_by_side(correction))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from photocal.cli._comparison import (
+    Bench,
     LabColumn,
     MeasurandColumns,
     Out,
@@ -74,6 +75,7 @@ def command(
     measurand: MeasurandColumns = None,
     sheet: SheetName = None,
     out: Out = None,
+    bench: Bench = None,
     details: Details = False,
     as_json: Json = False,
 ) -> None:
@@ -133,8 +135,10 @@ def command(
         result.warnings[:0] = read.warnings
     if key is not None:
         _write_key(read.entries, key, table, out)
+    if bench is not None and out is None:
+        raise InputError("--bench does nothing without --out. Give both.")
     if out is not None:
-        write_out(result, out, [table])
+        write_out(result, out, table, bench)
     show(result, as_json, details)
 
 

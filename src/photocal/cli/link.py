@@ -3,8 +3,17 @@ from typing import Annotated
 
 import typer
 
-from photocal.cli._comparison import LabColumn, MeasurandColumns, Out, SheetName, ValueColumn, write_out
+from photocal.cli._comparison import (
+    Bench,
+    LabColumn,
+    MeasurandColumns,
+    Out,
+    SheetName,
+    ValueColumn,
+    write_out,
+)
 from photocal.cli._output import Details, Json, show
+from photocal.errors import InputError
 
 
 def command(
@@ -31,6 +40,7 @@ def command(
     measurand: MeasurandColumns = None,
     sheet: SheetName = None,
     out: Out = None,
+    bench: Bench = None,
     details: Details = False,
     as_json: Json = False,
 ) -> None:
@@ -42,6 +52,8 @@ def command(
     readings, warnings = read_link(table, Choices(sheet, lab, value, measurand=measurand or ()))
     result = link(readings, LinkSettings(pilot, link_lab or (), allow_missing_link, draws, seed))
     result.warnings[:0] = warnings
+    if bench is not None and out is None:
+        raise InputError("--bench does nothing without --out. Give both.")
     if out is not None:
-        write_out(result, out, [table])
+        write_out(result, out, table, bench)
     show(result, as_json, details)

@@ -28,10 +28,12 @@ def command(
     performed_by: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the order's.")] = None,
     approved_by: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the order's.")] = None,
     issued: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of issue; by default left for the signer.")
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="The date of issue; by default left for the signer."),
     ] = None,
     formats: Annotated[
-        list[str] | None, typer.Option("--format", metavar="F", help="pdf, html or xml; repeatable. By default all.")
+        list[str] | None,
+        typer.Option("--format", metavar="F", help="pdf, html or xml; repeatable. By default all."),
     ] = None,
     schema: Annotated[
         Path | None, typer.Option(metavar="dcc.xsd", help="Validate the XML against your copy of the schema.")

@@ -43,6 +43,8 @@ class Grid:
     widths: list[int]
     """Of each column, in characters."""
     note: str
+    totals: int
+    """How many of the last rows stand below a rule."""
     kind: str = "table"
 
 
@@ -86,7 +88,7 @@ class Flow:
         if shown:
             self.blocks.append(Fields(shown, kind))
 
-    def table(self, table: Table) -> None:
+    def table(self, table: Table, totals: int = 0) -> None:
         """One that is too wide for the page goes on in parts, each with the first column."""
         if not table.rows:
             return
@@ -102,10 +104,14 @@ class Flow:
             parts[-1].append(index)
         for part in parts:
             headings, *rows = (list(row) for row in zip(*(columns[index] for index in part), strict=True))
-            caption = f"Table {self._tables}. {printable(table.title)}" + " (continued)" * (part is not parts[0])
+            caption = f"Table {self._tables}. {printable(table.title)}" + " (continued)" * (
+                part is not parts[0]
+            )
             note = printable(table.note) if part is parts[-1] else ""
             numeric = [text.numeric[index] for index in part]
-            self.blocks.append(Grid(caption, headings, rows, numeric, [widths[index] for index in part], note))
+            self.blocks.append(
+                Grid(caption, headings, rows, numeric, [widths[index] for index in part], note, totals)
+            )
 
     def figures(self, figures: Sequence[Figure | Map]) -> None:
         narrow = sum(map(fits_half, figures)) > 1
@@ -127,5 +133,8 @@ def _width(column: Sequence[str], numeric: bool) -> int:
     heading, *cells = column
     longest = max(map(len, cells))
     words = max((len(word) for text in column for word in text.split()), default=1)
+    words = max(words, len(heading)) if len(heading) <= 9 else words
     # A heading may take three lines, and a number only one.
-    return 2 + max(longest if numeric else min(longest, _WRAP_AT), min(words + 1, _WRAP_AT), len(heading) // 3 + 2)
+    return (2 if numeric else 3) + max(
+        longest if numeric else min(longest, _WRAP_AT), min(words + 1, _WRAP_AT), len(heading) // 3 + 2
+    )

@@ -1,7 +1,7 @@
 """Budgets as tables and as bars."""
 
+import itertools
 import math
-import os
 from collections.abc import Sequence
 
 from photocal.analysis.figure import Figure, Series
@@ -61,11 +61,16 @@ class Budgets:
         self.shares: dict[Effect, list[float]] = {}
         for index, (terms, each) in enumerate(zip(self.terms, measurands, strict=True)):
             for effect, row in terms.items():
-                self.shares.setdefault(effect, [0.0] * len(measurands))[index] = (row.u / each.quantity.u) ** 2
+                self.shares.setdefault(effect, [0.0] * len(measurands))[index] = (
+                    row.u / each.quantity.u
+                ) ** 2
         self.effects = sorted(self.shares, key=lambda effect: -sum(self.shares[effect]))
         if all(map(has_relative, measurands)):
             unit, scale = relative_unit(measurands)
-            self.unit, self.scales = f"{unit} of the value", [scale / abs(m.quantity.value) for m in measurands]
+            self.unit, self.scales = (
+                f"{unit} of the value",
+                [scale / abs(m.quantity.value) for m in measurands],
+            )
         else:
             power = 3 * math.floor(math.log10(max(each.quantity.u for each in measurands)) / 3)
             unit = measurands[0].quantity.unit
@@ -77,11 +82,10 @@ class Budgets:
         for label, quantity, scale in zip(self.labels, quantities, self.scales, strict=True):
             decimals = max(0, 2 - math.floor(math.log10(quantity.u * scale)))
             columns.append(Column(label or "Contribution", "", f".{decimals}f"))
-        rows: list[list[Cell]] = [
-            [effect.name, effect.type]
-            + [t[effect].u * scale if effect in t else "–" for t, scale in zip(self.terms, self.scales, strict=True)]
-            for effect in self.effects
-        ]
+        rows: list[list[Cell]] = [[effect.name, effect.type] for effect in self.effects]
+        for terms, scale in zip(self.terms, self.scales, strict=True):
+            for row, effect in zip(rows, self.effects, strict=True):
+                row.append(terms[effect].u * scale if effect in terms else "–")
         combined = [quantity.u * scale for quantity, scale in zip(quantities, self.scales, strict=True)]
         rows.append(["Combined standard uncertainty", "", *combined])
         dofs = [dof_text(quantity.dof) for quantity in quantities]
@@ -99,7 +103,10 @@ class Budgets:
             effects = self.effects[:15]
             sizes = [self.terms[0][effect].u * self.scales[0] for effect in effects]
             series = [Series("", "bars", range(len(effects)), sizes)]
-            label, names = "Standard uncertainty" + f" ({self.unit})" * bool(self.unit), [e.name for e in effects]
+            label, names = (
+                "Standard uncertainty" + f" ({self.unit})" * bool(self.unit),
+                [e.name for e in effects],
+            )
         else:
             rows = range(len(self.measurands))
             named = [effect for effect in self.effects[:_NAMED_SHARES] if max(self.shares[effect]) > 0.005]
@@ -115,7 +122,8 @@ def _split_names(names: Sequence[str]) -> tuple[str, list[str]]:
     if len(names) == 1:
         return names[0], [""]
     words = [name.split(" ") for name in names]
-    shared = list(os.path.commonprefix([each[:-1] for each in words]))
+    places = zip(*(each[:-1] for each in words), strict=False)
+    shared = [place[0] for place in itertools.takewhile(lambda place: len(set(place)) == 1, places)]
     labels = [" ".join(each[len(shared) :]) for each in words]
     while shared and shared[-1] in ("at", "of", "the", "for", "in", "with"):
         shared.pop()

@@ -30,7 +30,8 @@ class NotCertifiableError(PhotocalError):
         listed = "".join(f"\n  - {reason}" for reason in self.reasons[:20])
         more = f"\n  - and {len(reasons) - 20} more." if len(reasons) > 20 else ""
         super().__init__(
-            f"no certificate is issued from {subject}:{listed}{more}\nWith --draft you get one that says DRAFT, and why."
+            f"no certificate is issued from {subject}:{listed}{more}\n"
+            "With --draft you get one that says DRAFT, and why."
         )
 
 

@@ -1,12 +1,12 @@
-"""The traceability chain as a drawing: certificates on the left, the measurements that use them on the right."""
+"""The traceability chain as a drawing: certificates on the left, measurements on the right."""
 
 import textwrap
 from dataclasses import dataclass, field
 from xml.sax.saxutils import escape
 
 from photocal.reports.certificate import Certificate
-from photocal.run.chain import Link
 from photocal.reports.text import printable
+from photocal.run.chain import Link
 
 _PAGE, _BOX, _RIGHT, _LINE, _GAP = 476, 180, 250, 9.5, 15
 _INK = "#1F3A5F"
@@ -58,7 +58,8 @@ def chain_svg(certificate: Certificate) -> str:
         parts.append(_drawn(box, key == _HERE))
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{_PAGE}pt" height="{height + 2:.1f}pt" '
-        f'viewBox="0 0 {_PAGE} {height + 2:.1f}" font-family="DejaVu Sans, Verdana, sans-serif" font-size="6.8">'
+        f'viewBox="0 0 {_PAGE} {height + 2:.1f}" '
+        'font-family="DejaVu Sans, Verdana, sans-serif" font-size="6.8">'
         '<marker id="tip" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="7" markerHeight="7" orient="auto">'
         f'<path d="M0 1L8 4L0 7z" fill="{_INK}"/></marker>{"".join(parts)}</svg>'
     )
@@ -85,7 +86,9 @@ def _boxes(certificate: Certificate) -> dict[str, _Box]:
 def _box(link: Link, session: str) -> _Box:
     if link.kind == "certificate":
         issuer = f" of {link.issuer}" if link.issuer else ""
-        return _Box(link.title, f"{_serial(link.serial)}certificate {link.certificate}{issuer}, {link.date}", True)
+        return _Box(
+            link.title, f"{_serial(link.serial)}certificate {link.certificate}{issuer}, {link.date}", True
+        )
     where = "this session" if link.session == session else f"session {link.session[:8].upper()}"
     return _Box(link.title, f"{_serial(link.serial)}{where}, {link.date}", False)
 
@@ -97,7 +100,8 @@ def _serial(serial: str) -> str:
 def _drawn(box: _Box, emphasised: bool) -> str:
     fill = _INK if emphasised else "#FFFFFF" if box.left else "#E9EFF7"
     texts = "".join(
-        f'<text x="{box.x + 5}" y="{box.top + 11 + _LINE * row:.1f}" fill="{"#FFF" if emphasised else "#111"}" '
+        f'<text x="{box.x + 5}" y="{box.top + 11 + _LINE * row:.1f}" '
+        f'fill="{"#FFF" if emphasised else "#111"}" '
         f'font-weight="{"bold" if bold else "normal"}">{escape(line)}</text>'
         for row, (line, bold) in enumerate(box.lines)
     )
@@ -109,7 +113,9 @@ def _drawn(box: _Box, emphasised: bool) -> str:
 
 def _across(source: _Box, y: float) -> str:
     start, bend = source.x + _BOX, (source.x + _BOX + _RIGHT) / 2
-    return _arrow(f"M{start} {source.middle:.1f}C{bend} {source.middle:.1f} {bend} {y:.1f} {_RIGHT - 6} {y:.1f}h6")
+    return _arrow(
+        f"M{start} {source.middle:.1f}C{bend} {source.middle:.1f} {bend} {y:.1f} {_RIGHT - 6} {y:.1f}h6"
+    )
 
 
 def _down(source: _Box, target: _Box, places: int) -> str:

@@ -1,24 +1,27 @@
-"""A result's tables as CSV files, at full precision."""
+"""Tables as CSV files, at full precision."""
 
 import csv
 import io
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TextIO
 
 from photocal.analysis.result import Cell, Quantity, Table
 from photocal.reports.rounding import with_unit
 from photocal.reports.text import Stems
 
+Plain = str | float | None
 
-def csv_text(table: Table) -> str:
+
+def flat(table: Table) -> tuple[list[str], list[list[Plain]]]:
     """A column of quantities becomes three: value, standard uncertainty and degrees of freedom.
 
     Where the column names no unit, its quantities' own is used, in a fourth column if they differ.
     """
     headings: list[str] = []
-    rows: list[list[str]] = [[] for _ in table.rows]
+    rows: list[list[Plain]] = [[] for _ in table.rows]
     for index, column in enumerate(table.columns):
         cells = [row[index] for row in table.rows]
         units = {cell.unit for cell in cells if isinstance(cell, Quantity)}
@@ -28,17 +31,26 @@ def csv_text(table: Table) -> str:
             names += [with_unit(f"u({column.heading})", unit), f"dof({column.heading})"]
         if len(units) > 1 and not unit:
             names.append(f"unit({column.heading})")
-        headings += map(_field, names)
+        headings += names
         for row, cell in zip(rows, cells, strict=True):
-            row += map(_field, _parts(cell)[: len(names)])
+            row += _parts(cell)[: len(names)]
+    return headings, rows
+
+
+def csv_text(table: Table) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([headings, *rows])
+    _write(text, *flat(table))
     return text.getvalue()
 
 
-def save_table(table: Table, path: Path) -> None:
+def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Plain]]) -> None:
     # Without the byte-order mark, Excel reads µ and ° in the local code page.
-    path.write_text(csv_text(table), encoding="utf-8-sig", newline="")
+    with path.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file:
+        _write(file, headings, rows)
+
+
+def save_table(table: Table, path: Path) -> None:
+    write_csv(path, *flat(table))
 
 
 def save_tables(tables: Iterable[Table], folder: Path, prefix: str = "") -> list[Path]:
@@ -50,15 +62,21 @@ def save_tables(tables: Iterable[Table], folder: Path, prefix: str = "") -> list
     return paths
 
 
-def _parts(cell: Cell) -> list[Cell]:
+def _write(file: TextIO, headings: Sequence[str], rows: Iterable[Sequence[Plain]]) -> None:
+    writer = csv.writer(file)
+    writer.writerow(map(_field, headings))
+    writer.writerows(map(_field, row) for row in rows)
+
+
+def _parts(cell: Cell) -> list[Plain]:
     return [cell.value, cell.u, cell.dof, cell.unit] if isinstance(cell, Quantity) else [cell, "", "", ""]
 
 
-def _field(cell: Cell) -> str:
+def _field(cell: Plain) -> str:
     if isinstance(cell, str):
         # A spreadsheet runs text that begins like a formula. The apostrophe keeps it text.
         formula = cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(tuple("=+-@＝＋－＠"))
         return f"'{cell}" if formula else cell
-    if isinstance(cell, numbers.Integral):
+    if isinstance(cell, int | numbers.Integral):
         return str(int(cell))
-    return "" if cell is None or isinstance(cell, Quantity) or math.isnan(cell) else repr(float(cell))
+    return "" if cell is None or math.isnan(cell) else repr(float(cell))

@@ -44,7 +44,9 @@ def dcc(certificate: Certificate) -> bytes:
         part(administration, certificate)
     results = add(root, "measurementResults")
     own = {section.step for section in certificate.sections}
-    standards = [link for link in certificate.chain if link.session != certificate.session or link.name not in own]
+    standards = [
+        link for link in certificate.chain if link.session != certificate.session or link.name not in own
+    ]
     if standards:
         equipment = add(results, "measuringEquipments")
         for link in standards:
@@ -63,8 +65,8 @@ def load_schema(path: Path) -> Element:
         return etree.XMLSchema(etree.parse(path, etree.XMLParser(no_network=True, resolve_entities=False)))
     except (etree.XMLSyntaxError, etree.XMLSchemaParseError) as error:
         raise InputError(
-            f"--schema: {path} cannot be loaded: {error}. The schemas that it imports must be files too, named "
-            "by their paths: nothing is fetched from the network."
+            f"--schema: {path} cannot be loaded: {error}. The schemas that it imports must be files too, "
+            "named by their paths: nothing is fetched from the network."
         ) from None
 
 
@@ -185,14 +187,20 @@ def _measurand(result: Element, measurand: Measurand) -> None:
     stated = measurand.quantity
     quantity = named(result, "data/quantity", measurand.name, refType="basic_measuredValue")
     uncertain(quantity, stated)
-    conditions(quantity, ((key, at if isinstance(at, str) else f"{at:.10g}") for key, at in measurand.at.items()))
+    conditions(
+        quantity, ((key, at if isinstance(at, str) else f"{at:.10g}") for key, at in measurand.at.items())
+    )
     holder = add(quantity, "measurementMetaData")
     dof = "infinite" if math.isinf(stated.dof) else f"{stated.dof:.1f}"
     words(named(holder, "metaData", "Effective degrees of freedom"), "declaration", dof)
     if rows := stated.budget:
         budget = add(named(holder, "metaData", "Budget of standard uncertainties"), "data")
         for row in rows:
-            real(named(budget, "quantity", f"{row.effect.name} (type {row.effect.type})"), f"{row.u:.2e}", stated.unit)
+            real(
+                named(budget, "quantity", f"{row.effect.name} (type {row.effect.type})"),
+                f"{row.u:.2e}",
+                stated.unit,
+            )
 
 
 def _table(result: Element, table: Table) -> None:

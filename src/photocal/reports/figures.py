@@ -35,7 +35,9 @@ _STYLE: dict[str, Any] = {
     "svg.hashsalt": "photocal",  # the same figure gives the same bytes
 }
 _DARK: dict[str, Any] = {
-    **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"], "#E3E3E3"),
+    **dict.fromkeys(
+        ["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"], "#E3E3E3"
+    ),
     **dict.fromkeys(["figure.facecolor", "axes.facecolor", "savefig.facecolor"], "#1D1D1D"),
 }
 _MOST_VECTOR_POINTS = 3000
@@ -43,7 +45,14 @@ _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process
 
 
-def render(figure: Figure | Map, file_format: str = "png", *, dark: bool = False, half: bool = False, titled: bool = True) -> bytes:
+def render(
+    figure: Figure | Map,
+    file_format: str = "png",
+    *,
+    dark: bool = False,
+    half: bool = False,
+    titled: bool = True,
+) -> bytes:
     """The figure as "png" or "svg", as wide as a page's text or `half` of that."""
     # A user's own matplotlibrc must not change a certificate.
     defaults = {key: value for key, value in mpl.rcParamsDefault.items() if not key.startswith("backend")}
@@ -64,7 +73,9 @@ def render(figure: Figure | Map, file_format: str = "png", *, dark: bool = False
         else:
             _plot(canvas, axes, figure, _DARK_COLOURS if dark else COLOURS, width)
         image = io.BytesIO()
-        metadata = {"Date": None, "Creator": None, "Format": None, "Type": None} if file_format == "svg" else {}
+        metadata = (
+            {"Date": None, "Creator": None, "Format": None, "Type": None} if file_format == "svg" else {}
+        )
         canvas.savefig(image, format=file_format, dpi=200 if file_format == "svg" else 160, metadata=metadata)
     return image.getvalue()
 
@@ -103,7 +114,8 @@ def _wrapped(text: str, width: int) -> str:
 def _plot(canvas: Canvas, axes: Axes, figure: Figure, colours: list[str], width: int) -> None:
     stack = np.zeros(len(figure.categories)) if figure.sideways else None
     drawn = [
-        _draw(axes, series, colours[index % len(colours)], stack) for index, series in enumerate(figure.series)
+        _draw(axes, series, colours[index % len(colours)], stack)
+        for index, series in enumerate(figure.series)
     ]
     if figure.x_log:
         axes.set_xscale("log")
@@ -159,6 +171,8 @@ def _draw(axes: Axes, series: Series, colour: str, stack: Floats | None) -> Any:
     look: dict[str, Any] = {"color": colour, "rasterized": len(x) > _MOST_VECTOR_POINTS}
     if series.kind == "points":
         return axes.errorbar(x, y, spread, fmt="o", ms=2.6, lw=0.7, zorder=3, **look)
+    if series.kind == "rings":
+        return axes.plot(x, y, "o", ms=8, fillstyle="none", zorder=4, **look)[0]
     if series.kind == "band":
         half = 0.0 if spread is None else spread
         return axes.fill_between(x, y - half, y + half, alpha=0.22, lw=0, **look)

@@ -51,7 +51,9 @@ def session_sha256(path: Path) -> tuple[str, str]:
     return ("session's journal", file_sha256(journal)) if journal.exists() else ("session", file_sha256(path))
 
 
-def _common(path: Path, session: Session, analysis: Analysis, request: Request, reasons: list[str]) -> Certificate:
+def _common(
+    path: Path, session: Session, analysis: Analysis, request: Request, reasons: list[str]
+) -> Certificate:
     attributes, (source, sha256) = session.attributes(), session_sha256(path)
     began = datetime.datetime.fromisoformat(attributes["started"]).date()
     logged = session.table("log")["time"]

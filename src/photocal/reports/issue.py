@@ -71,7 +71,7 @@ def session_files(
 
 
 def comparison_files(result: Result, table: Path, bench: Path | None = None) -> Issue:
-    """A comparison has no session. It is dated by its table's last change, so a second run gives the same bytes."""
+    """It is dated by its table's last change, so that a second run gives the same bytes."""
     config = None if bench is None else load_bench(bench)
     date = datetime.datetime.fromtimestamp(table.stat().st_mtime, datetime.UTC).date()
     sha256 = file_sha256(table)
@@ -125,6 +125,8 @@ def _gaps(made: Sequence[Certificate], formats: Sequence[str]) -> Iterable[str]:
     for name, option in ((first.order.performed_by, "performed"), (first.order.approved_by, "approved")):
         if not name:
             yield f"The certificate does not say who {option} it. Give --{option}-by."
-    yield from (f"{each.item.role} has no serial number." for each in made if each.item.role and not each.item.serial)
+    yield from (
+        f"{each.item.role} has no serial number." for each in made if each.item.role and not each.item.serial
+    )
     if "xml" in formats and first.laboratory and not first.laboratory.country:
-        yield f"The XML gives the country as {UNKNOWN_COUNTRY}, since the bench file had no `laboratory.country`."
+        yield f"The XML's country is {UNKNOWN_COUNTRY}: the bench file had no `laboratory.country`."

@@ -170,7 +170,7 @@ def _uncertainty(flow: Flow, certificate: Certificate) -> None:
         if parts:
             _name(flow, certificate, section)
         for budgets in map(Budgets, parts):
-            flow.table(budgets.table())
+            flow.table(budgets.table(), totals=1 if len(budgets.measurands) == 1 else 2)
             # Bars only repeat a table, so they are kept for the first few that have something to compare.
             if len(budgets.effects) > 2 and bars < _MOST_BUDGET_BARS:
                 bars += 1
@@ -199,7 +199,9 @@ def _traceability(flow: Flow, certificate: Certificate) -> None:
     else:
         flow.say("The results rest on no standard of the bench file.")
     earlier = {link.session: link.sha256 for link in certificate.chain if link.sha256}
-    flow.fields([(f"SHA-256 of session {key[:8].upper()}", digest) for key, digest in earlier.items()], "sums")
+    flow.fields(
+        [(f"SHA-256 of session {key[:8].upper()}", digest) for key, digest in earlier.items()], "sums"
+    )
     controls = [
         [each.step, each.result.title, f"{len(checks) - len(each.result.failed)} of {len(checks)}"]
         for each in certificate.controls
@@ -229,7 +231,9 @@ def _supporting(flow: Flow, certificate: Certificate) -> None:
 
 
 def _further(flow: Flow, certificate: Certificate) -> None:
-    details = [(each, [t for t in each.result.tables if t.detail and t.rows]) for each in certificate.sections]
+    details = [
+        (each, [t for t in each.result.tables if t.detail and t.rows]) for each in certificate.sections
+    ]
     if any(tables for _, tables in details):
         flow.heading("Further tables")
     for section, tables in details:

@@ -45,8 +45,8 @@ def pdf(document: Document, date: datetime.date, warnings: list[str]) -> bytes:
                 problem = error.message
                 if "logo" in error.diagnostic and "could not be displayed" not in problem:
                     raise InputError(
-                        f"the logo cannot be set in a PDF ({problem}). Save it as PNG, name that in a copy of "
-                        "the bench file, and give --bench."
+                        f"the logo cannot be set in a PDF ({problem}). Save it as PNG, name that in a "
+                        "copy of the bench file, and give --bench."
                     ) from None
         warnings.append(
             f"The PDF is not PDF/A, and may show boxes for some letters: {problem}. Install a font that has "
@@ -82,12 +82,14 @@ def _watermark(mark: str) -> str:
     letters = TextPath((0, 0), mark, size=100, prop=FontProperties(fname=_FONTS / "DejaVuSans-Bold.ttf"))
     commands = {1: "M", 2: "L", 3: "Q", 4: "C", 79: "Z"}
     outline = "".join(
-        commands[code] + ("" if code == 79 else " ".join(f"{number:.1f}" for number in points))
+        commands[int(code)] + ("" if code == 79 else " ".join(f"{number:.1f}" for number in points))
         for points, code in letters.iter_segments()
     )
     width = float(letters.get_extents().x1)
     scale = min(700 / width, 1.3)
-    placing = f"translate(297 421) rotate(-52) scale({scale:.3f} {-scale:.3f}) translate({-width / 2:.0f} -36)"
+    placing = (
+        f"translate(297 421) rotate(-52) scale({scale:.3f} {-scale:.3f}) translate({-width / 2:.0f} -36)"
+    )
     return (
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 595 842" width="595" height="842">'
         f'<path d="{outline}" transform="{placing}" fill="#B3261E" fill-opacity="0.06"/></svg>'

@@ -75,7 +75,7 @@ class _Consulted(dict[str, Standard]):
         return standard
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self else default
+        return self[name] if name in self else default  # noqa: SIM401
 
 
 class Analysis:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from photocal.bench.config import BenchConfig
-from photocal.bench.logo import read_logo
 from photocal.bench.operator import Person, Terminal
 from photocal.errors import InputError
 from photocal.run import environment, standards

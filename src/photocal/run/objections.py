@@ -31,7 +31,9 @@ def objections(session: Session, analysis: Analysis, outcome: Outcome) -> list[s
 
 def _of_step(step: StepOutcome) -> list[str]:
     if step.result is not None and step.result.failed:
-        return [f'Step "{step.name}" failed a check. {each.name}: {each.detail}' for each in step.result.failed]
+        return [
+            f'Step "{step.name}" failed a check. {each.name}: {each.detail}' for each in step.result.failed
+        ]
     if step.status == "complete":
         return []
     return [f'Step "{step.name}" is not complete, but {step.status}. {step.problem}'.strip()]
@@ -41,7 +43,9 @@ def _overdue(session: Session, analysis: Analysis) -> list[str]:
     """A standard that is valid when a run starts or resumes stays so through that night."""
     starts = session.table("instruments")["time"]
     day = (
-        utc(float(starts.max())) if len(starts) else datetime.datetime.fromisoformat(session.attributes()["started"])
+        utc(float(starts.max()))
+        if len(starts)
+        else datetime.datetime.fromisoformat(session.attributes()["started"])
     ).date()
     logged = session.table("log").where(level="warning").distinct("message")
     found = []

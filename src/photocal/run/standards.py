@@ -28,9 +28,7 @@ def file_sha256(path: Path) -> str:
 
 def refuse_altered(session: Session, path: Path) -> None:
     if fault := next(checksums.faults(session.file), None):
-        raise PhotocalError(
-            f"{path} is not as it was recorded: {fault}. Use an intact copy; `photocal verify` lists all faults."
-        )
+        raise PhotocalError(f"{path} is not as it was recorded: {fault}. Use an intact copy.")
 
 
 def resolve_references(config: BenchConfig) -> dict[str, str]:
@@ -79,7 +77,9 @@ def _checksum(session: Session, standard: EarlierResult, path: Path) -> str:
     refuse_altered(session, path)
     checksum = file_sha256(path)
     if standard.sha256 != checksum:
-        cause = "Add" if standard.sha256 is None else f"{path} is another file than before. If you mean it, put"
+        cause = (
+            "Add" if standard.sha256 is None else f"{path} is another file than before. If you mean it, put"
+        )
         raise InputError(f'{cause} `sha256 = "{checksum}"`.')
     return checksum
 

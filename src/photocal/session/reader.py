@@ -38,6 +38,11 @@ class Readings:
         hidden = {*ragged, *(f"{name}_end" for name in ragged)}
         return {name: node.attrs.get("unit", "") for name, node in self._group.items() if name not in hidden}
 
+    @property
+    def array_units(self) -> dict[str, str]:
+        """The columns that hold an array in each row."""
+        return {n: node.attrs.get("unit", "") for n, node in self._group.items() if f"{n}_end" in self._group}
+
     def where(self, **wanted: float | str) -> "Readings":
         keep = np.ones(len(self), bool)
         for column, value in wanted.items():

@@ -86,7 +86,9 @@ def report(points: Sequence[LinkedPoint], draws: int, seed: int) -> Result:
             "summary": shares,
         },
         measurands=[
-            Measurand(f"Degree of equivalence of {linked.lab}: {point.plan.name}", linked.quantity)
+            Measurand(
+                f"Degree of equivalence of {linked.lab}: {point.plan.name}", linked.quantity, deviation=True
+            )
             for point in points
             for linked in point.labs
         ],

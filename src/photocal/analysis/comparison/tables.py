@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from photocal.analysis.comparison.entries import Settings
 from photocal.analysis.comparison.equivalence import Equivalence
@@ -34,7 +34,8 @@ class Layout:
         return difference if difference is None or not self.relative else 100 * difference
 
     def equivalence_columns(self) -> list[Column]:
-        return [self.difference("D"), self.difference("U(D)"), Column("En", "", ".2f")]
+        expanded = replace(self.difference("U(D)"), of_previous=True)
+        return [self.difference("D"), expanded, Column("En", "", ".2f")]
 
     def equivalence(self, found: Equivalence) -> list[Cell]:
         return [self.shown(found.doe), self.shown(found.expanded), found.en]

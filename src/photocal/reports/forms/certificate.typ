@@ -20,8 +20,8 @@
   margin: (x: 21mm, top: 25mm, bottom: 22mm),
   header: context if here().page() > 1 {
     set text(size: 9pt, fill: quiet)
-    grid(columns: (1fr, auto), column-gutter: 2em, inset: (bottom: 4pt), stroke: (bottom: 0.4pt + quiet),
-      block(height: 1em, clip: true, inset: (top: 1.5pt), doc.laboratory), pad(top: 1.5pt, doc.title))
+    block(inset: (bottom: 4pt), stroke: (bottom: 0.4pt + quiet),
+      grid(columns: (1fr, auto), column-gutter: 2em, align: bottom, doc.laboratory.replace("\n", ", "), doc.title))
   },
   footer: context {
     set text(size: 9pt, fill: quiet)
@@ -42,19 +42,30 @@
   ..rows.map(((_, value)) => value),
   ..rows.map(((name, _)) => text(size: 8.5pt, fill: quiet, name))))
 
+// No line may end inside a unit, such as V/A.
+#let heading-cell(words) = {
+  show regex("\S{1,8}/\S{1,8}"): box
+  text(fill: ink, words)
+}
+
 #let data-table(b) = {
   let characters = b.widths.sum()
   let size = calc.min(9.5pt, 168mm / (0.47 * characters))
-  let width = calc.min(168mm, calc.max(110mm, 0.62 * size * characters))
+  let width = if characters < 50 { 120mm } else { 100% }
+  // Words that follow a column of numbers keep their distance.
+  let indent(x) = if x > 0 and b.numeric.at(x - 1) and not b.numeric.at(x) { 1.1em } else { 0.35em }
   block(above: 1.3em, below: 1.3em, breakable: b.rows.len() > 22, {
     block(sticky: true, below: 0.55em, text(size: 9.5pt, weight: "bold", b.caption))
     set text(size: size)
     block(width: width, below: 0.5em, table(
-      columns: b.widths.map(w => w * 1fr), inset: (x: 0.35em, y: 0.36em), stroke: none,
+      columns: b.widths.map(w => w * 1fr), stroke: none,
+      inset: (x, _) => (left: indent(x), right: 0.35em, y: 0.36em),
       align: (x, y) => (if b.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
-      table.header(table.hline(stroke: 0.7pt + ink), ..b.headings.map(h => text(fill: ink, h)),
+      table.header(table.hline(stroke: 0.7pt + ink), ..b.headings.map(heading-cell),
         table.hline(stroke: 0.4pt + ink)),
-      ..b.rows.flatten(),
+      ..b.rows.slice(0, b.rows.len() - b.totals).flatten(),
+      table.hline(stroke: 0.4pt + ink),
+      ..b.rows.slice(b.rows.len() - b.totals).flatten(),
       table.hline(stroke: 0.7pt + ink)))
     if b.note != "" { text(size: 8.5pt, fill: quiet, b.note) }
   })

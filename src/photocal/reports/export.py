@@ -1,0 +1,139 @@
+"""A session's raw readings and results as CSV files and as one workbook."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from photocal.errors import InputError
+from photocal.links.clock import utc
+from photocal.reports.csv_tables import Plain, flat, write_csv
+from photocal.reports.from_session import session_order, session_sha256
+from photocal.reports.issue import make_folder
+from photocal.reports.rounding import with_unit
+from photocal.reports.text import Stems
+from photocal.reports.workbook import Book
+from photocal.run.analyze import Analysis, Outcome
+from photocal.run.objections import objections
+from photocal.run.standards import refuse_altered
+from photocal.session.files import open_session
+from photocal.session.reader import Readings, Session, StoredStep
+
+Rows = Callable[[], Iterable[Sequence[Plain]]]
+_AT_A_TIME = 20_000
+
+
+class _Output:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.paths, self.book, self._stems = folder, list[Path](), Book(), Stems()
+
+    def add(self, name: str, title: str, headings: Sequence[str], rows: Rows, sheet: bool = True) -> None:
+        self.paths.append(self.folder / f"{self._stems.new(name)}.csv")
+        write_csv(self.paths[-1], headings, rows())
+        if sheet:
+            self.book.add(name, title, headings, rows())
+
+
+def export(path: Path, folder: Path, time_tags: bool = False) -> tuple[list[Path], list[str]]:
+    """The files, with the workbook first, and warnings."""
+    with open_session(path) as session:
+        refuse_altered(session, path)
+        analysis = Analysis(lambda: session)
+        outcome = analysis.outcome()
+        about = _about(path, session, analysis, outcome)
+        _claim(folder, outcome.id)
+        output, warnings = _Output(folder), list(outcome.warnings)
+        output.add("session", "The session and its order", ["Entry", "Value"], lambda: about)
+        _results(output, outcome)
+        for step in session.steps:
+            for table in step.tables:
+                _readings(output, step, table, time_tags, warnings)
+    workbook = folder / "session.xlsx"
+    output.book.save(workbook)
+    return [workbook, *output.paths], warnings
+
+
+def _claim(folder: Path, session_id: str) -> None:
+    """Tables of two sessions in one folder would pass for those of one."""
+    make_folder(folder)
+    marker = folder / "session.csv"
+    ours = marker.is_file() and session_id.encode() in marker.read_bytes()
+    taken = [each.name for each in sorted(folder.iterdir()) if each.suffix.lower() in (".csv", ".xlsx")]
+    if taken and not ours:
+        raise InputError(f"{folder} already holds other tables, such as {taken[0]}. Choose another folder.")
+
+
+def _about(path: Path, session: Session, analysis: Analysis, outcome: Outcome) -> list[Sequence[Plain]]:
+    attributes, (source, sha256) = session.attributes(), session_sha256(path)
+    order = session_order(session).model_dump()
+    return [
+        ("Session", outcome.id),
+        (f"SHA-256 of the {source}", sha256),
+        ("Status", outcome.status),
+        ("Instruments", "SIMULATED" if outcome.simulated else "real"),
+        ("Started", attributes["started"]),
+        ("Ended", attributes.get("ended", "")),
+        ("Laboratory", analysis.bench.laboratory.name),
+        *(("Order" if key == "number" else key.replace("_", " ").capitalize(), order[key]) for key in order),
+        *(("Not certifiable", reason) for reason in objections(session, analysis, outcome)),
+        *(("Warning", warning) for warning in outcome.warnings),
+    ]
+
+
+def _results(output: _Output, outcome: Outcome) -> None:
+    results = [(step.name, step.result) for step in outcome.steps if step.result is not None]
+    stated = [(name, each, each.quantity) for name, result in results for each in result.measurands]
+    values = [(name, m.role, m.name, q.unit, q.value, q.u, q.dof, q.k, q.expanded) for name, m, q in stated]
+    headings = ["Step", "Role", "Quantity", "Unit", "Value", "u", "dof", "k", "U"]
+    output.add("results", "Every result, unrounded", headings, lambda: values)
+    terms = [
+        (name, m.name, row.effect.name, row.effect.type, q.unit, row.u, row.dof)
+        for name, m, q in stated
+        for row in q.budget
+    ]
+    output.add(
+        "budgets", "Every budget", ["Step", "Quantity", "Effect", "Type", "Unit", "u", "dof"], lambda: terms
+    )
+    checks = [
+        (name, each.name, "pass" if each.passed else "FAIL", each.detail)
+        for name, result in results
+        for each in result.checks
+    ]
+    output.add("checks", "Every check", ["Step", "Check", "Verdict", "Finding"], lambda: checks)
+    for name, result in results:
+        for table in result.tables:
+            headings, rows = flat(table)
+            output.add(f"{name}-{table.name}", f"{name}: {table.title}", headings, rows.__iter__)
+
+
+def _readings(output: _Output, step: StoredStep, table: str, time_tags: bool, warnings: list[str]) -> None:
+    readings, name = step.readings(table, superseded_too=True), f"{step.name}-raw-{table}"
+    units = {key: unit for key, unit in readings.units.items() if key not in ("time", "block")}
+    headings = ["row", "time (UTC)", "time (s)", "block", "superseded"]
+    headings += [with_unit(key, "" if unit in ("text", "count") else unit) for key, unit in units.items()]
+    columns = [readings["time"], readings["block"], step.superseded(table).astype(int)]
+    columns += [readings[key] for key in units]
+
+    def rows() -> Iterator[Sequence[Plain]]:
+        for start in range(0, len(readings), _AT_A_TIME):
+            piece = zip(*(column[start : start + _AT_A_TIME].tolist() for column in columns), strict=True)
+            for number, row in enumerate(piece, start + 1):
+                yield number, utc(row[0]).isoformat(timespec="milliseconds"), *row
+
+    output.add(name, f"{step.name}: raw readings, {table}", headings, rows)
+    for column, unit in readings.array_units.items():
+        if time_tags:
+            tags = _tags(readings, column)
+            output.add(f"{name}-{column}", "", ["row", with_unit(column, unit)], tags, sheet=False)
+        else:
+            warnings.append(
+                f"{step.name}: the arrays `{column}` are left out. --time-tags writes them as CSV."
+            )
+
+
+def _tags(readings: Readings, column: str) -> Rows:
+    def rows() -> Iterator[tuple[int, Any]]:
+        for number, array in enumerate(readings.arrays(column), 1):
+            for start in range(0, len(array), _AT_A_TIME):
+                yield from ((number, tag) for tag in array[start : start + _AT_A_TIME].tolist())
+
+    return rows

@@ -1,0 +1,140 @@
+"""What a folder of sessions holds: values to chart, and the standards that each result rests on."""
+
+import datetime
+import functools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from photocal.analysis.control_chart import Point
+from photocal.analysis.result import Measurand
+from photocal.analysis.uncertain import components
+from photocal.errors import InputError, PhotocalError
+from photocal.run.analyze import Analysis, Outcome, stored_bench
+from photocal.run.chain import Chains, Link, standard_chain
+from photocal.run.standards import refuse_altered
+from photocal.session.files import SessionFiles, open_session
+from photocal.session.reader import Session
+
+_ENDINGS = (".h5", ".hdf5")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What one chart is of. Simulated and real values never share one."""
+
+    simulated: bool
+    driver: str
+    serial: str
+    procedure: str
+    measurand: str
+    unit: str
+    deviation: bool
+    role: str = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Value:
+    subject: Subject
+    point: Point
+    watched: bool
+    """Of a check standard, or of an instrument that serves the bench as a standard."""
+
+
+@dataclass(frozen=True)
+class Digest:
+    """Plain numbers only, so that a year of nights takes little memory."""
+
+    path: Path
+    id: str
+    started: str
+    status: str
+    standards: list[Link]
+    """All that its bench file names, and what those rest on."""
+    values: list[Value] = field(default_factory=list)
+    rests_on: dict[str, list[Link]] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+
+def session_paths(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name the folder that holds the sessions.")
+    names = {path.with_suffix("") if path.suffix == ".journal" else path for path in folder.rglob("*")}
+    paths = sorted(path for path in names if path.suffix.lower() in _ENDINGS and not path.is_dir())
+    if not paths:
+        raise InputError(f"{folder} and its subfolders hold no session (*.h5).")
+    return paths
+
+
+def digests(
+    folder: Path, warnings: list[str], progress: Callable[[str], None], standard: str | None = None
+) -> list[Digest]:
+    """In order of time. With `standard`, only sessions whose bench file leads to it are analysed."""
+    found: dict[str, Digest] = {}
+    paths = session_paths(folder)
+    for number, path in enumerate(paths, 1):
+        progress(f"Reading {path} ({number} of {len(paths)})")
+        try:
+            stamp = tuple(_stamps(path))
+            digest = _digest(path, stamp, False)
+            if standard is None or any(link.is_called(standard) for link in digest.standards):
+                digest = _digest(path, stamp, True)
+        except (PhotocalError, OSError) as error:
+            warnings.append(f"{path.name} is left out: {error}")
+            continue
+        if digest.id in found:
+            warnings.append(f"{path} is left out: it is the same session as {found[digest.id].path}.")
+        else:
+            found[digest.id] = digest
+            warnings += [f"{path.name}: {problem}" for problem in digest.problems]
+    if not found:
+        raise InputError(f"no session in {folder} can be read. {warnings[0]}")
+    return sorted(found.values(), key=lambda digest: digest.started)
+
+
+def _stamps(path: Path) -> Iterator[tuple[int, int]]:
+    for each in (path, SessionFiles(path).journal):
+        if each.exists():
+            yield each.stat().st_mtime_ns, each.stat().st_size
+
+
+@functools.lru_cache(maxsize=10_000)
+def _digest(path: Path, stamp: object, analysed: bool) -> Digest:
+    with open_session(path) as session:
+        attributes, bench, references = (
+            session.attributes(),
+            stored_bench(session),
+            session.documents("standards"),
+        )
+        standards = [link for name in bench.standards for link in standard_chain(bench, references, name)]
+        digest = Digest(path, attributes["id"], attributes["started"], session.status, standards)
+        if analysed:
+            refuse_altered(session, path)
+            analysis = Analysis(lambda: session)
+            _fill(digest, session, analysis, analysis.outcome())
+    return digest
+
+
+def _fill(digest: Digest, session: Session, analysis: Analysis, outcome: Outcome) -> None:
+    chains = Chains(session, analysis, outcome)
+    for step in outcome.steps:
+        stored = session.step(step.name)
+        if step.result is None or stored is None:
+            if step.status == "failed" and stored is not None and stored.status == "complete":
+                digest.problems.append(f'step "{step.name}" has no result: {step.problem}')
+            continue
+        digest.rests_on[step.name] = chains.behind([step.name])[:-1]
+        time = datetime.datetime.fromisoformat(stored.attributes["ended"]).timestamp()
+        for each in step.result.measurands:
+            if (role := analysis.bench.roles.get(each.role)) is not None:
+                identity = (outcome.simulated, role.driver, role.serial or each.role, step.procedure)
+                subject = Subject(*identity, each.name, each.quantity.unit, each.deviation, each.role)
+                watched = step.result.control or each.role in analysis.bench.standards
+                digest.values.append(Value(subject, _point(time, each), watched))
+
+
+def _point(time: float, measurand: Measurand) -> Point:
+    quantity = measurand.quantity
+    nightly = [size for key, size in components(quantity.number) if key.startswith("session/")]
+    return Point(time, quantity.value, quantity.u, math.hypot(*nightly), measurand.limits)
