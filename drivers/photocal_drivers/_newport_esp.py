@@ -265,7 +265,7 @@ class NewportESP(Driver):
         return self.number(self.ask(f"{axis.number}TP")) * axis.mm_per_unit
 
     def _positive(self, query: str) -> float:
-        if (value := self.number(reply := self.ask(query))) <= 0:
+        if not 1e-9 < (value := self.number(reply := self.ask(query))) < 1e12:
             raise self.bad_reply(reply, f"a positive number after `{query}`")
         return value
 

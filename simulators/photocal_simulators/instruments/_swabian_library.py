@@ -94,6 +94,11 @@ class Tagger:
 class TimeTagStream:
     """It collects from the moment it is made. Times count from when the tagger was opened."""
 
+    _tags: TagStream | None
+    _fetched_s: float
+    _seen: int
+    _origin_ps: int
+
     def __init__(self, tagger: Tagger, n_max_events: int, channels: list[int]) -> None:
         self._tagger, self._capacity, self._channel = tagger, int(n_max_events), _checked(channels[0])
         self._begin(math.inf)

@@ -52,20 +52,26 @@ class DelayHistogram:
                 f"Time tags must be one row of int64 picoseconds, not {tags.dtype} of shape {tags.shape}."
             )
         for start in range(0, tags.size, CHUNK):
-            self._add_chunk(tags[start : start + CHUNK].astype(np.int64, copy=False))
+            known = self._recent.size
+            if start >= known:  # the recent tags are in this block, and need no copying
+                self._add_chunk(tags[start - known : start + CHUNK].astype(np.int64, copy=False), known)
+            else:
+                self._add_chunk(
+                    np.concatenate((self._recent, tags[start : start + CHUNK]), dtype=np.int64), known
+                )
+        self._recent = self._recent.copy()  # the caller may use its block again
 
-    def _add_chunk(self, new: Tags) -> None:
-        known = self._recent.size
-        tags = np.concatenate((self._recent, new))
-        gaps = np.empty_like(tags)
+    def _add_chunk(self, tags: Tags, known: int) -> None:
+        """The first `known` tags have been counted."""
+        gaps = np.empty(tags.size, np.int64)
         gaps[0] = self.span_ps  # ends every walk back
         np.subtract(tags[1:], tags[:-1], out=gaps[1:])
-        self._check(tags, gaps, self.events - known)
 
         # Walk back from each new tag, one neighbour a round, and drop those that have left the span.
         at = (gaps[known:] < self.span_ps).nonzero()[0]
         at += known
         delays = gaps.take(at)
+        self._check(tags, gaps, bool(delays.min(initial=0) < 0), self.events - known)
         while at.size:
             bins = delays * self._width.denominator
             bins //= self._width.numerator
@@ -75,12 +81,11 @@ class DelayHistogram:
             within = (delays < self.span_ps).nonzero()[0]
             at, delays = at.take(within), delays.take(within)
 
-        self.events += new.size
-        recent = tags[-MAX_TAGS_IN_SPAN:]
-        self._recent = recent[recent[-1] - recent < self.span_ps]
+        self.events += tags.size - known
+        self._recent = tags[tags.searchsorted(max(int(tags[-1]) - self.span_ps + 1, -(2**63))) :]
 
-    def _check(self, tags: Tags, gaps: Tags, before: int) -> None:
-        if gaps.min() < 0:
+    def _check(self, tags: Tags, gaps: Tags, runs_backwards: bool, before: int) -> None:
+        if runs_backwards:
             at = int(np.argmax(gaps < 0))
             raise InputError(
                 f"Time runs backwards at tag {before + at + 1}, from {tags[at - 1]} ps to {tags[at]} ps. "

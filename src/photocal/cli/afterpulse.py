@@ -16,8 +16,7 @@ def command(
         typer.Option(
             "--format",
             metavar="F",
-            help="Needed if the file does not tell: s15-a1, s15-a1-legacy or tdc1. "
-            "Also ptu, qutag, s15-a0, s15-a2, npy, text.",
+            help="If the file does not tell: tdc1, s15-a0, s15-a1, s15-a1-legacy, s15-a2, ptu, qutag, npy, text.",
         ),
     ] = None,
     unit: Annotated[
@@ -35,6 +34,8 @@ def command(
 ) -> None:
     """Dead time and afterpulsing from time tags."""
     from photocal.analysis.afterpulsing import Baseline, afterpulsing, afterpulsing_result
+    from photocal.analysis.afterpulsing.estimates import TooFewTagsError
+    from photocal.analysis.afterpulsing.summary import tags_only_result
     from photocal.analysis.uncertain import Inputs
     from photocal.readers.tags.channel import read_channel
 
@@ -42,7 +43,10 @@ def command(
         baseline_start_ns, 10 * baseline_start_ns if baseline_end_ns is None else baseline_end_ns
     )
     remarks: list[str] = []
-    found = afterpulsing(read_channel(file, remarks, channel, file_format, unit), Inputs(), "tags", baseline)
-    result = afterpulsing_result(found)
+    tags = read_channel(file, remarks, channel, file_format, unit)
+    try:
+        result = afterpulsing_result(afterpulsing(tags, Inputs(), "tags", baseline))
+    except TooFewTagsError as error:
+        result = tags_only_result(error)
     result.warnings[:0] = remarks
     show(result, as_json, details, plots)

@@ -57,19 +57,20 @@ def width(cells: Sequence[str]) -> int:
     return count
 
 
-def split_text(text: str, source: str) -> Grid:
+def split_text(text: str, source: str, delimiter: str = "") -> Grid:
+    """Without a `delimiter`, the text has to show its own."""
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{source} has more than the limit of {MAX_ROWS} lines. Split it.")
     lines = (text if text.isascii() else text.translate(_INVISIBLE)).split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
-        lines[0] = ""
+        lines[0], delimiter = "", declared[1]
     comments = {}
     for index, line in enumerate(lines):
         if comment := _COMMENT.match(line):
             comments[index + 1], lines[index] = line[comment.end() :].lstrip("#"), ""
         elif _is_rule(line):
             lines[index] = ""
-    delimiter = declared[1] if declared else _find_delimiter(lines, list(comments.values())[-50:], source)
+    delimiter = delimiter or _find_delimiter(lines, list(comments.values())[-50:], source)
     rows = list(_split(lines, delimiter))
     grid = Grid(
         source,

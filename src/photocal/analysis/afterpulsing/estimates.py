@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from photocal.analysis.afterpulsing.dead_time import dead_time_edge
+from photocal.analysis.afterpulsing.dead_time import JITTER_PS, dead_time_edge
 from photocal.analysis.afterpulsing.delays import BIN_PS, Baseline, Delays, gather
 from photocal.analysis.afterpulsing.flatness import pairs_are_flat, pulse_period, settled_bin, waiting_times
 from photocal.analysis.delay_histogram import Tags
@@ -22,6 +22,8 @@ BASELINE = Effect("Counting in the baseline", "A")
 
 class TooFewTagsError(InputError):
     """The record is too short, or its rate unsuited to the baseline."""
+
+    delays: Delays
 
 
 @dataclass(frozen=True)
@@ -102,17 +104,19 @@ def _require_enough(delays: Delays) -> None:
     baseline = delays.baseline
     short, long = int(delays.gaps[: baseline.first_bin].sum()), int(delays.gaps[baseline.first_bin :].sum())
     if min(short, long) < FEWEST_GAPS:
-        raise TooFewTagsError(
+        error = TooFewTagsError(
             f"Of {delays.events} tags, {short} follow the one before within {baseline.start_ns} ns and "
             f"{long} within the baseline ({baseline}); at least {FEWEST_GAPS} of each are needed. Record for "
             "longer, and check that the channel is a detector's, that the times are in picoseconds and that "
             "the baseline starts well after the dead time."
         )
+        error.delays = delays
+        raise error
 
 
 def _dead_time(delays: Delays, period: float | None, inputs: Inputs, key: str) -> Uncertain | None:
     shortest = int(delays.short_gaps[0])
-    if period is not None and period < shortest:
+    if period is not None and period < shortest + 2 * JITTER_PS + delays.tick:
         # The detector woke at some time between the last pulse that it missed and the first that it saw.
         spacing = inputs.error(f"{key}/pulse-spacing", period / math.sqrt(12), PULSE_SPACING)
         return shortest - period / 2 + spacing

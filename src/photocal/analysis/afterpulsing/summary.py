@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from photocal.analysis.afterpulsing.delays import BIN_PS
-from photocal.analysis.afterpulsing.estimates import Afterpulsing
+from photocal.analysis.afterpulsing.estimates import FEWEST_GAPS, PS, Afterpulsing, TooFewTagsError
 from photocal.analysis.figure import Figure, Series
 from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
 
@@ -58,4 +58,18 @@ def afterpulsing_result(found: Afterpulsing, title: str = "Dead time and afterpu
     note = f"Shortest gap {found.shortest_gap * 1e9:.3f} ns; baseline {found.delays.baseline}."
     columns = [Column("Quantity"), Column("Value"), Column("Unit")]
     result.tables.append(Table("afterpulsing", heading, columns, rows, note))
+    return result
+
+
+def tags_only_result(error: TooFewTagsError) -> Result:
+    """A sound record that is too sparse for any estimate. One that no rate would have saved is refused."""
+    events, duration_s = error.delays.events, error.delays.duration * PS
+    if events <= 2 * FEWEST_GAPS:
+        raise error
+    result = Result("Dead time and afterpulsing", warnings=[f"No estimate is given. {error}"])
+    rate_cps = (events - 1) / duration_s
+    result.values = {"events": events, "count_rate_cps": rate_cps}
+    result.values |= dict.fromkeys(("shortest_gap_s", "dead_time", "excess", "afterpulse_probability"))
+    columns = [Column("Counts"), Column("Duration (s)"), Column("Rate (1/s)")]
+    result.tables.append(Table("tags", "The record", columns, [[events, duration_s, rate_cps]]))
     return result

@@ -14,6 +14,7 @@ from photocal.readers.tags.formats import read_blocks
 DISORDER_PS = 200_000_000
 """How late a tag may come and still be sorted in. S-Fifteen's own sample has steps back of 97 µs."""
 DISORDER_FRACTION = 0.02
+"""How many of the steps may go back. In that sample 0.9 % do."""
 MOST_HELD = 1 << 20
 
 
@@ -53,7 +54,8 @@ def _in_order(blocks: Iterable[Tags], path: Path, warnings: list[str]) -> Iterat
     """Holds back the latest tags, in case an earlier one is still to come."""
     cure = "The file is damaged, truncated, in another format, or joins several channels or records."
     held: Tags = np.empty(0, np.int64)
-    events = late = 0
+    previous = held
+    events = back = 0
     for block in blocks:
         tags = np.concatenate((held, block))
         if (tags[1:] < tags[:-1]).any():
@@ -66,19 +68,20 @@ def _in_order(blocks: Iterable[Tags], path: Path, warnings: list[str]) -> Iterat
                     f"{path}: time runs backwards at tag {events - held.size + at + 1} of the channel, "
                     f"from {latest[at]} ps to {tags[at]} ps. {cure}"
                 )
-            late += int(np.count_nonzero(tags < latest))
+            arrived = np.concatenate((previous, block))
+            back += int(np.count_nonzero(arrived[1:] < arrived[:-1]))
             tags.sort(kind="stable")
-        events += block.size
+        events, previous = events + block.size, block[-1:]
         settled = max(
             int(np.searchsorted(tags, max(int(tags[-1]) - DISORDER_PS, -(2**63)))), tags.size - MOST_HELD
         )
         held = tags[settled:]
         yield tags[:settled]
-    if late > max(DISORDER_FRACTION * events, 1):
+    if back > max(DISORDER_FRACTION * events, 1):
         raise InputError(
-            f"{path}: time runs backwards at {late} of {events} tags, which is more than a tagger's slight "
+            f"{path}: time runs backwards at {back} of {events} tags, which is more than a tagger's slight "
             f"disorder. {cure}"
         )
-    if late:
-        warnings.append(f"{path}: {late} of {events} tags came slightly out of order, and were sorted in.")
+    if back:
+        warnings.append(f"{path}: time steps back slightly at {back} of {events} tags. They were sorted in.")
     yield held

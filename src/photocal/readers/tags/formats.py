@@ -64,6 +64,8 @@ def _recognise(path: Path, head: bytes) -> str:
     if is_workbook(head):
         return "text"
     if re.search(rb"[\x01-\x08\x0e-\x11\x14-\x19]", head) or not head.strip(b"\0"):
+        if found := s15.binary_format(head):
+            return found
         raise InputError(
             f"{path} is binary, and nothing in it names its format. "
             "Choose one with --format: s15-a1, s15-a1-legacy, tdc1 or qutag."

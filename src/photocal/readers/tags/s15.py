@@ -19,7 +19,19 @@ WRAP = 1 << 54
 def read_binary(path: Path, legacy: bool) -> Iterator[Block]:
     """Format a1. Its legacy form has the high half of each word first."""
     words = records(path, np.dtype("<u8"))
-    return _decode((each << 32 | each >> 32 for each in words) if legacy else words)
+    return _decode(map(_swapped, words) if legacy else words)
+
+
+def binary_format(head: bytes) -> str | None:
+    """The order of the halves in which time creeps, if in the other it leaps. A TDC1's stream has none."""
+    words = np.frombuffer(head, "<u8", len(head) // 8)
+    if words.size < 16:
+        return None
+    plain, legacy = (np.abs(_steps(each, int(each[0] >> 10))) for each in (words, _swapped(words)))
+    for name, own, other in (("s15-a1", plain, legacy), ("s15-a1-legacy", legacy, plain)):
+        if np.median(other) > 1024.0 * own.max():
+            return name
+    return None
 
 
 def read_hexadecimal(path: Path, digits: int) -> Iterator[Block]:
@@ -41,9 +53,19 @@ def _hexadecimal_words(path: Path, digits: int) -> Iterator[Words]:
         data = pending + bytes.fromhex("".join(cells))
         words = np.frombuffer(data, ">u8", len(data) // 8).astype(np.uint64)
         pending = data[words.nbytes :]
-        yield words if digits == 16 else words << 32 | words >> 32
+        yield words if digits == 16 else _swapped(words)
     if pending:
         raise InputError(f"{path} is truncated: its last event lacks the second of its two lines.")
+
+
+def _swapped(words: Words) -> Words:
+    return np.asarray(words << 32 | words >> 32, np.uint64)
+
+
+def _steps(words: Words, previous: int) -> NDArray[np.int64]:
+    """The clock wraps after 19.5 hours, and may step back a little: take the shorter way round."""
+    steps = np.diff((words >> 10).astype(np.int64), prepend=previous)
+    return np.asarray(np.mod(steps + WRAP // 2, WRAP) - WRAP // 2, np.int64)
 
 
 def _decode(blocks: Iterable[Words]) -> Iterator[Block]:
@@ -51,9 +73,7 @@ def _decode(blocks: Iterable[Words]) -> Iterator[Block]:
     for words in blocks:
         if not words.size:
             continue
-        clock = (words >> 10).astype(np.int64)
-        latest = int(clock[0]) if latest is None else latest
-        # The clock wraps after 19.5 hours, and may step back a little: take the shorter way round.
-        units = latest + np.cumsum((np.diff(clock, prepend=latest) + WRAP // 2) % WRAP - WRAP // 2)
+        latest = int(words[0] >> 10) if latest is None else latest
+        units = latest + np.cumsum(_steps(words, latest))
         latest = int(units[-1])
         yield by_input_bit(words, (units >> 5) * 125 + ((units & 31) * 125 + 16 >> 5))

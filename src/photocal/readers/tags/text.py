@@ -14,15 +14,16 @@ import numpy as np
 from photocal.errors import InputError
 from photocal.readers.grid import SAMPLE_ROWS, SPACES, Grid, Row, split_text, width
 from photocal.readers.layout import Layout, find_layout
-from photocal.readers.table import listed, read_grid
+from photocal.readers.table import find_grid, listed
 from photocal.readers.tags.blocks import Block, by_channel
 from photocal.readers.tags.lines import line_batches
-from photocal.readers.text import decode
+from photocal.readers.text import decode, read_bytes
 from photocal.readers.units import Unit, known_unit, name_key, plain, split_heading
 
 CHANNELS = 1000
 """Channel numbers lie below this, and a useful record's times do not."""
 _NUMBER = re.compile(r"[+-]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE][+-]?\d{1,2})?", re.ASCII)
+_PAIR = re.compile(r"(0|-?[1-9][0-9]*),(0|-?[1-9][0-9]*)\s*")
 _TIME_NAME = re.compile(r"time.*|tags?|t|.*stamps?|[pnum]s")
 _CHANNEL_NAME = re.compile(r"ch|chan.*|input|detector")
 _LOSS = re.compile(r"overflow|overrun", re.IGNORECASE)
@@ -38,7 +39,7 @@ class _Columns:
 
 
 def read_workbook(path: Path, unit: str | None, warnings: list[str]) -> Iterator[Block]:
-    grid = read_grid(path, None, warnings)
+    grid = find_grid(read_bytes(path), path, None, warnings)
     layout = find_layout(grid)
     rows = [row for row in grid.rows if row.line >= layout.rows[0].line]
     yield _parse(rows, _find_columns(grid, layout, unit), grid)
@@ -48,7 +49,9 @@ def read_lines(path: Path, unit: str | None) -> Iterator[Block]:
     batches = line_batches(path)
     _, opening = next(batches, (1, []))
     sample = "\n".join(opening[: 4 * SAMPLE_ROWS]).encode("utf-8", "surrogateescape")
-    grid = split_text(decode(sample, str(path)), str(path))
+    # With no unit named, times are whole picoseconds, so a comma in them is no decimal mark.
+    paired = unit is None and all(map(_PAIR.fullmatch, filter(str.strip, opening[: 4 * SAMPLE_ROWS])))
+    grid = split_text(decode(sample, str(path)), str(path), "," if paired else "")
     layout = find_layout(grid)
     columns = _find_columns(grid, layout, unit)
     start = layout.rows[0].line
@@ -118,11 +121,11 @@ def _parse_integers(lines: list[str], columns: _Columns, delimiter: str) -> Bloc
 
 
 def _rows(lines: list[str], first_line: int, grid: Grid) -> list[Row]:
-    batch = split_text("\n".join([f"sep={grid.delimiter}", *lines]), grid.source)
+    batch = split_text("\n".join(lines), grid.source, grid.delimiter)
     for comment in batch.comments:
         if _LOSS.search(" ".join(comment.cells)):
-            raise _overflow(grid.where(comment.line + first_line - 2))
-    return [Row(row.line + first_line - 2, row.cells) for row in batch.rows]
+            raise _overflow(grid.where(comment.line + first_line - 1))
+    return [Row(row.line + first_line - 1, row.cells) for row in batch.rows]
 
 
 def _overflow(where: str) -> InputError:
