@@ -160,8 +160,8 @@ class PowerDetector:
         truth, middle = self.truth, (start + end) / 2
         self._advance(start)
         signal_W, heat_W = self._followed(self._time, middle)
-        # A slow detector shows the laser's fluctuations late, so the monitor does not take them all out.
-        signal_W *= self._beam.fluctuation(start - truth.response_s, end - truth.response_s)
+        # A slow detector smooths the laser's fluctuations, so the monitor does not take them all out.
+        signal_W *= self._beam.fluctuation(start - 2 * truth.response_s, end)
         responsivity = self._steady_responsivity(max(self._beam.level(middle), 1e-9), self._warming_K(middle))
         signal_V = signal_W * responsivity * (1 - truth.droop_percent_per_W / 100 * heat_W)
         dark_uW = truth.offset_uW + truth.offset_drift_uW_per_h * (middle - self._world.start) / 3600

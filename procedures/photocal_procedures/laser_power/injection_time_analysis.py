@@ -1,0 +1,104 @@
+"""The relative response during an injection, and how far two timings disagree."""
+
+import math
+
+import numpy as np
+
+from photocal.analysis import laser_power
+from photocal.analysis.figure import Figure, Floats, Series
+from photocal.analysis.repeats import u_of_mean
+from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
+from photocal.analysis.uncertain import Uncertain
+from photocal.run.evidence import Evidence
+from photocal_procedures.laser_power.signals import Lit, conditions, injections, measured_power_W, power_text
+
+
+def analyse_injection_time(evidence: Evidence) -> Result:
+    parameters, name = evidence.parameters, evidence.parameters["detector"]
+    lit = list(injections(evidence.readings("readings").where(detector=name)))
+    power_W, drift = measured_power_W(evidence, lit), _drift_per_s(evidence, lit)
+    # Every injection is read at the same times, which are the middles of the intervals.
+    count, longest_s = len(lit[0].times), max(parameters["injections_s"])
+    times_s = longest_s - parameters["interval_s"] * (np.arange(count)[::-1] + 0.5)
+    response = np.array([each.signal / each.monitor for each in lit])
+    timings = list(zip(parameters["injections_s"], parameters["windows_s"], strict=True))
+
+    def in_window(injection_s: float, window_s: float) -> Floats:
+        return np.asarray(
+            response[:, (injection_s - window_s < times_s) & (times_s < injection_s)].mean(axis=1)
+        )
+
+    (first_s, first_window_s), first = timings[0], in_window(*timings[0])
+    first_middle_s = first_s - first_window_s / 2
+    result = Result(
+        "Response of a detector against injection time", {"power_W": power_W, "inequivalence": []}
+    )
+    rows: list[list[Cell]] = []
+    for injection_s, window_s in timings[1:]:
+        ratios = (in_window(injection_s, window_s) / first).tolist()
+        key = evidence.key(f"{injection_s!r} s/{window_s!r} s")
+        scatter = evidence.inputs.error(key, u_of_mean(ratios), laser_power.REPEATABILITY, len(ratios) - 1)
+        ratio = (float(np.mean(ratios)) + scatter) / (
+            1 + drift * (injection_s - window_s / 2 - first_middle_s)
+        )
+        at = {"injection_s": injection_s, "window_s": window_s}
+        at |= {"reference_injection_s": first_s, "reference_window_s": first_window_s}
+        quantity = Quantity(ratio - 1, "1", at)
+        result.values["inequivalence"].append(quantity)
+        title = f"Inequivalence of {_timing(injection_s, window_s)} against {_timing(*timings[0])}"
+        result.measurands.append(
+            Measurand(title, quantity, name, "inequivalence", {**at, "power_W": power_W})
+        )
+        rows.append([injection_s, window_s, Quantity(100 * quantity.number, "%")])
+
+    curves = response / first[:, None] / (1 + drift.x * (times_s - first_middle_s)) - 1
+    mean, spread = curves.mean(axis=0), curves.std(axis=0, ddof=1) / math.sqrt(len(lit))
+    result.values |= {"time_s": times_s, "response": mean}
+    about = f"{_timing(*timings[0])}, at {power_text(power_W)}"
+    columns = [Column("Injection", "s", "g"), Column("Window", "s", "g"), Column("Change", "%")]
+    curve = [Column("Time", "s", "g"), Column("Change", "%", ".4f"), Column("u", "%", ".4f")]
+    result.tables = [
+        Table("inequivalence", f"Change of the responsivity from that for {about}", columns, rows),
+        Table(
+            "response",
+            "Response during an injection",
+            curve,
+            np.c_[times_s, 100 * mean, 100 * spread].tolist(),
+            detail=True,
+        ),
+    ]
+    series = [Series("Mean of the injections, ± u", "points", times_s, 100 * mean, 100 * spread)]
+    for injection_s, window_s in timings:
+        level = 100 * float(mean[(injection_s - window_s < times_s) & (times_s < injection_s)].mean())
+        series.append(
+            Series(
+                _timing(injection_s, window_s), "line", [injection_s - window_s, injection_s], [level, level]
+            )
+        )
+    title = f"Responsivity during an injection of {power_text(power_W)}"
+    result.figures = [Figure("response", title, "Time since the shutter opened (s)", "Change (%)", series)]
+    result.conditions = conditions(evidence)
+    result.method = (
+        f"The beam fell on the detector's centre {len(lit)} times for {longest_s:g} s, each time from rest. "
+        f"The signal was read every {parameters['interval_s']:g} s, corrected by the darks before and after, "
+        "and divided by that of a monitor. The drift from one injection to the next was taken out. A timing's "
+        "response is the mean over its window, which ends with its injection."
+    )
+    result.usage = [
+        "To go from the first timing to another, multiply the responsivity by 1 + the change. The change "
+        "comes from the beam's heat, and holds for the stated power."
+    ]
+    return result
+
+
+def _timing(injection_s: float, window_s: float) -> str:
+    return f"{injection_s:g} s (last {window_s:g} s)"
+
+
+def _drift_per_s(evidence: Evidence, lit: list[Lit]) -> Uncertain:
+    """A steady drift against the monitor is in every injection alike, and only their levels show it."""
+    times, levels = np.array([each.time for each in lit]), np.array([each.per_monitor for each in lit])
+    times, levels = times - times.mean(), levels / levels.mean() - 1
+    slope, dof = float(times @ levels / (times @ times)), len(lit) - 2
+    u = math.sqrt(np.sum((levels - slope * times) ** 2) / dof / (times @ times))
+    return slope + evidence.inputs.error(evidence.key("drift"), u, laser_power.MONITOR_DRIFT, dof)

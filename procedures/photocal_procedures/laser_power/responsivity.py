@@ -1,0 +1,66 @@
+"""Responsivity against the standard, by substitution with a monitor, at several powers."""
+
+from photocal.errors import InputError
+from photocal.run.parameters import Count, Number, Numbers, Text
+from photocal.run.procedure import LivePlot
+from photocal_procedures.laser_power.certificates import PowerDetector
+from photocal_procedures.laser_power.injections import Injections, window_times
+from photocal_procedures.laser_power.responsivity_analysis import analyse_responsivity
+from photocal_procedures.laser_power.uniformity import Uniformity
+
+
+class Responsivity(Injections):
+    key = "power-responsivity"
+    analysis = analyse_responsivity
+    live_plot = LivePlot("readings", y="signal", series="detector")
+
+    powers_W = Numbers("Powers; linearity is stated against the first", None, 1e-9, 1e4, "W")
+    injection_s = Number("Injection time", None, 0.1, 86400, "s")
+    window_s = Number("Evaluation window, which ends with the injection", None, 0.1, 86400, "s")
+    cycles = Count("Cycles of standard, detector, standard at each power", 5, 3, 1000)
+    uniformity = Text("Step or standard that mapped the detector", "")
+
+    def powers(self) -> list[float]:
+        return self.powers_W
+
+    def prepare(self) -> None:
+        if not self.powers_W or len(set(self.powers_W)) < len(self.powers_W):
+            raise InputError("`powers_W` must list at least one power, and none twice.")
+        super().prepare()
+        self.check_timing(self.detector, self.injection_s, self.window_s, self.readings)
+        if self.uniformity:
+            self._check_map()
+        elif self.device.gradient_percent_per_mm is None:
+            raise InputError(
+                f"the alignment of {self.detector} needs a budget. Name a step of {Uniformity.key} as "
+                f"`uniformity`, or give `standards.{self.detector}.gradient_percent_per_mm`."
+            )
+
+    def _check_map(self) -> None:
+        mapped = self.plan.earlier(self.uniformity, Uniformity.key)
+        then = self.plan.earlier_bench(self.uniformity).standard(mapped["detector"], PowerDetector)
+        if (then.detector, then.serial) != (self.device.detector, self.device.serial):
+            raise InputError(
+                f"`{self.uniformity}` is a map of the {then.detector} {then.serial}, not of {self.detector}."
+            )
+        for name in ("wavelength_nm", "beam_diameter_mm"):
+            if mapped[name] != getattr(self, name):
+                raise InputError(f"`{self.uniformity}` was mapped with `{name}` = {mapped[name]:g}.")
+
+    def duration_s(self) -> float:
+        cycle_s = 2 * self.standard_duration_s() + self.injection_duration_s(self.detector, self.injection_s)
+        return len(self.powers_W) * self.cycles * (self.device.rest_s + cycle_s - 15)
+
+    def execute(self) -> None:
+        for power_W in self.powers_W:
+            with self.setup(self.set_power, power_W):
+                for cycle in range(self.cycles):
+                    self.block(f"{power_W!r} W, cycle {cycle + 1}", self.substitute, cycle)
+
+    def substitute(self, cycle: int) -> None:
+        self.wait(self.device.rest_s)
+        self.measure_standard(cycle)
+        self.measure_temperatures(cycle)
+        times_s = window_times(self.injection_s, self.window_s, self.readings)
+        self.inject(self.detector, cycle, self.injection_s, times_s)
+        self.measure_standard(cycle)

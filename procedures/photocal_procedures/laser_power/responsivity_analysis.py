@@ -1,0 +1,181 @@
+"""Responsivity at each power and the linearity between them, at the reference temperature."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from photocal.analysis import laser_power
+from photocal.analysis.figure import Figure, Series
+from photocal.analysis.repeats import mean_of
+from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
+from photocal.analysis.uncertain import Uncertain
+from photocal.run.evidence import Evidence
+from photocal_procedures.converter.certificates import VoltmeterCertificate
+from photocal_procedures.laser_power.certificates import PowerDetector, PowerStandard
+from photocal_procedures.laser_power.signals import KINDS, Lit, conditions, injections, power_text
+
+
+@dataclass(frozen=True)
+class Cycle:
+    time: float
+    power_W: float
+    warming_K: float
+    responsivity: Uncertain
+
+
+@dataclass(frozen=True)
+class Level:
+    nominal_W: float
+    power_W: float
+    cycles: list[Cycle]
+    responsivity: Uncertain
+
+
+def analyse_responsivity(evidence: Evidence) -> Result:
+    name, parameters = evidence.parameters["detector"], evidence.parameters
+    device = evidence.bench.standard(name, PowerDetector)
+    alignment = _alignment(evidence, device)
+    levels = [_level(evidence, device, power_W, alignment) for power_W in parameters["powers_W"]]
+    at = {key: parameters[key] for key in ("wavelength_nm", "injection_s", "window_s")}
+    at["temperature_C"] = device.temperature_C
+    if device.sensor_V is not None:
+        at["sensor_V"] = device.sensor_V
+    result = Result(
+        "Responsivity of a detector of laser power", {**at, "responsivity": [], "nonlinearity": []}
+    )
+    first, rows = levels[0], list[list[Cell]]()
+    for level in levels:
+        beside = {"nominal_power_W": level.nominal_W, "power_W": level.power_W}
+        quantity, text = Quantity(level.responsivity, "V/W", beside), power_text(level.nominal_W)
+        result.values["responsivity"].append(quantity)
+        here = {**at, "power_W": level.power_W}
+        result.measurands.append(Measurand(f"Responsivity at {text}", quantity, name, "responsivity", here))
+        warming_K = float(np.mean([cycle.warming_K for cycle in level.cycles]))
+        correction = 1 / (1 + device.temperature_coefficient_percent_per_K / 100 * warming_K) - 1
+        rows.append([level.power_W, quantity, 100 * quantity.u / abs(quantity.value), 100 * correction])
+    columns = [Column("Power", "W", ".4g"), Column("Responsivity", "V/W"), Column("u", "%", ".3f")]
+    columns.append(Column("Temperature correction", "%", "+.3f"))
+    result.tables.append(Table("responsivity", f"Responsivity at {_reference_text(device)}", columns, rows))
+    rows = []
+    for level in levels[1:]:
+        powers = {"power_W": level.power_W, "reference_power_W": first.power_W}
+        quantity = Quantity(level.responsivity / first.responsivity - 1, "1", powers)
+        result.values["nonlinearity"].append(quantity)
+        title = f"Nonlinearity at {power_text(level.nominal_W)} against {power_text(first.nominal_W)}"
+        result.measurands.append(Measurand(title, quantity, name, "nonlinearity", {**at, **powers}))
+        rows.append([level.power_W, Quantity(100 * quantity.number, "%")])
+    if rows:
+        title = f"Change of the responsivity from that at {power_text(first.power_W)}"
+        columns = [Column("Power", "W", ".4g"), Column("Change", "%")]
+        result.tables.append(Table("linearity", title, columns, rows, "What the powers share cancels."))
+    result.figures = [_cycles_figure(levels)]
+    result.conditions = conditions(evidence)
+    result.method, result.usage = _method(evidence, device), _usage(parameters, device)
+    return result
+
+
+def _level(evidence: Evidence, device: PowerDetector, nominal_W: float, alignment: Uncertain) -> Level:
+    cycles = [_cycle(evidence, device, nominal_W, cycle) for cycle in range(evidence.parameters["cycles"])]
+    key = evidence.key(f"{nominal_W!r} W/repeatability")
+    mean = mean_of([cycle.responsivity for cycle in cycles], evidence.inputs, key, laser_power.REPEATABILITY)
+    return Level(nominal_W, float(np.mean([cycle.power_W for cycle in cycles])), cycles, mean * alignment)
+
+
+def _cycle(evidence: Evidence, device: PowerDetector, nominal_W: float, cycle: int) -> Cycle:
+    parameters, inputs = evidence.parameters, evidence.inputs
+    standard = evidence.bench.standard(parameters["standard"], PowerStandard)
+    rows = evidence.readings("readings").where(nominal_power=nominal_W, cycle=cycle)
+    temperatures = evidence.readings("temperatures").where(nominal_power=nominal_W, cycle=cycle)
+    room_C, sensor_V = float(temperatures["room"][0]), float(temperatures["sensor"][0])
+
+    def per_monitor(lit: Lit, voltmeter: str) -> Uncertain:
+        certificate = evidence.bench.standard(parameters[voltmeter], VoltmeterCertificate)
+        return certificate.voltage(float(lit.signal.mean()), inputs) / float(lit.monitor.mean())
+
+    (lit,) = injections(rows.where(detector=parameters["detector"]))
+    before, after = injections(rows.where(detector=parameters["standard"]))
+    later = (lit.time - before.time) / (after.time - before.time)
+    on_standard = (1 - later) * per_monitor(before, "standard_voltmeter")
+    on_standard += later * per_monitor(after, "standard_voltmeter")
+    power_W = on_standard.x * float(lit.monitor.mean()) / standard.responsivity_V_per_W
+    known = standard.responsivity(power_W, lit.time, room_C, evidence.session_id, inputs)
+    measured = laser_power.responsivity(per_monitor(lit, "dut_voltmeter"), on_standard, known)
+
+    key = f"detector/{device.detector}/{device.serial}/temperature"
+    if device.sensor_V is None:
+        apart = inputs.error(f"{key}/{evidence.session_id}", device.temperature_u_K, laser_power.TEMPERATURE)
+        warming = apart + room_C - device.temperature_C
+    else:
+        voltmeter = evidence.bench.standard(parameters["sensor_voltmeter"], VoltmeterCertificate)
+        warming = (voltmeter.voltage(sensor_V, inputs) - device.sensor_V) / device.sensor_V_per_K
+    warming_K = device.warming_K(sensor_V, room_C)
+    device.check_warming(parameters["detector"], warming_K)
+    coefficient = device.coefficient(f"{key} coefficient", inputs, laser_power.TEMPERATURE)
+    return Cycle(lit.time, power_W, warming_K, laser_power.at_reference(measured, coefficient, warming))
+
+
+def _alignment(evidence: Evidence, device: PowerDetector) -> Uncertain:
+    """The response at the centre over that where the beam fell. It is one for all steps of a session."""
+    u_position = 1e-3 * device.position_u_mm
+    if name := evidence.parameters["uniformity"]:
+        mapped = evidence.earlier(name)
+        surface = laser_power.Surface(np.array(mapped["gradient_per_m"]), np.array(mapped["hessian_per_m2"]))
+    else:
+        surface = laser_power.Surface(
+            np.array([10 * (device.gradient_percent_per_mm or 0), 0]), np.zeros((2, 2))
+        )
+    u = math.hypot(*(u_position * surface.gradient), surface.second_order_u(u_position))
+    key = f"session/{evidence.session_id}/{evidence.parameters['detector']}/alignment"
+    return 1 + evidence.inputs.error(key, u, laser_power.ALIGNMENT)
+
+
+def _cycles_figure(levels: list[Level]) -> Figure:
+    start, mean = levels[0].cycles[0].time, levels[0].responsivity.x
+    series = [
+        Series(
+            power_text(level.nominal_W),
+            "points",
+            [(cycle.time - start) / 60 for cycle in level.cycles],
+            [100 * (cycle.responsivity.x / mean - 1) for cycle in level.cycles],
+        )
+        for level in levels
+    ]
+    y_label = f"Departure from the mean at {power_text(levels[0].nominal_W)} (%)"
+    return Figure("cycles", "Responsivity in each cycle", "Time (min)", y_label, series)
+
+
+def _reference_text(device: PowerDetector) -> str:
+    if device.sensor_V is None:
+        return f"{device.temperature_C:g} °C"
+    return f"{device.sensor_V:g} V on the onboard sensor ({device.temperature_C:g} °C)"
+
+
+def _method(evidence: Evidence, device: PowerDetector) -> str:
+    parameters = evidence.parameters
+    return (
+        f"The detector, {KINDS[device.detector]}, took the place of a standard detector in a laser beam, "
+        f"in {parameters['cycles']} cycles of standard, detector, standard at each power. Each signal was "
+        "corrected by the darks before and after it, and divided by that of a monitor. The beam fell on the "
+        f"detector's centre for {parameters['injection_s']:g} s, and the last {parameters['window_s']:g} s "
+        f"were evaluated. The results are corrected to {_reference_text(device)} with "
+        f"{device.temperature_coefficient_percent_per_K:g} %/K, from the temperature before each injection "
+        "(Spidell et al., A Bilateral Comparison of NIST and PTB Laser Power Standards)."
+    )
+
+
+def _usage(parameters: Any, device: PowerDetector) -> list[str]:
+    warming = (
+        f"the temperature less {device.temperature_C:g} °C"
+        if device.sensor_V is None
+        else f"(S − {device.sensor_V:g} V) / ({device.sensor_V_per_K:g} V/K), with S the onboard sensor's "
+        "voltage before the injection"
+    )
+    return [
+        "The power is P = V / [R (1 + c ΔT)], where V is the output less the output in the dark, "
+        f"c = {device.temperature_coefficient_percent_per_K:g} %/K, and ΔT is {warming}.",
+        f"R holds for the stated wavelength and beam, at the centre, {parameters['injection_s']:g} s into an "
+        "injection that begins with the detector at rest. Allow for your own timing and alignment, and for "
+        "drift since this calibration.",
+    ]

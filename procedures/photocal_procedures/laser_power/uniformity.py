@@ -1,0 +1,89 @@
+"""A map of the response, which returns to the centre again and again to take drift out."""
+
+import math
+
+import numpy as np
+
+from photocal.errors import InputError
+from photocal.run.parameters import Count, Number
+from photocal.run.procedure import LivePlot
+from photocal_procedures.laser_power.injections import Injections
+from photocal_procedures.laser_power.uniformity_analysis import analyse_uniformity, fit_radius_mm
+
+_MOST_POINTS = 201
+
+
+class Uniformity(Injections):
+    key = "power-uniformity"
+    analysis = analyse_uniformity
+    live_plot = LivePlot("readings", x="x", y="y", colour="signal")
+
+    power_W = Number("Power", None, 1e-9, 1e4, "W")
+    span_mm = Number("Side of the square", 10, 0.01, 500, "mm")
+    step_mm = Number("Step", 0.5, 0.001, 100, "mm")
+    radius_mm = Number("Distance from the centre at which the response is certified", 2, 0.001, 250, "mm")
+    points_between_centres = Count("Most points between two returns to the centre", 7, 1, 1000)
+
+    def powers(self) -> list[float]:
+        return [self.power_W]
+
+    def prepare(self) -> None:
+        super().prepare()
+        for name, length in (("half of `span_mm`", self.span_mm / 2), ("`radius_mm`", self.radius_mm)):
+            if not math.isclose(length / self.step_mm, round(length / self.step_mm)):
+                raise InputError(f"{name} ({length:g} mm) is no multiple of `step_mm` = {self.step_mm:g}.")
+        steps = round(self.span_mm / 2 / self.step_mm)
+        if 2 * steps + 1 > _MOST_POINTS:
+            raise InputError(f"a map has at most {_MOST_POINTS} points a side. Raise `step_mm`.")
+        self.offsets_mm = [round(index * self.step_mm, 6) for index in range(-steps, steps + 1)]
+        needed_mm = 2 * max(self.radius_mm, fit_radius_mm(self.step_mm, self.device))
+        if self.span_mm < needed_mm:
+            raise InputError(
+                f"`span_mm` must be at least {needed_mm:g}, to hold `radius_mm`, two steps and three times "
+                f"`position_u_mm` on each side of the centre."
+            )
+        if len(self.device.position_mm) < 2:
+            raise InputError(f"a map needs x and y in `standards.{self.detector}.position_mm`.")
+        for edge in (self.offsets_mm[0], self.offsets_mm[-1]):
+            self.bench.check_limit(self.stage, "move_to", *(mm + edge for mm in self.device.position_mm))
+        # At least two, so that the centre's own readings show the noise.
+        self.pieces = max(2, math.ceil(len(self.offsets_mm) / self.points_between_centres))
+
+    def duration_s(self) -> float:
+        side, point_s = len(self.offsets_mm), self.device.settle_s + self.reading_s + 0.5
+        row_s = side * point_s + (self.pieces + 1) * (point_s + self.span_mm / 8)
+        return 2 * self.standard_duration_s() + self.device.rest_s + side * row_s
+
+    def execute(self) -> None:
+        with self.setup(self.set_power, self.power_W):
+            self.block("power", self.measure_standard, 0)
+            dark = self.block("dark before", self.measure_darkness, 0)
+            with self.setup(self.warm_up):
+                for row, y_mm in enumerate(self.offsets_mm):
+                    self.block(f"row {row + 1}", self.scan_row, row, y_mm, dark)
+            self.block("dark after", self.measure_darkness, len(self.offsets_mm) - 1)
+
+    def measure_darkness(self, row: int) -> tuple[float, float]:
+        self.blade.close_shutter()
+        self.wait(self.device.settle_s)
+        if row == 0:  # later the sensor shows the beam's heat
+            self.measure_temperatures(row)
+        return self.measure_dark(self.detector, row)
+
+    def warm_up(self) -> None:
+        """The body takes as long to warm as to cool. Returns to the centre take out only a steady drift."""
+        self.carriage.move_to(*self.device.position_mm)
+        self.blade.open_shutter()
+        self.wait(self.device.rest_s)
+
+    def scan_row(self, row: int, y_mm: float, dark: list[float]) -> None:
+        self.expect_light(self.detector, self.read_at(row, "centre", 0.0, 0.0), dark)
+        for piece in np.array_split(self.offsets_mm, self.pieces):
+            for x_mm in piece.tolist():
+                self.read_at(row, "light", x_mm, y_mm)
+            self.expect_light(self.detector, self.read_at(row, "centre", 0.0, 0.0), dark)
+
+    def read_at(self, row: int, phase: str, x_mm: float, y_mm: float) -> tuple[float, float]:
+        self.carriage.move_to(self.device.position_mm[0] + x_mm, self.device.position_mm[1] + y_mm)
+        self.wait(self.device.settle_s)
+        return self.read(self.detector, row, phase, x_mm=x_mm, y_mm=y_mm)

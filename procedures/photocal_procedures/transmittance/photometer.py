@@ -1,0 +1,90 @@
+"""The light path and the photodiode's readout, on a range that suits the signal."""
+
+import math
+
+from photocal.bench.operator import Prompt
+from photocal.bench.roles.electrical import Converter, Voltmeter
+from photocal.bench.roles.motion import Stage
+from photocal.bench.roles.optical import Monochromator
+from photocal.errors import InputError, PhotocalError
+from photocal.run.parameters import Number, Text
+from photocal.run.procedure import BenchProcedure
+from photocal_procedures.converter.certificates import VoltmeterCertificate
+from photocal_procedures.converter_gains import calibrated_gains
+from photocal_procedures.transmittance.certificates import Spectrophotometer
+
+HIGH_GAIN = 1e9
+_HEADROOM = 0.8
+_LARGEST_JUMP = 1000.0  # beyond it, the noise of one range would choose the next
+
+
+class Photometer(BenchProcedure):
+    spectrophotometer = Text("The bench's entry under [standards]", "spectrophotometer")
+    monochromator = Text("Role of the monochromator", "monochromator")
+    stage = Text("Role of the stage", "stage")
+    converter = Text("Role of the converter", "converter")
+    voltmeter = Text("Role of the voltmeter", "voltmeter")
+    nplc = Number("Integration time in mains periods", 50, 0.01, 1000)
+    settle_s = Number("Settling time", 1.5, 0, 600, "s")
+    high_gain_settle_s = Number("Settling time from 1e9 V/A up", 5, 0, 600, "s")
+
+    def prepare(self) -> None:
+        config = self.bench.config
+        self.optics = config.standard(self.spectrophotometer, Spectrophotometer)
+        self.light, self.carriage = self.role(self.monochromator, Monochromator), self.role(self.stage, Stage)
+        self.amplifier, self.meter = (
+            self.role(self.converter, Converter),
+            self.role(self.voltmeter, Voltmeter),
+        )
+        self.meter_range_V = config.standard(self.voltmeter, VoltmeterCertificate).range_V
+        calibrated = calibrated_gains(self.plan, self.converter)
+        if strangers := [gain for gain in calibrated.gains if gain not in self.amplifier.gains()]:
+            raise InputError(
+                f"`standards.{self.converter}` has a range of {strangers[0]:g} V/A, which the converter lacks."
+            )
+        self.gains = calibrated.gains
+        self.span_V = min(calibrated.span_V, self.meter_range_V, self.amplifier.output_limit_V())
+
+    def settling_s(self, gain: float) -> float:
+        return self.high_gain_settle_s if gain >= HIGH_GAIN else self.settle_s
+
+    @property
+    def reading_s(self) -> float:
+        return self.settle_s + self.nplc / 24 + 0.3
+
+    def connect(self) -> None:
+        self.light.close_shutter()
+        self.meter.select_range(self.meter_range_V)
+        self.meter.set_integration(self.nplc)
+        text = f"The shutter is closed. Connect {self.converter} between the photodiode and {self.voltmeter}."
+        chain = ["photodiode", self.converter, self.voltmeter]
+        self.bench.operator.arrange(f"{self.voltmeter} input", Prompt(text, "connect", {"chain": chain}))
+        self.carriage.home()
+
+    def tune(self, wavelength_nm: float) -> float:
+        """Returns the monochromator's own reading."""
+        return self.light.select_wavelength(wavelength_nm - self.optics.wavelength_correction_nm)
+
+    def read_output(self, gain: float) -> float:
+        self.wait(self.settling_s(gain))
+        return self.meter.read_voltage()
+
+    def find_range(self, gain: float) -> tuple[float, float, float]:
+        """From a gain that is known not to overload, up to the highest. Gives gain, dark and light."""
+        while True:
+            self.amplifier.set_gain(gain)
+            dark = self.read_output(gain)
+            self.light.open_shutter()
+            light = self.read_output(gain)
+            self.light.close_shutter()
+            if max(abs(dark), abs(light)) > self.span_V:
+                raise PhotocalError(
+                    f"{self.converter} gives {light:.3g} V at {gain:g} V/A ({dark:.3g} V in the dark), beyond "
+                    f"its span of {self.span_V:g} V. Dim the lamp, and keep the room's light out."
+                )
+            # The dark output counts too: part of it is a current, which the next range amplifies.
+            room = _HEADROOM * self.span_V / max(abs(dark), abs(light), math.ulp(1.0))
+            best = max([gain, *(each for each in self.gains if each <= gain * min(room, _LARGEST_JUMP))])
+            if best == gain:
+                return gain, dark, light
+            gain = best

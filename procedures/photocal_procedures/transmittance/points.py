@@ -1,0 +1,115 @@
+"""The transmittance of one filter at one wavelength, with its budget."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from photocal.analysis import transmittance as equations
+from photocal.analysis.figure import Floats
+from photocal.analysis.uncertain import Effect, Uncertain
+from photocal.run.evidence import Evidence
+from photocal.session.reader import Readings
+from photocal_procedures.converter.certificates import VoltmeterCertificate
+from photocal_procedures.converter_gains import CalibratedConverter
+from photocal_procedures.transmittance.certificates import FilterSet, Spectrophotometer
+from photocal_procedures.transmittance.survey import Survey
+
+
+class Cycle(NamedTuple):
+    """Dark-subtracted, and both for the moment of the sample's reading."""
+
+    sample_V: float
+    open_V: float
+    lamp_change: float
+
+
+@dataclass(frozen=True)
+class Point:
+    filter: str
+    wavelength_nm: float
+    transmittance: Uncertain
+    slope_per_nm: float
+    temperature_C: float
+    open_gain: float
+    sample_gain: float
+    uncorrected: float
+
+
+def cycle_of(rows: Readings) -> Cycle:
+    times, signals, phases = rows["time"], rows["signal"], rows["phase"]
+
+    def net(phase: str) -> tuple[Floats, Floats]:
+        lit, dark = phases == phase, phases == f"{phase} dark"
+        return times[lit], signals[lit] - np.interp(times[lit], times[dark], signals[dark])
+
+    (open_times, opens), ((time,), (sample,)) = net("open"), net("sample")
+    return Cycle(float(sample), float(np.interp(time, open_times, opens)), float(opens[1] / opens[0] - 1))
+
+
+class Points:
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence, parameters, bench = evidence, evidence.parameters, evidence.bench
+        self.optics = optics = bench.standard(parameters["spectrophotometer"], Spectrophotometer)
+        self.set = bench.standard(parameters["filter_set"], FilterSet)
+        self._voltmeter = bench.standard(parameters["voltmeter"], VoltmeterCertificate)
+        self._converter = CalibratedConverter(
+            evidence,
+            parameters["converter"],
+            optics.converter_drift_u_ppm_per_year,
+            optics.converter_temperature_u_ppm_per_K,
+        )
+        self._readings, self._temperatures = evidence.readings("readings"), evidence.readings("temperatures")
+        self.survey = Survey(evidence.readings("survey"), self._converter)
+
+    def at(self, name: str, wavelength_nm: float) -> Point:
+        rows = self._readings.where(filter=name, wavelength=wavelength_nm)
+        temperatures = self._temperatures.where(filter=name, wavelength=wavelength_nm)["temperature"]
+        temperature_C, optics = float(temperatures.mean()), self.optics
+        self.set.check_temperature(temperature_C)
+        gains = [float(rows.where(phase=phase)["nominal_gain"][0]) for phase in ("open", "sample")]
+        measured = self._ratio(rows, f"{name}/{wavelength_nm!r} nm", gains, temperature_C)
+
+        per_decade = self._error(
+            "nonlinearity", optics.nonlinearity_u_percent_per_decade, equations.NONLINEARITY
+        )
+        ratio = equations.linearised(measured, (optics.nonlinearity_percent_per_decade + per_decade) / 100)
+        stray = 1 + self._error("stray light", optics.stray_light_u_percent / 100, equations.STRAY_LIGHT)
+        white = self.survey.white_transmittance(name)
+        ratio = equations.without_stray_light(ratio, optics.stray_fraction(wavelength_nm) * stray, white)
+        which = f"{self.set.serial}/{name}"
+        ratio /= 1 + self._error(f"geometry/{which}", optics.geometry_u_percent / 100, equations.GEOMETRY)
+
+        light_nm = float(rows["reached"].mean()) + optics.wavelength_correction_nm
+        light_nm += self.survey.centroid_shift_nm(wavelength_nm, optics.bandwidth_nm)
+        off_nm = (
+            light_nm - wavelength_nm + self._error("wavelength", optics.wavelength_u_nm, equations.WAVELENGTH)
+        )
+        slope = self.survey.slope_per_nm(name, wavelength_nm)
+        ratio -= slope * off_nm
+
+        u_coefficient = self.set.filters[name].temperature_coefficient_u_percent_per_K
+        coefficient = self.set.percent_per_kelvin(name, wavelength_nm) + self._evidence.inputs.error(
+            f"filter/{which}/temperature coefficient", u_coefficient, equations.TEMPERATURE
+        )
+        apart = self._error("temperature", optics.temperature_u_K, equations.TEMPERATURE)
+        ratio /= 1 + coefficient / 100 * (temperature_C + apart - self.set.temperature_C)
+        return Point(name, wavelength_nm, ratio, slope, temperature_C, gains[0], gains[1], measured.x)
+
+    def _ratio(self, rows: Readings, key: str, gains: list[float], temperature_C: float) -> Uncertain:
+        """The sample's current over the open beam's. On one range the converter's gain cancels."""
+        inputs, key, time = self._evidence.inputs, self._evidence.key(key), float(rows["time"].mean())
+        cycles = [cycle_of(rows.where(repeat=repeat)) for repeat in rows.distinct("repeat")]
+        ratios = [cycle.sample_V / cycle.open_V for cycle in cycles]
+        open_V, dof = float(np.mean([cycle.open_V for cycle in cycles])), len(cycles) - 1
+        scatter = equations.share_scatter(ratios, [cycle.lamp_change for cycle in cycles])
+        noise = inputs.error(f"{key}/drift", scatter.drift, equations.DRIFT, dof, key)
+        noise += inputs.error(f"{key}/repeatability", scatter.rest, equations.REPEATABILITY, dof, key)
+        sample_V = self._voltmeter.voltage(float(np.mean(ratios)) * open_V, inputs) + noise * open_V
+        sample = self._converter.current(sample_V, gains[1], time, temperature_C)
+        return sample / self._converter.current(
+            self._voltmeter.voltage(open_V, inputs), gains[0], time, temperature_C
+        )
+
+    def _error(self, quantity: str, u: float, effect: Effect) -> Uncertain:
+        return self._evidence.inputs.error(self.optics.input_key(quantity), u, effect)

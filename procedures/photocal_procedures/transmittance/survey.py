@@ -1,0 +1,45 @@
+"""What the quick look before the measurement shows: each filter's slope, and what it does to white light."""
+
+import numpy as np
+
+from photocal.analysis.transmittance import centroid_shift
+from photocal.session.reader import Readings
+from photocal_procedures.converter_gains import CalibratedConverter
+
+OPEN = ""
+"""In place of a filter's name."""
+
+
+class Survey:
+    def __init__(self, rows: Readings, converter: CalibratedConverter) -> None:
+        time = float(rows["time"][0])
+        gains = {nominal: converter.gain(nominal, time).x for nominal in rows.distinct("nominal_gain")}
+        currents = (rows["light"] - rows["dark"]) / [
+            gains[nominal] for nominal in rows["nominal_gain"].tolist()
+        ]
+        keys = list(zip(*(rows[name].tolist() for name in ("filter", "wavelength", "side")), strict=True))
+        self._currents: dict[tuple[str, float, int], float] = dict(zip(keys, currents.tolist(), strict=True))
+        self._reached: dict[tuple[str, float, int], float] = dict(
+            zip(keys, rows["reached"].tolist(), strict=True)
+        )
+        self.wavelengths_nm: list[float] = sorted(rows.distinct("wavelength"))
+
+    def transmittance(self, name: str, wavelength_nm: float, side: int = 0) -> float:
+        return self._currents[name, wavelength_nm, side] / self._currents[OPEN, wavelength_nm, side]
+
+    def slope_per_nm(self, name: str, wavelength_nm: float) -> float:
+        rise = self.transmittance(name, wavelength_nm, 1) - self.transmittance(name, wavelength_nm, -1)
+        return rise / (self._reached[name, wavelength_nm, 1] - self._reached[name, wavelength_nm, -1])
+
+    def centroid_shift_nm(self, wavelength_nm: float, bandwidth_nm: float) -> float:
+        return centroid_shift(
+            bandwidth_nm, [self._currents[OPEN, wavelength_nm, side] for side in (-1, 0, 1)]
+        )
+
+    def white_transmittance(self, name: str) -> float:
+        """For the lamp's whole spectrum, as the photodiode sees it."""
+        passed, whole = (
+            np.trapezoid([self._currents[each, nm, 0] for nm in self.wavelengths_nm], self.wavelengths_nm)
+            for each in (name, OPEN)
+        )
+        return float(passed / whole)

@@ -1,0 +1,200 @@
+"""Regular transmittance of a set of filters, from dark, open and sample readings in a time-symmetric order."""
+
+import math
+from itertools import combinations
+from typing import ClassVar
+
+from photocal.bench.roles.electrical import Thermometer, Voltmeter
+from photocal.errors import InputError, PhotocalError, RetakeError, nearest
+from photocal.run.parameters import Count, Number, Numbers, Text, Texts
+from photocal.run.procedure import LivePlot
+from photocal_procedures.transmittance.certificates import FilterSet
+from photocal_procedures.transmittance.humidity import ask_humidity
+from photocal_procedures.transmittance.photometer import Photometer
+from photocal_procedures.transmittance.survey import OPEN
+from photocal_procedures.transmittance.transmittance_analysis import analyse_transmittance
+
+_STAGE_MM_PER_S = 5.0
+_FAINTEST_OPEN = 1e-3  # of the span, on the highest range
+_LAMP_TOLERANCE = 0.2
+
+
+class Transmittance(Photometer):
+    key = "transmittance"
+    analysis = analyse_transmittance
+    tables: ClassVar = {
+        "readings": {
+            "filter": "text",
+            "wavelength": "nm",
+            "reached": "nm",
+            "repeat": "count",
+            "phase": "text",
+            "nominal_gain": "V/A",
+            "signal": "V",
+        },
+        "survey": {
+            "filter": "text",
+            "wavelength": "nm",
+            "side": "count",
+            "reached": "nm",
+            "nominal_gain": "V/A",
+            "dark": "V",
+            "light": "V",
+        },
+        "temperatures": {"filter": "text", "wavelength": "nm", "temperature": "degC"},
+        "humidity": {"source": "text", "humidity": "percent"},
+    }
+    live_plot = LivePlot("readings", y="signal", series="phase")
+
+    filter_set = Text("The filters' entry under [standards]", "dut")
+    filters = Texts("Filters; with none, the whole set", [])
+    wavelengths_nm = Numbers("Wavelengths", [380, 400, 500, 600, 700, 800, 900, 1000], 100, 25000, "nm")
+    repeats = Count("Passes over all wavelengths and filters", 5, 3, 1000)
+    thermometer = Text("Role of the thermometer", "thermometer")
+    max_humidity_percent = Number("Limit of the relative humidity", 60, 1, 100, "%")
+    hygrometer = Text("Role of a voltmeter on a humidity probe; with none, the operator is asked", "")
+    hygrometer_percent_per_V = Number("Scale of the humidity probe", 100, 1, 1e5)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.set = self.bench.config.standard(self.filter_set, FilterSet)
+        self.probe = self.role(self.thermometer, Thermometer)
+        if self.hygrometer == self.voltmeter:
+            raise InputError("the `hygrometer` needs a voltmeter of its own.")
+        self.humidity_meter = self.role(self.hygrometer, Voltmeter) if self.hygrometer else None
+        self.filters = self.filters or list(self.set.filters)
+        for name in self.filters:
+            if name not in self.set.filters:
+                raise InputError(
+                    f"{self.filter_set} has no filter `{name}`. {nearest(name, self.set.filters)}"
+                )
+        for key, listed in (("filters", self.filters), ("wavelengths_nm", self.wavelengths_nm)):
+            if not listed or len(set(listed)) < len(listed):
+                raise InputError(f"`{key}` must list at least one, and none twice.")
+        self._check_positions()
+        for wavelength_nm in self.wavelengths_nm:
+            self.optics.stray_fraction(wavelength_nm)
+            for name in self.filters:
+                self.set.percent_per_kelvin(name, wavelength_nm)
+        # The stray light's wavelengths span the spectrum, and show what a filter does to white light.
+        self.surveyed_nm = sorted({*self.wavelengths_nm, *self.optics.wavelengths_nm})
+        for wavelength_nm in self.surveyed_nm:
+            for side in self.sides(wavelength_nm):
+                offset_nm = side * self.optics.bandwidth_nm - self.optics.wavelength_correction_nm
+                self.light.check_wavelength(wavelength_nm + offset_nm)
+
+    def _check_positions(self) -> None:
+        self.positions = {OPEN: self.optics.open_position_mm}
+        self.positions |= {name: each.position_mm for name, each in self.set.filters.items()}
+        for (one, here), (other, there) in combinations(self.positions.items(), 2):
+            pair = f"{f'filter {one}' if one else 'the open beam'} and filter {other}"
+            if len(here) != len(there):
+                raise InputError(f"give the positions of {pair} for the same axes.")
+            if math.dist(here, there) < self.optics.beam_diameter_mm:
+                raise InputError(f"{pair} are closer together than the beam is wide. Check `position_mm`.")
+        for name in (OPEN, *self.filters):
+            self.bench.check_limit(self.stage, "move_to", *self.positions[name])
+
+    def sides(self, wavelength_nm: float) -> tuple[int, ...]:
+        return (-1, 0, 1) if wavelength_nm in self.wavelengths_nm else (0,)
+
+    def duration_s(self) -> float:
+        distances = (math.dist(self.positions[OPEN], self.positions[name]) for name in self.filters)
+        there_and_back_s = sum(2 * (1 + distance / _STAGE_MM_PER_S) for distance in distances)
+        cycles_s = there_and_back_s + len(self.filters) * 7.7 * self.reading_s
+        looks = sum(len(self.sides(each)) for each in self.surveyed_nm) * (len(self.filters) + 1)
+        survey_s = looks * 4.5 * self.reading_s + len(self.surveyed_nm) * there_and_back_s
+        return survey_s + self.repeats * len(self.wavelengths_nm) * cycles_s
+
+    def execute(self) -> None:
+        with self.setup(self.connect):
+            self.block("humidity", self.measure_humidity)
+            ranges = {
+                each: self.block(f"survey at {each!r} nm", self.survey, each) for each in self.surveyed_nm
+            }
+            for repeat in range(self.repeats):
+                for wavelength_nm in sorted(self.wavelengths_nm):
+                    for name in self.filters:
+                        key = f"repeat {repeat + 1}, {wavelength_nm!r} nm, filter {name}"
+                        self.block(key, self.substitute, name, wavelength_nm, repeat, ranges[wavelength_nm])
+
+    def measure_humidity(self) -> None:
+        if self.humidity_meter is None:
+            percent = ask_humidity(self.bench.operator)
+        else:
+            self.humidity_meter.select_range(100 / self.hygrometer_percent_per_V)
+            percent = self.humidity_meter.read_voltage() * self.hygrometer_percent_per_V
+            if not 1 <= percent <= 105:
+                raise PhotocalError(
+                    f"{self.hygrometer} shows a humidity of {percent:.3g} %. Check the probe's cable and "
+                    "`hygrometer_percent_per_V`."
+                )
+        self.record("humidity", source=self.hygrometer, humidity=percent)
+        if percent >= self.max_humidity_percent:
+            raise PhotocalError(
+                f"the relative humidity is {percent:.3g} %, and must be below {self.max_humidity_percent:g} %. "
+                "Resume when the room is drier."
+            )
+
+    def survey(self, wavelength_nm: float) -> dict[str, tuple[float, float]]:
+        """A quick look, also to either side for the slope. Gives the gain and the signal of each position."""
+        found, open_gains = {}, dict[int, float]()
+        for name in (OPEN, *self.filters):
+            self.carriage.move_to(*self.positions[name])
+            for side in self.sides(wavelength_nm):
+                reached_nm = self.tune(wavelength_nm + side * self.optics.bandwidth_nm)
+                gain, dark, light = self.find_range(open_gains.get(side, self.gains[0]))
+                where = {"filter": name, "wavelength": wavelength_nm, "side": side, "reached": reached_nm}
+                self.record("survey", **where, nominal_gain=gain, dark=dark, light=light)
+                if name == OPEN and abs(light - dark) < _FAINTEST_OPEN * self.span_V:
+                    self.bench.operator.forget(f"{self.voltmeter} input")
+                    self.start_again(
+                        f"The open beam gives only {light - dark:.2g} V at {wavelength_nm:g} nm."
+                    )
+                open_gains.setdefault(side, gain)
+                if side == 0:
+                    found[name] = (gain, light - dark)
+        return found
+
+    def substitute(
+        self, name: str, wavelength_nm: float, repeat: int, ranges: dict[str, list[float]]
+    ) -> None:
+        """Dark, open; dark, sample, dark; open, dark. The gain changes only in the dark."""
+        if self.humidity_meter is not None:
+            self.measure_humidity()
+        temperature_C = self.probe.read_temperature()
+        self.record("temperatures", filter=name, wavelength=wavelength_nm, temperature=temperature_C)
+        self.set.check_temperature(temperature_C)
+        where = {
+            "filter": name,
+            "wavelength": wavelength_nm,
+            "reached": self.tune(wavelength_nm),
+            "repeat": repeat,
+        }
+        signals = []
+        for position, phases in (
+            (OPEN, ("open dark", "open")),
+            (name, ("sample dark", "sample", "sample dark")),
+            (OPEN, ("open", "open dark")),
+        ):
+            gain = ranges[position][0]
+            self.amplifier.set_gain(gain)
+            self.carriage.move_to(*self.positions[position])
+            for phase in phases:
+                if is_lit := phase in ("open", "sample"):
+                    self.light.open_shutter()
+                signals.append(self.read_output(gain))
+                if is_lit:
+                    self.light.close_shutter()
+                self.record("readings", **where, phase=phase, nominal_gain=gain, signal=signals[-1])
+        if abs(largest := max(signals, key=abs)) > self.span_V:
+            self.start_again(f"{self.converter} gave {largest:.3g} V, beyond its span of {self.span_V:g} V.")
+        for signal in (signals[1] - signals[0], signals[-2] - signals[-1]):
+            if abs(signal / ranges[OPEN][1] - 1) > _LAMP_TOLERANCE:
+                self.start_again(
+                    f"The open beam at {wavelength_nm:g} nm went from {ranges[OPEN][1]:.3g} to {signal:.3g} V."
+                )
+
+    def start_again(self, reason: str) -> None:
+        self.blocks.distrust_setups()
+        raise RetakeError(f"{reason} Check the lamp, the cables and `open_position_mm`.")

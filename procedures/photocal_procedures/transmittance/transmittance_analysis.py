@@ -1,0 +1,145 @@
+"""The transmittance of each filter at each wavelength, with everything that its certificate states."""
+
+import math
+
+import numpy as np
+
+from photocal.analysis.figure import Figure, Map, Series
+from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
+from photocal.run.evidence import Evidence
+from photocal_procedures.transmittance.points import Point, Points
+
+_NOMINAL_NM = 546.0
+_NOMINAL_FACTOR = 1.5
+
+
+def analyse_transmittance(evidence: Evidence) -> Result:
+    parameters, points = evidence.parameters, Points(evidence)
+    wavelengths_nm = sorted(parameters["wavelengths_nm"])
+    measured = {name: [points.at(name, nm) for nm in wavelengths_nm] for name in parameters["filters"]}
+    at = {"bandwidth_nm": points.optics.bandwidth_nm, "temperature_C": points.set.temperature_C}
+    result = Result("Spectral regular transmittance", {**at, "filters": []})
+    for name, spectrum in measured.items():
+        quantities = [
+            Quantity(
+                each.transmittance,
+                "1",
+                {"wavelength_nm": each.wavelength_nm, "slope_per_nm": each.slope_per_nm},
+            )
+            for each in spectrum
+        ]
+        result.values["filters"].append({"name": name, "transmittance": quantities})
+        rows: list[list[Cell]] = []
+        for point, quantity in zip(spectrum, quantities, strict=True):
+            title = f"Transmittance of filter {name} at {point.wavelength_nm:g} nm"
+            here = {"filter": name, "wavelength_nm": point.wavelength_nm, **at}
+            result.measurands.append(
+                Measurand(title, quantity, parameters["filter_set"], "transmittance", here)
+            )
+            is_seen = quantity.value > quantity.expanded
+            rows.append(
+                [point.wavelength_nm, quantity, 100 * quantity.u / quantity.value if is_seen else None]
+            )
+            if not is_seen:
+                result.warnings.append(f"{title} cannot be told from zero.")
+        description = points.set.filters[name].description
+        columns = [Column("Wavelength", "nm", "g"), Column("Transmittance"), Column("u", "% of value", ".3f")]
+        title = f"Filter {name}" + (f" ({description})" if description else "")
+        result.tables.append(Table(f"filter-{len(result.tables) + 1}", title, columns, rows))
+        result.warnings += _unlike_its_name(points, name)
+    result.tables.append(_details([point for spectrum in measured.values() for point in spectrum]))
+    result.figures = _figures(measured)
+    result.conditions = _conditions(evidence, points)
+    result.method = (
+        "The transmittance is the current of a photodiode behind the filter over that in the open beam, read "
+        "through a calibrated converter. Each cycle ran dark, open, dark, sample, dark, open, dark, which "
+        f"removes steady drifts, and each result is the mean of {parameters['repeats']} cycles from separate "
+        "passes. It is corrected for the photodiode's nonlinearity, for stray light, for the wavelength "
+        f"through the filter's measured slope, and to {points.set.temperature_C:g} °C with the filter's "
+        "temperature coefficient. The conditions follow Cooksey and Toman, Report on the SIM Photometry and "
+        "Radiometry Key Comparison of Spectral Regular Transmittance."
+    )
+    result.usage = [
+        f"Each value is the mean over a triangular band that is {points.optics.bandwidth_nm:g} nm wide at half "
+        "height. The values share most of their uncertainty, so a mean of them is hardly better known than one."
+    ]
+    return result
+
+
+def _unlike_its_name(points: Points, name: str) -> list[str]:
+    nominal, known_nm = points.set.filters[name].nominal_transmittance, points.survey.wavelengths_nm
+    if nominal is None or not known_nm[0] <= _NOMINAL_NM <= known_nm[-1]:
+        return []
+    found = np.interp(_NOMINAL_NM, known_nm, [points.survey.transmittance(name, nm) for nm in known_nm])
+    if nominal / _NOMINAL_FACTOR <= found <= nominal * _NOMINAL_FACTOR:
+        return []
+    return [
+        f"Filter {name} passes about {found:.2g} near {_NOMINAL_NM:g} nm, but its `nominal_transmittance` is "
+        f"{nominal:g}. Check that it is the one at its `position_mm`."
+    ]
+
+
+def _details(points: list[Point]) -> Table:
+    columns = [Column("Filter"), Column("Wavelength", "nm", "g"), Column("Ratio of currents", "", ".6g")]
+    columns += [
+        Column("Corrections", "", "+.2e"),
+        Column("Slope", "1/nm", "+.2e"),
+        Column("Temperature", "°C", ".2f"),
+    ]
+    columns += [Column("Open gain", "V/A", ".0e"), Column("Sample gain", "V/A", ".0e")]
+    rows: list[list[Cell]] = [
+        [
+            each.filter,
+            each.wavelength_nm,
+            each.uncorrected,
+            each.transmittance.x - each.uncorrected,
+            each.slope_per_nm,
+            each.temperature_C,
+            each.open_gain,
+            each.sample_gain,
+        ]
+        for each in points
+    ]
+    return Table("corrections", "Before the corrections", columns, rows, detail=True)
+
+
+def _figures(measured: dict[str, list[Point]]) -> list[Figure | Map]:
+    values, relative = [], []
+    for name, spectrum in measured.items():
+        if seen := [each for each in spectrum if each.transmittance.x > 2 * each.transmittance.u]:
+            x, y = [each.wavelength_nm for each in seen], [each.transmittance for each in seen]
+            values.append(Series(name, "points", x, [each.x for each in y]))
+            relative.append(Series(name, "points", x, [100 * each.u / each.x for each in y]))
+    if not values:
+        return []
+    return [
+        Figure("transmittance", "Transmittance", "Wavelength (nm)", "Transmittance", values, y_log=True),
+        Figure(
+            "uncertainty",
+            "Relative standard uncertainty",
+            "Wavelength (nm)",
+            "u (% of value)",
+            relative,
+            y_log=True,
+            detail=True,
+        ),
+    ]
+
+
+def _conditions(evidence: Evidence, points: Points) -> dict[str, str]:
+    parameters, temperatures = evidence.parameters, evidence.readings("temperatures")["temperature"]
+    humidity = evidence.readings("humidity")["humidity"]
+    low, high = math.floor(humidity.min()), math.ceil(humidity.max())
+    return {
+        "Temperature": f"{temperatures.mean():.2f} °C ({temperatures.min():.2f} to {temperatures.max():.2f} °C)",
+        "Relative humidity": (
+            f"{low} to {high} %"
+            if parameters["hygrometer"]
+            else f"{humidity[0]:g} %, as entered at the start"
+        ),
+        "Bandwidth": f"{points.optics.bandwidth_nm:g} nm",
+        "Beam": f"{points.optics.beam_diameter_mm:g} mm in diameter",
+        "Monochromator": evidence.describe(parameters["monochromator"]),
+        "Converter": evidence.describe(parameters["converter"]),
+        "Voltmeter": evidence.describe(parameters["voltmeter"]),
+    }
