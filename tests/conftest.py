@@ -13,6 +13,14 @@ settings.load_profile("seeded")
 REFERENCE_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
+@pytest.fixture(autouse=True, scope="session")
+def own_state_folder(tmp_path_factory):
+    """Keeps the tests' instrument locks apart from those of a real run on this computer."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PHOTOCAL_STATE_DIR", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 @pytest.fixture
 def reference_data():
     """Other people's measurement files, which the project may read but not carry."""

@@ -24,6 +24,7 @@ class Line:
         self.messages = Counter[str]()
         """How many of each kind were sent."""
         self.times_on = 0
+        self.is_spared = False
         self._clock = instrument.world.clock
         self._plans, self._injected = plans, injected
         self._chance = instrument.world.noise(f"wire of {instrument.role}")
@@ -120,6 +121,8 @@ class Line:
         if not self._plans or self.is_dead:
             return None
         due = [plan.fault for plan in self._plans if plan.strikes(message)]
+        if self.is_spared:
+            return None
         if not due or due[0].kind in OF_REPLIES:
             return due[0] if due else None
         fault = due[0]

@@ -67,6 +67,7 @@ class Simulation:
             role: entry["address"] for role, entry in bench["roles"].items() if "address" in entry
         }
         plans = planned(self.world, parse, self._addresses)
+        self.may_hang = any(plan.fault.kind == "hang" for plan in plans)
         self._build(simulators)
         self.lines: dict[str, Line] = {}
         """By the address of the bench file."""
@@ -122,6 +123,11 @@ class Simulation:
         """None if the world has no such measurand."""
         known = self.world.truths.get((role, property))
         return None if known is None else known(**at)
+
+    def spare_from_faults(self, spared: bool) -> None:
+        """While a recording is followed. Its exchanges still count towards a fault's `nth`."""
+        for line in self.lines.values():
+            line.is_spared = spared
 
     def unsafe(self) -> list[str]:
         return [role for role, instrument in self.instruments.items() if not instrument.is_safe()]

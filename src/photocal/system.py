@@ -1,8 +1,11 @@
 """Whatever differs between Windows and POSIX."""
 
+import contextlib
 import os
 import signal
 import sys
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 STOP_SIGNALS = [
@@ -42,3 +45,21 @@ def discard_typed_ahead() -> None:
 
 def kill(pid: int) -> None:
     os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))  # on Windows, SIGTERM cannot be caught
+
+
+@contextlib.contextmanager
+def handling_stop_signals(handle: Callable[[str], None]) -> Iterator[None]:
+    """`handle` gets the signal's name. Only the main thread has signals."""
+
+    def handler(number: int, frame: object) -> None:
+        handle(signal.Signals(number).name)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    # `nohup` asks that a closed terminal does not end the run.
+    heeded = [n for n in STOP_SIGNALS if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.signal(number, handler) for number in heeded if in_main_thread}
+    try:
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier)

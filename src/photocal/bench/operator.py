@@ -63,3 +63,6 @@ class Operator:
 
     def forget(self, topic: str) -> None:
         self._arranged.pop(topic, None)
+
+    def forget_all(self) -> None:
+        self._arranged.clear()

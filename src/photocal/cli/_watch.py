@@ -2,28 +2,29 @@
 
 import contextlib
 import datetime
-import queue
-import sys
 import threading
 from pathlib import Path
 
+import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.text import Text
 
 from photocal.bench.operator import Prompt
 from photocal.cli._output import print_json
-from photocal.errors import PhotocalError, StoppedError
+from photocal.errors import PhotocalError
 from photocal.links.transcript import Transcript
+from photocal.run.desk import Desk
 from photocal.run.launch import run_all
 from photocal.run.runner import Run
-from photocal.system import discard_typed_ahead
+from photocal.session.files import SessionFiles
 
 _STYLES = {"warning": "yellow", "error": "bold red"}
 
 
-class Watch:
-    def __init__(self) -> None:
+class Watch(Desk):
+    def __init__(self, keyboard: bool = True) -> None:
+        super().__init__(keyboard)
         self._console = Console(stderr=True, highlight=False, soft_wrap=True)
         columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
         self._bar = Progress(
@@ -45,7 +46,7 @@ class Watch:
                 follower.start()
                 run_all(run)
         except PhotocalError:
-            if out.exists():
+            if out.exists() and SessionFiles(out).journal.exists():
                 self._show(
                     "info", f"What was measured is in {out}. `photocal resume {out}` goes on from there."
                 )
@@ -55,8 +56,13 @@ class Watch:
         self._show(
             "info", f"Complete: {run.progress().readings} readings in {out}. Next: photocal analyze {out}"
         )
+        skipped = run.steps.skipped
+        if skipped:
+            self._show("error", f"These steps failed, and were skipped: {', '.join(skipped)}.")
         if as_json:
-            print_json({"status": "complete", "session": str(out)}, self._warnings)
+            print_json({"status": "complete", "session": str(out), "skipped": skipped}, self._warnings)
+        if skipped:
+            raise typer.Exit(1)
 
     def _follow(self, run: Run, over: threading.Event) -> None:
         shown = 0
@@ -78,20 +84,13 @@ class Watch:
                 Text(message if level == "info" else f"{level}: {message}", _STYLES.get(level, ""))
             )
 
-    def answer(self, prompt: Prompt, transcript: Transcript) -> str:
+    def show(self, text: str) -> None:
         self._bar.stop()
-        discard_typed_ahead()
-        ending = "Type the answer, then press Enter." if prompt.wants_answer else "Then press Enter."
-        self._console.bell()
-        self._console.print(Text(f"\n>>> {prompt.text} {ending}", "bold"))
-        lines: queue.Queue[str] = queue.Queue()
-        threading.Thread(target=lambda: lines.put(sys.stdin.readline()), daemon=True).start()
-        while True:
-            transcript.checkpoint()
-            with contextlib.suppress(queue.Empty):
-                line = lines.get(timeout=0.1)
-                break
-        if not line:
-            raise StoppedError(f"Nobody is at this terminal to answer: {prompt.text}")
+        with contextlib.suppress(OSError, SystemExit):
+            self._console.bell()
+            self._console.print(Text(f"\n>>> {text}", "bold"))
+
+    def answer(self, prompt: Prompt, transcript: Transcript) -> str:
+        answer = super().answer(prompt, transcript)
         self._bar.start()
-        return line.strip()
+        return answer

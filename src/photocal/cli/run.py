@@ -4,21 +4,19 @@ from typing import Annotated
 import typer
 
 from photocal.cli._output import Json, Speed
+from photocal.cli._running import Operator, OperatorOption, OtherBench, OtherWorld, OverdueReason, Seed
 
 
 def command(
     sequence: Path,
     out: Annotated[Path, typer.Option(metavar="S.h5", help="The new session.")],
     simulate: Annotated[bool, typer.Option("--simulate", help="Use simulated instruments.")] = False,
-    seed: Annotated[
-        int | None, typer.Option(min=0, max=2**63 - 1, help="Of the simulation; random by default.")
-    ] = None,
+    seed: Seed = None,
     speed: Speed = None,
-    bench: Annotated[Path | None, typer.Option(help="In place of the sequence's bench file.")] = None,
-    world: Annotated[
-        Path | None, typer.Option(help="In place of the world.toml beside the bench file.")
-    ] = None,
-    overdue_reason: Annotated[str | None, typer.Option(help="Why an overdue standard may be used.")] = None,
+    bench: OtherBench = None,
+    world: OtherWorld = None,
+    operator: OperatorOption = Operator.auto,
+    overdue_reason: OverdueReason = None,
     as_json: Json = False,
 ) -> None:
     """Run a sequence, and record it in a new session."""
@@ -33,7 +31,15 @@ def command(
         raise InputError("--seed and --world need --simulate.")
     steps = load_sequence(sequence)
     config = load_bench(bench or steps.bench_path)
-    truth = World.for_bench(config, world, seed) if simulate else None
-    watch = Watch()
-    run = new_run(config, out, steps, world=truth, speed=speed, person=watch, overdue_reason=overdue_reason)
+    watch = Watch(keyboard=operator != Operator.console)
+    run = new_run(
+        config,
+        out,
+        steps,
+        world=World.for_bench(config, world, seed) if simulate else None,
+        speed=speed,
+        person=watch,
+        attended=operator != Operator.auto,
+        overdue_reason=overdue_reason,
+    )
     watch.see_through(run, out, as_json)

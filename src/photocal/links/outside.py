@@ -13,7 +13,7 @@ class Outside:
 
     def __init__(self) -> None:
         self.stopping = threading.Event()
-        self.pausing = False
+        self.pausing = self.is_paused = False
         self._reason = ""
 
     def request_stop(self, reason: str) -> None:
@@ -29,8 +29,10 @@ class Outside:
         return self.pausing
 
     def await_end_of_pause(self) -> None:
+        self.is_paused = True
         while self.pausing and not self._reason:
             time.sleep(0.05)
+        self.is_paused = False
 
     def fact(self, find_out: Callable[[], str]) -> str:
         return find_out()

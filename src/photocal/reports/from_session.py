@@ -17,8 +17,9 @@ from photocal.run.correction import edits
 from photocal.run.objections import objections
 from photocal.run.sequence import Order
 from photocal.run.sequence import Sequence as SequenceFile
-from photocal.run.standards import corrected_analysis, file_sha256, is_unreal, refuse_altered
+from photocal.run.standards import corrected_analysis, is_unreal, refuse_altered
 from photocal.session.files import SessionFiles, open_session
+from photocal.session.integrity import file_sha256
 from photocal.session.reader import Session
 
 

@@ -18,7 +18,7 @@ from photocal.reports.html_page import html_page
 from photocal.reports.layout import Document, lay_out
 from photocal.reports.pdf import pdf
 from photocal.reports.text import file_stem
-from photocal.run.standards import file_sha256
+from photocal.session.integrity import file_sha256
 
 FORMATS = ("pdf", "html", "xml")
 

@@ -125,7 +125,7 @@ class Analysis:
                 step.readings,
                 bench,
                 self.inputs,
-                functools.partial(self._earlier, builds_on),
+                functools.partial(self._built_on, step, builds_on),
                 session_id,
                 self._origin,
             )
@@ -134,8 +134,11 @@ class Analysis:
     def _origin(self, name: str) -> Mapping[str, Any]:
         return dict(json.loads(self.references.get(name, "{}")))
 
-    def _earlier(self, taken: list[str], name: str) -> Mapping[str, Any]:
-        taken.append(name)
+    def _built_on(self, step: StoredStep, taken: list[str], name: str) -> Mapping[str, Any]:
+        taken.append(step.builds_on.get(name, name))
+        return self.earlier(taken[-1])
+
+    def earlier(self, name: str) -> Mapping[str, Any]:
         if name not in self._restored and (reference := self.references.get(name)):
             self._restored[name] = restore(json.loads(reference)["result"], self.inputs)
         if name in self._restored:

@@ -2,27 +2,46 @@
 
 import json
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from photocal.errors import InstrumentError, OverloadError, PhotocalError, RetakeError
+from photocal.errors import InstrumentError, OverloadError, PhotocalError, RetakeError, UnsafeError
+from photocal.run.guards import Guards
+from photocal.run.instruction import Guard
 from photocal.run.procedure import BenchProcedure
-from photocal.session.reader import StoredStep
+from photocal.session.reader import WITHDRAWN
 from photocal.session.records import Row, Rows, Units
 from photocal.session.store import Store
 
+if TYPE_CHECKING:
+    from photocal.run.runner import Run
+
+T = TypeVar("T")
 WAITS_BEFORE_RETRY_S = (1.0, 5.0, 20.0, 60.0, 120.0)
+_LONG_GAP_S = 600.0
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {"text": str, "count": operator.index}
 
 
+class StartOver(BaseException):
+    """After a gap the step begins again, to see to what is stale and to the blocks that were withdrawn."""
+
+
+def withdraw(store: Store, step_path: str, keys: Sequence[str], time: float) -> None:
+    """In one record, so that a kill cannot leave half of them counting."""
+    if keys:
+        same = {"time": time, "block": 0, "rows": WITHDRAWN, "duration_s": 0.0, "value": "null"}
+        columns = {name: [value] * len(keys) for name, value in same.items()}
+        store.add(Rows(f"{step_path}/blocks", {**columns, "key": keys}, {}))
+
+
 class Blocks:
-    def __init__(
-        self, step: StoredStep, procedure: BenchProcedure, store: Store, log: Callable[[str, str], None]
-    ):
-        self.log = log
+    def __init__(self, name: str, procedure: BenchProcedure, run: "Run", guards: Sequence[Guard]) -> None:
+        step = run.store.session().step(name)
+        assert step is not None
+        self.name, self.store, self.log = name, run.store, run.log
         self.on_reading: Callable[[str, Mapping[str, Any]], None] | None = None
         """Hears of each reading once it is in the journal."""
         self.taken = {key: block.value for key, block in step.blocks.items()}
@@ -30,13 +49,14 @@ class Blocks:
         self.began: float | None = None
         """When the block under way began."""
         self.readings = 0
-        self._path, self._procedure, self._store = step.path, procedure, store
-        self._now = procedure.bench.transcript.now
+        self._path, self._procedure, self._run, self._bench = step.path, procedure, run, run.bench
+        self._now = run.transcript.now
         self._number = step.last_block_number
         self._seen: set[str] = set()
         self._rows = 0
         self._setups: list[Callable[[], object]] = []
         self._set_up = 0
+        self._guards = Guards(guards, run.bench, self, run.guard_posts.setdefault(name, []))
         self._conversions = {
             table: {
                 name: _time_tags if unit.endswith("[]") else _CONVERSIONS.get(unit, float)
@@ -46,7 +66,7 @@ class Blocks:
         }
         for table, units in procedure.tables.items():
             plain = {name: unit.removesuffix("[]") for name, unit in units.items() if unit != "text"}
-            store.add(Units(f"{self._path}/readings/{table}", plain))
+            self.store.add(Units(f"{self._path}/readings/{table}", plain))
 
     @contextmanager
     def setup(self, arrange: Callable[[], object]) -> Iterator[None]:
@@ -61,6 +81,23 @@ class Blocks:
         """They are all done again before the next block."""
         self._set_up = 0
 
+    def execute(self) -> None:
+        self._procedure.execute()
+        self._heed_guards(at_end=True)
+        # A block that was not asked for this time belongs to a course that was not taken.
+        self.withdraw([key for key in self.taken if key not in self._seen])
+
+    def rest(self) -> None:
+        """Light and current off, until the next block's set-ups."""
+        self.distrust_setups()
+        if unsafe := self._bench.make_safe([]):
+            raise UnsafeError(" ".join(unsafe))
+
+    def withdraw(self, keys: Sequence[str]) -> None:
+        withdraw(self.store, self._path, keys, self._now())
+        for key in keys:
+            del self.taken[key]
+
     def take(self, key: str, take: Callable[[], Any]) -> Any:
         if self.began is not None or key in self._seen:
             raise PhotocalError(
@@ -68,49 +105,77 @@ class Blocks:
             )
         self._seen.add(key)
         if key not in self.taken:
+            self._heed_pause()
+            self._heed_guards()
             self.began = self._now()
             try:
-                self._take_until_sound(key, take)
+                self.persist(f"The block {key}", lambda: self._attempt(key, take), self._procedure.roles)
             finally:
                 self.spent_s, self.began = self.spent_s + self._now() - self.began, None
         return self.taken[key]
 
-    def _take_until_sound(self, key: str, take: Callable[[], Any]) -> None:
-        bench, roles = self._procedure.bench, self._procedure.roles
-        reconnect_after: float | None = None
-        for wait_s in (*WAITS_BEFORE_RETRY_S, None):
+    def _heed_pause(self) -> None:
+        transcript = self._run.transcript
+        if transcript.takes_pause():
+            self.rest()
+            self.log("info", "Paused, with light and current off.")
+            since = self._now()
+            transcript.outside.await_end_of_pause()
+            transcript.note("run", "go on")
+            self._mark_gap(since, "pause")
+            transcript.checkpoint()
+            raise StartOver
+
+    def _heed_guards(self, at_end: bool = False) -> None:
+        since = self._now()
+        if self._guards.inspect(at_end):
+            self._mark_gap(since, "guard")
+            raise StartOver
+
+    def _mark_gap(self, since: float, cause: str) -> None:
+        self._run.mark_gap(self._now() - since, cause)
+        if self._now() - since > _LONG_GAP_S:
+            self._run.distrusts_instruments = True
+            if cause == "pause":  # somebody was there, and may have moved a cable
+                self._bench.operator.forget_all()
+
+    def persist(self, what: str, action: Callable[[], T], roles: Sequence[str]) -> T:
+        """After a fault: safe, back in step, identity checked, settings applied, and tried again."""
+        bench, waits_s = self._bench, iter(WAITS_BEFORE_RETRY_S)
+        reconnect_after = 0.0 if self._run.distrusts_instruments else None
+        while True:
             try:
                 if reconnect_after is not None:
                     self.distrust_setups()
-                    bench.make_safe()
+                    bench.make_safe([])
                     bench.transcript.sleep(reconnect_after)
-                    bench.connect(roles)
-                    reconnect_after = None
-                self._attempt(key, take)
+                    bench.connect([*roles, *self._procedure.roles])
+                    reconnect_after, self._run.distrusts_instruments = None, False
+                return action()
             except (InstrumentError, RetakeError) as error:
+                bench.transcript.checkpoint()
+                wait_s = next(waits_s, None)
                 if wait_s is None or (isinstance(error, OverloadError) and self._settings_held()):
                     raise
-                self.log("warning", f"{error} The block {key} is taken again.")
+                self.log("warning", f"{error} {what} is taken again.")
                 reconnect_after = None if isinstance(error, RetakeError) else wait_s
-            else:
-                return
 
     def _settings_held(self) -> bool:
         """Then an overload is real, and trying again would only repeat the abuse."""
         try:
-            self._procedure.bench.verify(self._procedure.roles)
+            self._bench.verify(self._procedure.roles)
         except InstrumentError as error:
             return isinstance(error, OverloadError)
         return True
 
     def _attempt(self, key: str, take: Callable[[], Any]) -> None:
-        self._procedure.bench.transcript.checkpoint()
+        self._bench.transcript.checkpoint()
         self._number, self._rows, began = self._number + 1, 0, self._now()
         while self._set_up < len(self._setups):
             self._setups[self._set_up]()
             self._set_up += 1
         value = json.dumps(take())
-        self._procedure.bench.verify(self._procedure.roles)
+        self._bench.verify(self._procedure.roles)
         now = self._now()
         ended = {
             "time": now,
@@ -119,7 +184,7 @@ class Blocks:
             "rows": self._rows,
             "duration_s": now - began,
         }
-        self._store.add(Row(f"{self._path}/blocks", {**ended, "value": value}))
+        self.store.add(Row(f"{self._path}/blocks", {**ended, "value": value}))
         self.taken[key] = json.loads(value)  # exactly what a resumed run would get
 
     def record(self, table: str, values: Mapping[str, Any]) -> None:
@@ -136,9 +201,9 @@ class Blocks:
             arrays = {
                 name: (value, [len(value)]) for name, value in row.items() if isinstance(value, np.ndarray)
             }
-            self._store.add(Rows(path, {name: [row[name]] for name in row if name not in arrays}, arrays))
+            self.store.add(Rows(path, {name: [row[name]] for name in row if name not in arrays}, arrays))
         else:
-            self._store.add(Row(path, row))
+            self.store.add(Row(path, row))
         self._rows += 1
         self.readings += 1
         if self.on_reading is not None:

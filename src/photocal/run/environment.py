@@ -1,20 +1,27 @@
 """Where a run takes place: on real instruments, on simulators in this process, or on served ones."""
 
+import contextlib
+import math
 import secrets
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from photocal.bench.config import BenchConfig
 from photocal.bench.files import parse_toml
 from photocal.bench.operator import Person, Prompt
 from photocal.bench.simulation import SimulatedBench
+from photocal.errors import InputError
 from photocal.links.clock import Clock, SystemClock
 from photocal.links.control_port import ControlPort
+from photocal.links.outside import Outside
 from photocal.links.ports import Ports, RealPorts
-from photocal.links.transcript import Transcript
+from photocal.links.transcript import Entry, Transcript
 from photocal.readers.text import read_text
+from photocal.run.desk import Desk
+from photocal.run.follower import Follower
+from photocal.session.reader import Session
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,15 @@ class World:
         text = read_text(path or beside) if path or beside.exists() else ""
         return cls(text, secrets.randbelow(2**31) if seed is None else seed, time.time(), str(path or beside))
 
+    @classmethod
+    def of_session(cls, session: Session) -> "World | None":
+        text, stored = session.document("simulation/world"), session.attributes("simulation")
+        return None if text is None else cls(text, stored["seed"], stored["start"], "the session's world")
+
+    def build(self, config: BenchConfig) -> SimulatedBench:
+        tables = parse_toml(self.text, self.file)
+        return SimulatedBench(config.data, tables, seed=self.seed, start=self.start, file=self.file)
+
 
 @dataclass(frozen=True)
 class Environment:
@@ -41,27 +57,60 @@ class Environment:
     person: Person
     world: World | None = None
     close: Callable[[], None] = lambda: None
+    outside: Outside = field(default_factory=Outside)
+    may_hang: bool = False
+
+    @property
+    def in_process(self) -> bool:
+        return isinstance(self.ports, SimulatedBench)
+
+    @property
+    def desk(self) -> Desk | None:
+        person = self.person.person if isinstance(self.person, _SimulatedHands) else self.person
+        return person if isinstance(person, Desk) else None
 
 
 def simulated(
-    config: BenchConfig, world: World, speed: float | None = None, now: float | None = None
+    config: BenchConfig,
+    world: World,
+    speed: float | None = None,
+    person: Person | None = None,
+    earlier: Iterable[Entry] = (),
+    now: float = -math.inf,
 ) -> Environment:
-    tables = parse_toml(world.text, world.file)
-    bench = SimulatedBench(
-        config.data, tables, seed=world.seed, start=world.start, now=now, speed=speed, file=world.file
-    )
-    return Environment(bench, bench.clock, bench, world)
+    """With no `person` a simulated operator answers.
+
+    For a resume, the world first lives through the `earlier` transcript again, and on until `now`. It is then
+    as the run left it: calibrated, cabled, and perhaps with its outputs on.
+    """
+    if speed is not None and not 0 < speed < math.inf:
+        raise InputError(f"--speed is {speed:g}, but must be above zero.")
+    bench = world.build(config)
+    simulation = bench.simulation
+    if now > -math.inf:
+        with contextlib.closing(Follower(config, bench)) as follower:
+            for entry in earlier:
+                follower.follow(entry)
+        simulation.clock.advance(max(0.0, now - simulation.clock.now()))
+    simulation.clock.speed = speed
+    operator = bench if person is None else _SimulatedHands(bench, person)
+    return Environment(bench, bench.clock, operator, world, may_hang=simulation.may_hang)
 
 
-def connected(config: BenchConfig, person: Person) -> Environment:
-    """The instruments at the bench file's addresses. Served simulators bring their clock and operator."""
+def connected(config: BenchConfig, person: Person, attended: bool = False) -> Environment:
+    """The instruments at the bench file's addresses.
+
+    Served simulators bring their clock and their operator, who waits for `person` only if `attended`.
+    """
     ports = RealPorts(config.visa.library)
     if config.simulator is None:
-        return Environment(ports, SystemClock(), person)
+        return Environment(ports, SystemClock(), person, may_hang=True)
     control = ControlPort(config.simulator.control)
     served = control.describe()
     world = World(served["world"], served["seed"], served["start"])
-    return Environment(ports, control, _ServedOperator(control), world, control.close)
+    hands = _ServedOperator(control)
+    operator: Person = _SimulatedHands(hands, person) if attended else hands
+    return Environment(ports, control, operator, world, control.close, may_hang=True)
 
 
 @dataclass(frozen=True)
@@ -70,3 +119,16 @@ class _ServedOperator:
 
     def answer(self, prompt: Prompt, transcript: Transcript) -> str:
         return self.control.act(prompt.action, prompt.details)
+
+
+@dataclass(frozen=True)
+class _SimulatedHands:
+    """A person answers, and the simulated operator then moves the cable."""
+
+    hands: Person
+    person: Person
+
+    def answer(self, prompt: Prompt, transcript: Transcript) -> str:
+        answer = self.person.answer(prompt, transcript)
+        self.hands.answer(prompt, transcript)
+        return answer

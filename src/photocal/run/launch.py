@@ -1,20 +1,22 @@
 """From the user's files to a run that is ready to start. Whatever can be refused is refused here."""
 
 import contextlib
-import signal
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 
 from photocal.bench.config import BenchConfig
-from photocal.bench.operator import Person, Terminal
+from photocal.bench.logo import read_logo
+from photocal.bench.operator import Person
 from photocal.errors import InputError
+from photocal.links.transcript import Transcript
 from photocal.run import environment, standards
+from photocal.run.attendant import Attendant
+from photocal.run.desk import Desk
+from photocal.run.opening import opening_records
 from photocal.run.plan import Plan
 from photocal.run.runner import Run
 from photocal.run.sequence import Sequence
 from photocal.session.store import Store
-from photocal.system import STOP_SIGNALS
+from photocal.system import handling_stop_signals
 
 
 def new_run(
@@ -25,51 +27,52 @@ def new_run(
     world: environment.World | None = None,
     speed: float | None = None,
     person: Person | None = None,
+    attended: bool = False,
     overdue_reason: str | None = None,
+    unseen: bool = False,
 ) -> Run:
-    """With a `world` the bench is simulated. With no `out` the session stays in memory."""
+    """With a `world` the bench is simulated, and `person` is asked only if it is `attended`.
+
+    With no `out` the session stays in memory. A simulation with none, or an `unseen` one, has no attendant.
+    """
     references = standards.resolve_references(config)
+    logo = read_logo(config)
     plan = Plan(config, references)
     if sequence is not None:
         sequence.add_to(plan)
-    if speed is not None and not (world is not None and speed > 0):
-        raise InputError("--speed needs --simulate, and a value above zero.")
+    if speed is not None and world is None:
+        raise InputError("--speed needs --simulate.")
     if world is None and config.simulator is None:
         standards.refuse_unreal(config, references)
     with contextlib.ExitStack() as undo:
         if world is None:
-            place = environment.connected(config, person or Terminal())
+            place = environment.connected(config, person or Desk(), attended)
         else:
-            place = environment.simulated(config, world, speed)
+            place = environment.simulated(config, world, speed, person if attended else None)
         undo.callback(place.close)
-        warnings = standards.overdue(config, place.clock.now(), overdue_reason)
-        store = Store() if out is None else Store.create(out)
+        notes = standards.overdue(config, place.clock.now(), overdue_reason)
+        attendant = None
+        if world is None or not (out is None or unseen):
+            attendant = undo.enter_context(contextlib.closing(Attendant(config, out, place.in_process)))
+        files = {"sequence": sequence.text} if sequence else {}
+        files |= {"logo": logo} if logo else {}
+        opening = opening_records(config, place, files, references, overdue_reason if notes else None)
+        store = Store.in_memory(opening) if out is None else Store.create(out, opening)
         undo.callback(store.discard)
         run = Run(config, plan, place, store)
-        run.begin_session({"sequence": sequence.text} if sequence else {}, references)
-        for warning in warnings:
-            run.log("warning", warning)
+        run.notes = notes
+        if attendant is not None:
+            attendant.attend(run, place.desk)
         undo.pop_all()
     return run
 
 
-@contextlib.contextmanager
-def stopping_on_signals(run: Run) -> Iterator[None]:
+def stopping_on_signals(transcript: Transcript) -> contextlib.AbstractContextManager[None]:
     """Ctrl-C and its kin ask for a stop, so they break neither an exchange nor the way to safety."""
-
-    def stop(number: int, frame: object) -> None:
-        run.transcript.request_stop(f"Stopped by {signal.Signals(number).name}.")
-
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, stop) for number in STOP_SIGNALS if in_main_thread}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    return handling_stop_signals(lambda name: transcript.request_stop(f"Stopped by {name}."))
 
 
 def run_all(run: Run) -> None:
-    with stopping_on_signals(run), run:
+    with stopping_on_signals(run.transcript), run:
         for name in run.plan.steps:
             run.planned_step(name)

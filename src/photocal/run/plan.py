@@ -7,13 +7,15 @@ from typing import Any
 
 from photocal.bench.bench import Bench
 from photocal.bench.config import BenchConfig
-from photocal.bench.files import valid_name
+from photocal.bench.files import checked, valid_name
 from photocal.bench.operator import Terminal
 from photocal.errors import InputError, nearest
 from photocal.links.address import Address
 from photocal.links.clock import SystemClock
 from photocal.links.transcript import Transcript
 from photocal.links.transport import Transport, Wire
+from photocal.run.guards import reader
+from photocal.run.instruction import Instruction, Taken
 from photocal.run.procedure import BenchProcedure, find_procedure
 
 
@@ -31,20 +33,39 @@ class Plan:
         self.bench = Bench(config, _NoPorts(), Transcript(SystemClock()), Terminal())
         self.steps: dict[str, BenchProcedure] = {}
         self.durations_s: dict[str, float] = {}
+        self.instructions: dict[str, Instruction] = {}
+        self.needs: dict[str, set[str]] = {}
+        """By step, the earlier steps whose results it uses."""
         self._references = references
+        self._named: set[str] = set()
 
-    def add(self, name: str, key: str, parameters: Mapping[str, Any]) -> BenchProcedure:
+    def add(self, step: Instruction) -> None:
+        self._named = set()
         try:
-            valid_name(name)
-            if name in self.steps or name in self._references:
+            valid_name(step.name)
+            if step.name in self.steps or step.name in self._references:
                 raise InputError("another step, or a standard from a session, has the same name.")
-            procedure = find_procedure(key)(**parameters)
-            self.prepare(procedure, self.bench)
+            procedure, duration_s = self._procedure(step)
+            for guard in step.guards:
+                reader(guard, self.bench)
         except (InputError, ValueError) as error:
             kind = type(error) if isinstance(error, InputError) else InputError
-            raise kind(f'step "{name}": {error}') from None
-        self.steps[name], self.durations_s[name] = procedure, procedure.duration_s()
-        return procedure
+            raise kind(f'step "{step.name}": {error}') from None
+        self.steps[step.name], self.durations_s[step.name] = procedure, duration_s
+        self.instructions[step.name], self.needs[step.name] = step, set(self._named)
+
+    def _procedure(self, step: Instruction) -> tuple[BenchProcedure, float]:
+        known = {key: value for key, value in step.parameters.items() if not isinstance(value, dict)}
+        procedure = find_procedure(step.procedure)(**known)
+        if len(known) == len(step.parameters):
+            self.prepare(procedure, self.bench)
+            return procedure, procedure.duration_s()
+        # The rest can be checked only once the values are there, which a rehearsal brings about.
+        for key in step.parameters.keys() - known.keys():
+            if key not in procedure.settings():
+                raise InputError(f"unknown parameter `{key}`. {nearest(key, procedure.settings())}")
+            self.earlier(checked(Taken, step.parameters[key], "`parameters`", (key,)).step)
+        return procedure, 0.0
 
     def prepare(self, procedure: BenchProcedure, bench: Bench) -> None:
         for parameter, value in procedure.settings().items():
@@ -56,9 +77,10 @@ class Plan:
     def earlier(self, name: str, *keys: str) -> dict[str, Any]:
         """The parameters of the earlier step, or the standard from a session, that a procedure builds on.
 
-        It must be of one of the procedures `keys`.
+        It must be of one of the procedures `keys`, if any are given.
         """
         if name in self.steps:
+            self._named.add(name)
             key, parameters = self.steps[name].key, self.steps[name].settings()
         elif name in self._references:
             reference = json.loads(self._references[name])
@@ -68,7 +90,7 @@ class Plan:
                 f'`{name}` is neither an earlier step nor a standard with `kind = "session"`. '
                 + nearest(name, [*self.steps, *self._references])
             )
-        if key not in keys:
+        if keys and key not in keys:
             raise InputError(f"`{name}` is a result of {key}, but one of {' or '.join(keys)} is needed.")
         return dict(parameters)
 

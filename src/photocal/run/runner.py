@@ -1,36 +1,34 @@
-"""Runs steps on a bench into a session, and leaves the bench safe on every way out."""
+"""One sitting of a session: runs steps on a bench, and leaves the bench safe on every way out."""
 
 import json
-import platform
-import uuid
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from importlib import metadata
 from typing import Any, Self
 
 from photocal.analysis.result import Result
 from photocal.bench.bench import Bench
 from photocal.bench.config import BenchConfig
 from photocal.bench.driver import SIMULATED_SERIAL
+from photocal.bench.files import checked
 from photocal.bench.guard import naming
-from photocal.errors import InstrumentError, PhotocalError, StoppedError
+from photocal.errors import InputError, InstrumentError, LinkError, PhotocalError, StoppedError, UnsafeError
 from photocal.links.clock import utc
 from photocal.links.transcript import Entry, Transcript
 from photocal.run.analyze import Analysis
-from photocal.run.blocks import Blocks
+from photocal.run.blocks import Blocks, StartOver
 from photocal.run.environment import Environment
+from photocal.run.guards import Post
+from photocal.run.instruction import Guard, Instruction
 from photocal.run.plan import Plan
 from photocal.run.procedure import BenchProcedure
-from photocal.session.reader import FORMAT, FORMAT_VERSION
-from photocal.session.records import Attributes, Document, Row
+from photocal.run.sitting import Sitting
+from photocal.run.steps import Steps
+from photocal.session.journal import JournalWriteError
+from photocal.session.records import Attributes, Row
 from photocal.session.store import Store
 
-_SOFTWARE = ("photocal", "pymeasure", "pyvisa", "pyvisa-py", "pyserial", "numpy", "scipy", "h5py", "GTC")
-
-
-class CheckFailedError(PhotocalError):
-    pass
+_RESULTS_KEPT = 12
 
 
 @dataclass(frozen=True)
@@ -44,55 +42,74 @@ class Progress:
 class Run:
     """A context manager: entering meets the instruments, leaving makes them safe and finishes the file."""
 
-    def __init__(self, config: BenchConfig, plan: Plan, environment: Environment, store: Store) -> None:
+    def __init__(
+        self,
+        config: BenchConfig,
+        plan: Plan,
+        environment: Environment,
+        store: Store,
+        sitting: Sitting | None = None,
+    ) -> None:
         self.plan, self.environment, self.store = plan, environment, store
+        self.sitting = sitting or Sitting(real_time=environment.world is None)
         self.on_message: Callable[[str, str], None] = lambda level, message: None
-        self.transcript = Transcript(environment.clock, self._transcribe)
-        self.bench = Bench(config, environment.ports, self.transcript, environment.person)
-        self._step_name = ""
+        self.once_safe = ExitStack()
+        """Closed as soon as the instruments are safe and let go, before the file is finished."""
+        self.on_end: Callable[[BaseException | None], None] = lambda error: None
+        self.transcript = Transcript(
+            environment.clock, self._transcribe, environment.outside, self.sitting.real_time
+        )
+        self.bench = Bench(
+            config, environment.ports, self.transcript, environment.person, environment.may_hang
+        )
+        self.notes: list[str] = []
+        """Warnings from before the run, for its log."""
+        self.unsafe: list[str] = []
+        self.guard_posts: dict[str, list[Post]] = {}
+        self.distrusts_instruments = False
+        """After a failed step: the next one connects afresh."""
+        self._step_name = self._prompt = ""
         self._blocks: Blocks | None = None
         self._finished: set[str] = set()
         self._earlier_readings = 0
-        self._prompt = ""
-
-    def begin_session(self, files: Mapping[str, str], references: Mapping[str, str]) -> None:
-        """Records what a new session must hold to stand alone. `files` are texts beside the bench file's."""
-        world, config = self.environment.world, self.bench.config
-        identity = {"format": FORMAT, "format_version": FORMAT_VERSION, "id": str(uuid.uuid4())}
-        software = {
-            "python": platform.python_version(),
-            **{name: metadata.version(name) for name in _SOFTWARE},
-        }
-        for name, text in {"bench": config.text, **files}.items():
-            self.store.add(Document(f"files/{name}", text))
-        self.store.add(Attributes("files", {"bench_path": str(config.path.resolve())}))
-        for name, text in references.items():
-            self.store.add(Document(f"standards/{name}", text))
-        self.store.add(Attributes("software", software))
-        if world is not None:
-            self.store.add(Document("simulation/world", world.text))
-            self.store.add(Attributes("simulation", {"seed": world.seed, "start": world.start}))
-        # Last, so that a journal either holds all of the above or is no session yet.
-        self.store.add(
-            Attributes("", {**identity, "started": self._now(), "simulated": int(world is not None)})
-        )
 
     def __enter__(self) -> Self:
         try:
-            self.store.add(Attributes("", {"status": "running", "reason": ""}))
-            self.analysis = Analysis(self.store.session, bench=self.bench.config)
-            for role in self.bench.drivers:
-                self._meet(role)
+            self.begin()
         except BaseException as error:
             self.__exit__(type(error), error)
             raise
         return self
 
+    def begin(self) -> None:
+        self.transcript.note("run", "begin", self.sitting.encode())
+        if self.sitting.gap_s is not None:
+            self.mark_gap(self.sitting.gap_s, "resume")
+        # An earlier run may have been killed with the light on. Whatever fails here is met again below.
+        self.bench.make_safe([])
+        self.store.add(Attributes("", {"status": "running", "reason": ""}))
+        for note in self.notes:
+            self.log("warning", note)
+        self.analysis = Analysis(self.store.session, bench=self.bench.config)
+        self.steps = Steps(self)
+        for role in self.bench.drivers:
+            self._meet(role)
+
     def _meet(self, role: str) -> None:
         driver = self.bench.drivers[role]
-        with naming(driver):
-            driver.connect()
-            settings = json.dumps(driver.settings())
+        for wait_s in (1.0, 5.0, None):
+            self.transcript.checkpoint()
+            try:
+                with naming(driver):
+                    driver.connect()
+                    settings = json.dumps(driver.settings())
+                break
+            except InstrumentError as error:
+                if wait_s is None or isinstance(error, InputError):
+                    raise
+                if driver.identity is not None or not isinstance(error, LinkError):
+                    self.log("warning", f"{error} It is connected again.")
+                self.transcript.sleep(wait_s)
         text, serial = (driver.identity.text, driver.identity.serial or "") if driver.identity else ("", "")
         row = {"role": role, "driver": driver.key, "identity": text, "serial": serial, "settings": settings}
         self.store.add(Row("instruments", {"time": self.transcript.now(), **row}))
@@ -100,78 +117,101 @@ class Run:
             self.store.add(Attributes("", {"simulated": 1}))
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *_: object) -> None:
+        try:
+            self._leave(error)
+        except BaseException as later:
+            error = later
+            raise
+        finally:
+            self.on_end(error)
+
+    def _leave(self, error: BaseException | None) -> None:
         with ExitStack() as closing:
             closing.callback(self.environment.close)
             closing.callback(self.store.close)
-            closing.callback(self.bench.close)
-            unsafe = self.bench.make_safe()
-            never_began = error is not None and not self.store.session().steps
-            for problem in unsafe:
-                if not (never_began and problem == str(error)):
-                    self.log("error", f"NOT KNOWN TO BE SAFE: {problem}")
-            if never_began:
+            with self.once_safe, ExitStack() as links:
+                links.callback(self.bench.close)
+                self.unsafe = self.bench.make_safe()
+            for problem in self.unsafe:
+                if problem != str(error):
+                    with suppress(JournalWriteError):
+                        self.log("error", f"NOT KNOWN TO BE SAFE: {problem}")
+            if isinstance(error, JournalWriteError):
+                return  # the journal has all there is, and the disk would not take the file either
+            if error is not None and self.sitting.gap_s is None and not self.store.session().steps:
                 self.store.discard()
             else:
                 self.store.add(Attributes("", {**_ending(error), "ended": self._now()}))
                 self.store.finish()
-        if unsafe and error is None:
-            raise InstrumentError(f"the run is complete, but the bench may not be safe. {' '.join(unsafe)}")
+        if self.unsafe and error is None:
+            raise UnsafeError(f"the run is complete, but the bench may not be safe. {' '.join(self.unsafe)}")
 
     def step(self, name: str, procedure: str, **parameters: Any) -> Result | None:
         """Runs one step, or what is left of it. Raises if it, or a check of its result, fails."""
-        self.plan.add(name, procedure, parameters)
+        asked = {"name": name, "procedure": procedure, "parameters": parameters}
+        self.plan.add(checked(Instruction, asked, f'step "{name}"'))
         return self.planned_step(name)
 
     def planned_step(self, name: str) -> Result | None:
-        stored = self.store.session().step(name)
-        if stored is None or stored.status != "complete":
-            procedure = type(self.plan.steps[name])(**self.plan.steps[name].settings())
-            procedure.emit, procedure.should_stop = lambda topic, record: None, lambda: False
-            procedure.is_last = lambda: name == list(self.plan.steps)[-1]
-            with self.taking(name, procedure):
-                try:
-                    procedure.startup()
-                    procedure.evaluate_metadata()
-                    procedure.execute()
-                finally:
-                    procedure.shutdown()
-        self._finished.add(name)
-        result = self.analysis.result(name)
-        if result is not None and result.failed:
-            failed = " ".join(f"{check.name}: {check.detail}" for check in result.failed)
-            raise CheckFailedError(f'step "{name}" failed its checks, so the run stops here. {failed}')
-        return result
+        instruction = self.plan.instructions[name]
+        self.transcript.note("run", "step", instruction.model_dump_json(exclude_defaults=True).encode())
+        self.transcript.checkpoint()
+        if len(self._finished) % _RESULTS_KEPT == _RESULTS_KEPT - 1:  # a long night must not fill the memory
+            self.analysis = Analysis(self.store.session, bench=self.bench.config)
+        try:
+            return self.steps.take(instruction)
+        finally:
+            self._finished.add(name)
+
+    def enter_step(self, name: str, key: str, settings: Mapping[str, Any]) -> None:
+        session = self.store.session()
+        known, position = session.step(name), len(session.file.get("steps", ()))
+        if known is None or not known.procedure:
+            what = {"procedure": key, "parameters": json.dumps(settings), "started": self._now()}
+            self.store.add(Attributes(f"steps/{name}", {**what, "position": position}))
 
     @contextmanager
-    def taking(self, name: str, procedure: BenchProcedure) -> Iterator[Blocks]:
+    def taking(
+        self,
+        name: str,
+        procedure: BenchProcedure,
+        guards: Sequence[Guard] = (),
+        builds_on: Mapping[str, str] | None = None,
+    ) -> Iterator[Blocks]:
         """Gives the procedure its bench, and records how its step begins and ends."""
-        self.plan.prepare(procedure, self.bench)
-        path, settings = f"steps/{name}", json.dumps(procedure.settings())
-        known = self.store.session().step(name)
-        if known is None or not known.procedure:
-            what = {"procedure": procedure.key, "parameters": settings, "position": len(self._finished)}
-            self.store.add(Attributes(path, {**what, "started": self._now()}))
-        self.store.add(Attributes(path, {"status": "running", "reason": ""}))
-        stored = self.store.session().step(name)
-        assert stored is not None
+        path = f"steps/{name}"
+        try:
+            self.plan.prepare(procedure, self.bench)
+        except InputError as error:
+            raise type(error)(f'step "{name}": {error}') from None
+        self.transcript.note("run", "measure", name.encode())
+        self.enter_step(name, procedure.key, procedure.settings())
+        stand_ins = {"builds_on": json.dumps(builds_on)} if builds_on else {}
+        self.store.add(Attributes(path, {"status": "running", "reason": "", **stand_ins}))
         self._earlier_readings += self._blocks.readings if self._blocks else 0
         self._step_name = name
-        self._blocks = procedure.blocks = Blocks(stored, procedure, self.store, self.log)
+        self._blocks = procedure.blocks = Blocks(name, procedure, self, guards)
         self.log("info", f"Step {name} ({procedure.key})")
         try:
             yield procedure.blocks
-            if unsafe := self.bench.make_safe():
-                raise InstrumentError(" ".join(unsafe))
-        except BaseException as error:
-            self.bench.make_safe()
-            self.store.add(Attributes(path, {**_ending(error), "ended": self._now()}))
-            if isinstance(error, PhotocalError) and not isinstance(error, StoppedError):
-                raise type(error)(f'step "{name}": {error}') from None
+            procedure.blocks.rest()
+        except StartOver:
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            unsafe = self.bench.make_safe([])
+            with suppress(JournalWriteError):
+                self.store.add(Attributes(path, {**_ending(error), "ended": self._now()}))
+            if isinstance(error, PhotocalError) and not isinstance(error, StoppedError | JournalWriteError):
+                raise (UnsafeError if unsafe else type(error))(f'step "{name}": {error}') from None
             raise
         finally:
             self._step_name = ""
         ending = {**_ending(None), "ended": self._now(), "block_count": len(procedure.blocks.taken)}
         self.store.add(Attributes(path, ending))
+
+    def mark_gap(self, duration_s: float, cause: str) -> None:
+        self.store.add(Row("gaps", {"time": self.transcript.now(), "duration_s": duration_s, "cause": cause}))
+        self.log("warning" if cause == "resume" else "info", f"A gap of {duration_s:.0f} s ended ({cause}).")
 
     def progress(self) -> Progress:
         """May be called from any thread."""
@@ -179,17 +219,21 @@ class Run:
         remaining_s = sum(seconds for step, seconds in durations.items() if step not in self._finished)
         if blocks is not None and name in durations:
             began = blocks.began
-            spent_s = blocks.spent_s + (0.0 if began is None else self.environment.clock.now() - began)
+            spent_s = blocks.spent_s + (0.0 if began is None else max(0.0, self.transcript.now() - began))
             remaining_s -= min(spent_s, durations[name])
         fraction = 1 - remaining_s / (sum(durations.values()) or 1)
         return Progress(
             name, fraction, remaining_s, self._earlier_readings + (blocks.readings if blocks else 0)
         )
 
-    def log(self, level: str, message: str) -> None:
-        row = {"time": self.transcript.now(), "level": level, "step": self._step_name, "message": message}
+    def log(self, level: str, message: str, step: str | None = None) -> None:
+        row = {
+            "time": self.transcript.now(),
+            "level": level,
+            "step": self._step_name if step is None else step,
+        }
         try:
-            self.store.add(Row("log", row))
+            self.store.add(Row("log", {**row, "message": message}))
         finally:
             self.on_message(level, message)
 
@@ -198,7 +242,7 @@ class Run:
         time, link, operation, data, _ = entry
         if link == "operator" and operation == "prompt":
             self._prompt = data.decode()
-        elif link == "operator":
+        elif link == "operator" and operation == "answer":
             row = {"time": time, "step": self._step_name, "prompt": self._prompt, "answer": data.decode()}
             self.store.add(Row("answers", row))
 

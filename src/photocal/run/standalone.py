@@ -10,6 +10,7 @@ from typing import Any
 from photocal.bench.config import load_bench
 from photocal.errors import PhotocalError, StoppedError
 from photocal.run.environment import World
+from photocal.run.instruction import Instruction
 from photocal.run.launch import new_run
 from photocal.run.procedure import BenchProcedure, heading
 
@@ -21,7 +22,7 @@ def start_standalone(procedure: BenchProcedure) -> Callable[[], None]:
     config = load_bench(Path(procedure.bench_file))
     run = new_run(config, None, world=World.for_bench(config) if procedure.simulate else None)
     run.on_message = lambda level, message: log.log(logging.getLevelNamesMapping()[level.upper()], message)
-    run.plan.add(procedure.key, procedure.key, procedure.settings())
+    run.plan.add(Instruction(name=procedure.key, procedure=procedure.key, parameters=procedure.settings()))
     over = threading.Event()
 
     def pass_stop_on() -> None:

@@ -1,7 +1,6 @@
 """Whether the bench file's standards may be used, and the results that it takes from earlier sessions."""
 
 import dataclasses
-import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,14 +15,14 @@ from photocal.run.chain import Chains
 from photocal.run.objections import USED_ANYWAY, objections, was_due
 from photocal.session import checksums
 from photocal.session.files import open_session
+from photocal.session.integrity import file_sha256
 from photocal.session.reader import Session
 
 _DEEPEST = 20
 
 
-def file_sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+class UnrealError(InputError):
+    """The bench file will do for a simulation, but not for real instruments."""
 
 
 def refuse_altered(session: Session, path: Path) -> None:
@@ -121,13 +120,13 @@ def refuse_unreal(config: BenchConfig, references: dict[str, str]) -> None:
         name for name, each in config.standards.items() if isinstance(each, Certificate) and each.example
     ]
     if examples:
-        raise InputError(
+        raise UnrealError(
             f"{config.path}: {', '.join(examples)} still have example certificates (`example = true`), which "
             "real instruments cannot be calibrated against. Enter your own certificates, or use --simulate."
         )
     for name, reference in references.items():
         if json.loads(reference)["simulated"]:
-            raise InputError(
+            raise UnrealError(
                 f"{config.path}: `standards.{name}` is a simulated session, but this run is real."
             )
 

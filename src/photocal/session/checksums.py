@@ -9,6 +9,8 @@ import h5py
 import numpy as np
 
 ATTRIBUTE = "sha256"
+UNREADABLE = (OSError, KeyError, RuntimeError, TypeError, ValueError)
+"""What h5py raises on a damaged file."""
 _BLOCK = 1 << 20
 
 

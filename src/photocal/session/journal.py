@@ -1,10 +1,11 @@
 """The append-only journal, which survives what HDF5 does not: a kill, a power cut, a full disk."""
 
+import contextlib
 import os
 import struct
 import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -72,6 +73,19 @@ class Journal:
         self._syncer.join()
         self._sync()
         self._file.close()
+
+
+def start_journal(path: Path, records: Iterable[Record]) -> None:
+    """The journal appears with all of them, or not at all."""
+    unfinished = path.with_name(f"{path.name}.new")
+    unfinished.unlink(missing_ok=True)
+    try:
+        with contextlib.closing(Journal(unfinished)) as journal:
+            for record in records:
+                journal.append(record)
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 class JournalReader:

@@ -5,6 +5,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import h5py
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 FORMAT = "photocal-session"
 FORMAT_VERSION = 1
+_ENTRIES = 16384
 WITHDRAWN = -1
 """In place of a block's count of rows: what was taken under this key no longer counts."""
 
@@ -32,10 +34,14 @@ class Readings:
         return self._read(column)[self._rows] if self._group else np.array([])
 
     @property
+    def ragged(self) -> list[str]:
+        """The columns that hold an array in each row."""
+        return [name for name in self._group if f"{name}_end" in self._group]
+
+    @property
     def units(self) -> dict[str, str]:
         """The columns that hold one value in each row, with their units."""
-        ragged = [name for name in self._group if f"{name}_end" in self._group]
-        hidden = {*ragged, *(f"{name}_end" for name in ragged)}
+        hidden = {*self.ragged, *(f"{name}_end" for name in self.ragged)}
         return {name: node.attrs.get("unit", "") for name, node in self._group.items() if name not in hidden}
 
     @property
@@ -90,6 +96,8 @@ class StoredStep:
         self.attributes = {key: _plain(value) for key, value in group.attrs.items()}
         self.procedure: str = self.attributes.get("procedure", "")
         self.parameters: dict[str, Any] = json.loads(self.attributes.get("parameters", "{}"))
+        self.builds_on: dict[str, str] = json.loads(self.attributes.get("builds_on", "{}"))
+        """For an earlier step that had gone stale, the step that stands in for it."""
         self.tables: list[str] = list(group.get("readings", {}))
 
     @property
@@ -103,12 +111,12 @@ class StoredStep:
         """By key, the latest block that was finished, and of whose rows none is lost."""
         ended = Readings(self._group.get("blocks", {}))
         present = Counter(number for table in self.tables for number in self._numbers(table).tolist())
-        blocks = {}
+        blocks: dict[str, Block] = {}
         columns = (ended[name].tolist() for name in ("key", "block", "rows", "time", "duration_s", "value"))
         for key, number, rows, time, duration_s, value in zip(*columns, strict=True):
-            blocks[key] = Block(number, time, duration_s, json.loads(value))
-            if present[number] != rows:
-                del blocks[key]
+            blocks.pop(key, None)
+            if present[number] == rows:
+                blocks[key] = Block(number, time, duration_s, json.loads(value))
         return blocks
 
     @property
@@ -156,6 +164,24 @@ class Session:
     def table(self, path: str) -> Readings:
         return Readings(self.file.get(path, {}))
 
+    def transcript(self, link: str = "", operation: str = "") -> Iterator[tuple[float, str, str, bytes, str]]:
+        """Time, link, operation, data and error of each entry; or of those of one link and operation."""
+        group = self.file.get("transcript", {})
+        for start in range(0, len(group.get("time", ())), _ENTRIES):
+            rows = slice(start, start + _ENTRIES)
+            times, links, operations = (group[name][rows].tolist() for name in ("time", "link", "operation"))
+            data, errors = _Texts(group, "data", rows), _Texts(group, "error", rows)
+            for row, entry in enumerate(zip(times, links, operations, strict=True)):
+                if not link or entry[1:] == (link.encode(), operation.encode()):
+                    yield entry[0], entry[1].decode(), entry[2].decode(), data[row], errors[row].decode()
+
+    @property
+    def last_time(self) -> float:
+        """Of the latest entry of the transcript; with none, when the session began."""
+        if "transcript" in self.file:
+            return float(self.file["transcript/time"][-1])
+        return datetime.fromisoformat(self.attributes()["started"]).timestamp()
+
     def step(self, name: str) -> StoredStep | None:
         return StoredStep(name, self.file["steps"][name]) if name in self.file.get("steps", {}) else None
 
@@ -163,6 +189,22 @@ class Session:
     def steps(self) -> list[StoredStep]:
         steps = [StoredStep(name, group) for name, group in self.file.get("steps", {}).items()]
         return sorted(steps, key=lambda step: step.attributes.get("position", 0))
+
+
+class _Texts:
+    """The bytes in some rows of a ragged column, read a megabyte or so at a time."""
+
+    def __init__(self, group: Any, column: str, rows: slice) -> None:
+        ends = group[f"{column}_end"]
+        self._bounds = [int(ends[rows.start - 1]) if rows.start else 0, *ends[rows].tolist()]
+        self._dataset, self._first, self._held = group[column], 0, b""
+
+    def __getitem__(self, row: int) -> bytes:
+        start, end = self._bounds[row], self._bounds[row + 1]
+        if end > max(start, self._first + len(self._held)):
+            last = max(end, min(start + (1 << 20), self._bounds[-1]))
+            self._first, self._held = start, self._dataset[start:last].tobytes()
+        return self._held[start - self._first : end - self._first]
 
 
 def _plain(value: Any) -> Any:

@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -14,7 +14,8 @@ import numpy as np
 from photocal.errors import InputError, PhotocalError
 from photocal.session import checksums
 from photocal.session.files import SessionFiles, open_session, rebuild
-from photocal.session.journal import SYNC_EVERY_S, Journal
+from photocal.session.journal import SYNC_EVERY_S, Journal, start_journal
+from photocal.session.journal_from_file import records_of
 from photocal.session.reader import Session
 from photocal.session.records import Record, Rows
 from photocal.session.writer import Writer
@@ -24,12 +25,12 @@ _TRANSCRIPT_BATCH = 2000
 
 
 class Store:
-    """`Store()` keeps a session in memory only, as a rehearsal does."""
+    """`Store()` keeps a session with no journal: in memory, or in a `scratch` file."""
 
-    def __init__(self) -> None:
+    def __init__(self, scratch: Path | None = None) -> None:
         self.files: SessionFiles | None = None
         self._journal: Journal | None = None
-        self._writer = Writer(None)
+        self._writer = Writer(scratch)
         self._lock = threading.RLock()
         self._open = contextlib.ExitStack()
         self._entries: list[tuple[float, str, str, bytes, str]] = []
@@ -38,7 +39,15 @@ class Store:
         """A trial that nobody will replay is a fifth quicker without."""
 
     @classmethod
-    def create(cls, path: Path) -> Self:
+    def in_memory(cls, opening: Sequence[Record]) -> Self:
+        store = cls()
+        for record in opening:
+            store.add(record)
+        return store
+
+    @classmethod
+    def create(cls, path: Path, opening: Sequence[Record]) -> Self:
+        """The `opening` records are what a session needs to stand alone."""
         files = SessionFiles(path)
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
@@ -48,8 +57,11 @@ class Store:
                 raise InputError(f"{path} is an unfinished session. Use `photocal resume`, or another name.")
             if path.exists():
                 raise InputError(f"{path} exists, and a session is never overwritten. Choose another name.")
+            start_journal(files.journal, [*opening, *opening])  # twice: without them the rest is of no use
             store._stream_into(files)
             store._journal = store._open.enter_context(contextlib.closing(Journal(files.journal)))
+            for record in opening:
+                store._writer.apply(record)
         return store
 
     @classmethod
@@ -58,6 +70,8 @@ class Store:
         files = SessionFiles(path)
         store = cls()
         with store._owning(files):
+            if not files.journal.exists():
+                _journal_from_file(files)
             store._stream_into(files)
             rebuild(files.journal, store._writer)
             if to_append:
@@ -102,7 +116,7 @@ class Store:
         with self._lock:
             self._entries.append(entry)
             bulky = len(self._entries) >= _TRANSCRIPT_BATCH or len(entry[3]) > 4096
-            if bulky or time.monotonic() > self._transcript_due or entry[1] == "operator":
+            if bulky or time.monotonic() > self._transcript_due or entry[1] in ("operator", "run"):
                 self._flush_transcript()
 
     def _flush_transcript(self) -> None:
@@ -153,6 +167,15 @@ class Store:
     def close(self) -> None:
         self._writer.close()
         self._open.close()
+
+
+def _journal_from_file(files: SessionFiles) -> None:
+    with open_session(files.final) as session:
+        if fault := next(checksums.faults(session.file), None):
+            raise InputError(
+                f"{files.final} has no journal beside it, and is not as it was written: {fault}."
+            )
+        start_journal(files.journal, records_of(session.file))
 
 
 def _unlock(lock: filelock.BaseFileLock, files: SessionFiles) -> None:

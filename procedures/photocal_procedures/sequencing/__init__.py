@@ -1,0 +1,1 @@
+"""Steps that measure nothing: waits and prompts."""

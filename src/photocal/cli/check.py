@@ -1,0 +1,94 @@
+import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from photocal.cli._output import Json, print_json, print_warnings, say
+from photocal.cli._running import OtherBench, OtherWorld, OverdueReason
+
+if TYPE_CHECKING:
+    from photocal.run.probe import Probed
+    from photocal.run.rehearsal import Rehearsal
+
+
+def command(
+    sequence: Path,
+    probe: Annotated[
+        bool, typer.Option("--probe", help="Also meet the real instruments, switching nothing on.")
+    ] = False,
+    transcript: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Of the probe; by default beside the sequence.")
+    ] = None,
+    bench: OtherBench = None,
+    world: OtherWorld = None,
+    overdue_reason: OverdueReason = None,
+    as_json: Json = False,
+) -> None:
+    """Check the files, and rehearse the sequence on the simulators."""
+    from dataclasses import asdict
+
+    from photocal.bench.config import load_bench
+    from photocal.errors import InputError
+    from photocal.links.clock import utc
+    from photocal.run import probe as probing
+    from photocal.run.attendant import free_MB
+    from photocal.run.environment import World
+    from photocal.run.rehearsal import rehearse
+    from photocal.run.sequence import load_sequence
+
+    if transcript is not None and not probe:
+        raise InputError("--transcript needs --probe.")
+    steps = load_sequence(sequence)
+    config = load_bench(bench or steps.bench_path)
+    plan = rehearse(steps, config, World.for_bench(config, world, seed=1), overdue_reason)
+    if (free := free_MB(Path.cwd())) < plan.disk_bytes / 1e6 + config.night.min_free_MB:
+        plan.warnings.append(f"This folder's disk has only {free:.0f} MB free, which is too little.")
+    if not as_json:
+        _print_rehearsal(plan)
+    probed: list[Probed] = []
+    if probe:
+        transcript = transcript or sequence.with_name(f"probe-{_local(plan.start):%Y%m%d-%H%M%S}.jsonl")
+        probed = probing.probe(config, transcript)
+        say(f"The probe's transcript is in {transcript}.")
+    if as_json:
+        content = asdict(plan)
+        del content["start"], content["warnings"]
+        content["finish"] = utc(plan.start + plan.duration_s).isoformat(timespec="seconds")
+        print_json(content | ({"probe": [*map(asdict, probed)]} if probe else {}), plan.warnings)
+    else:
+        for each in probed:
+            print(f"{each.role} ({each.model}): {'FAILED' if each.problem else 'ok'}  {each.identity}")
+            print(*(f"    {query}  ->  {reply!r}\n" for query, reply in each.replies.items()), sep="", end="")
+        print_warnings(plan.warnings)
+    for problem in (problems := [each.problem for each in probed if each.problem]):
+        say(f"error: {problem}")
+    if problems:
+        raise typer.Exit(1)
+
+
+def _print_rehearsal(plan: "Rehearsal") -> None:
+    width = max(len(step.name) for step in plan.steps)
+    print(f"{'Step':{width}}  {'Starts':9}  {'Takes':>12}  Procedure")
+    for step in plan.steps:
+        begins = _local(plan.start + step.after_s)
+        print(f"{step.name:{width}}  {begins:%a %H:%M}  {_span(step.duration_s):>12}  {step.procedure}")
+    print("\nThe operator is wanted:" if plan.prompts else "\nNo operator is wanted.")
+    for prompt in plan.prompts:
+        print(f"  {_local(plan.start + prompt.after_s):%a %H:%M}  {prompt.step}: {prompt.text}")
+    print(
+        f"\nStarted now, it takes {_span(plan.duration_s)} and finishes on "
+        f"{_local(plan.start + plan.duration_s):%a %d %b at %H:%M %Z}. "
+        f"It needs {plan.disk_bytes / 1e6:.1f} MB of disk."
+    )
+
+
+def _local(timestamp: float) -> datetime.datetime:
+    return datetime.datetime.fromtimestamp(timestamp, datetime.UTC).astimezone()
+
+
+def _span(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{minutes // 60} h {minutes % 60:02} min" if minutes >= 60 else f"{minutes} min"

@@ -1,0 +1,159 @@
+"""Decides what to do about a step: skip it as done, take it, take it again, or give it up."""
+
+import itertools
+import json
+from typing import TYPE_CHECKING, Any
+
+from photocal.analysis.result import Result
+from photocal.errors import CheckFailedError, InputError, PhotocalError, StoppedError, UnsafeError
+from photocal.run import staleness
+from photocal.run.blocks import StartOver, withdraw
+from photocal.run.instruction import Instruction, Taken
+from photocal.run.procedure import BenchProcedure, find_procedure
+from photocal.session.journal import JournalWriteError
+from photocal.session.reader import StoredStep
+from photocal.session.records import Attributes
+
+if TYPE_CHECKING:
+    from photocal.run.runner import Run
+
+
+class Steps:
+    def __init__(self, run: "Run") -> None:
+        self._run = run
+        self.skipped: list[str] = []
+        earlier = run.store.session().steps
+        self._ended_on = earlier[-1].name if earlier else None
+
+    def take(self, step: Instruction) -> Result | None:
+        run = self._run
+        stored = self._stored(step.name)
+        if stored is not None and stored.procedure:
+            _refuse_change(step, stored, self._parameters(step) if stored.status != "skipped" else {})
+            if stored.status == "skipped":
+                self.skipped.append(step.name)
+                return None
+        # A resume gives the step at which the session stopped another chance; a cable may have been mended.
+        is_old = stored is not None and stored.status == "complete"
+        retries = (step.retries if step.on_failure == "retry" else 0) + (
+            is_old and step.on_failure != "skip" and step.name == self._ended_on
+        )
+        for attempt in itertools.count():
+            try:
+                return self._to_its_end(step)
+            except (StoppedError, UnsafeError, JournalWriteError):
+                raise
+            except PhotocalError as error:
+                if attempt >= retries and step.on_failure != "skip":
+                    raise
+                run.distrusts_instruments = True
+                if attempt >= retries:
+                    self._skip(step, error)
+                    break
+                run.log("warning", f"{str(error).rstrip('.')}. The step is taken again.", step.name)
+                if (stored := self._stored(step.name)) is not None and stored.status == "complete":
+                    self._from_scratch(stored)
+        return None
+
+    def _skip(self, step: Instruction, error: PhotocalError) -> None:
+        self.skipped.append(step.name)
+        self._run.log("warning", f"{str(error).rstrip('.')}. The step is skipped.", step.name)
+        stored = self._stored(step.name)
+        if stored is None:
+            self._run.enter_step(step.name, step.procedure, step.parameters)
+        if stored is None or stored.status != "complete":
+            self._run.store.add(Attributes(f"steps/{step.name}", {"status": "skipped", "reason": str(error)}))
+
+    def _to_its_end(self, step: Instruction) -> Result | None:
+        while (stored := self._stored(step.name)) is None or stored.status != "complete":
+            try:
+                self._measure(step, self._renew_for(step))
+            except StartOver:
+                continue
+        return self._judged(step.name)
+
+    def _judged(self, name: str) -> Result | None:
+        try:
+            result = self._run.analysis.result(name)
+        except PhotocalError as error:
+            raise type(error)(f'step "{name}": {error}') from None
+        if result is not None and result.failed:
+            failed = " ".join(f"{check.name}: {check.detail}" for check in result.failed)
+            raise CheckFailedError(f'step "{name}" failed its checks. {failed}')
+        return result
+
+    def _renew_for(self, step: Instruction) -> dict[str, str]:
+        """Takes again whatever a gap has left stale. Returns the steps that stand in for those it names."""
+        run = self._run
+        needs = run.plan.needs[step.name]
+        for name in sorted(needs):
+            if name in self.skipped:
+                raise PhotocalError(f'step "{step.name}" builds on "{name}", which has no sound result.')
+        builds_on = {}
+        for old, new in staleness.renewals(run.store.session(), step, run.plan.needs):
+            stored = self._stored(new)
+            if stored is None:
+                run.log("warning", f'Step "{old.name}" has gone stale, and is taken again as "{new}".', "")
+            if stored is not None and stored.status == "complete" and new == self._ended_on:
+                self._ended_on = None
+                if (result := run.analysis.result(new)) is not None and result.failed:
+                    self._from_scratch(stored)
+            if (stored := self._stored(new)) is None or stored.status != "complete":
+                again = Instruction(name=new, procedure=old.procedure, parameters=old.parameters)
+                self._measure(again.model_copy(update={"guards": step.guards}), {})
+            self._judged(new)
+            if old.name in needs:
+                builds_on[old.name] = new
+        return builds_on
+
+    def _measure(self, step: Instruction, builds_on: dict[str, str]) -> None:
+        run, stored = self._run, self._stored(step.name)
+        known = stored.parameters if stored is not None and stored.procedure else None
+        try:
+            procedure: BenchProcedure = find_procedure(step.procedure)(**(known or self._parameters(step)))
+        except InputError as error:
+            raise InputError(f'step "{step.name}": {error}') from None
+        if stored is not None and stored.blocks:
+            stale = staleness.is_spoilt(run.store.session(), stored, procedure.fresh_for_s)
+            if stale or stored.builds_on != builds_on:
+                run.log("warning", "What it measured before the gap is stale, and is taken again.", step.name)
+                self._from_scratch(stored)
+        procedure.emit, procedure.should_stop = lambda topic, record: None, lambda: False
+        procedure.is_last = lambda: step.name == next(reversed(run.plan.steps))
+        with run.taking(step.name, procedure, step.guards, builds_on) as blocks:
+            try:
+                procedure.startup()
+                procedure.evaluate_metadata()
+                blocks.execute()
+            finally:
+                procedure.shutdown()
+
+    def _parameters(self, step: Instruction) -> dict[str, Any]:
+        values = dict(step.parameters)
+        for key, value in values.items():
+            if isinstance(value, dict):
+                taken = Taken.model_validate(value)
+                values[key] = taken.pick(self._run.analysis.earlier(taken.step))
+        return values
+
+    def _from_scratch(self, stored: StoredStep) -> None:
+        withdraw(self._run.store, stored.path, list(stored.blocks), self._run.transcript.now())
+        self._run.store.add(Attributes(stored.path, {"status": "running"}))
+        self._run.analysis.forget(stored.name)
+
+    def _stored(self, name: str) -> StoredStep | None:
+        return self._run.store.session().step(name)
+
+
+def _refuse_change(step: Instruction, stored: StoredStep, parameters: dict[str, Any]) -> None:
+    """A script may have been edited between two sittings. Half a step of each kind is a wrong number."""
+    changed = [] if step.procedure == stored.procedure else ["procedure"]
+    if not changed and parameters:
+        now = json.loads(json.dumps(find_procedure(step.procedure)(**parameters).settings()))
+        given = (key for key, value in step.parameters.items() if not isinstance(value, dict))
+        changed = [key for key in given if now.get(key) != stored.parameters.get(key)]
+    if changed:
+        raise InputError(
+            f'step "{step.name}" is in the session already, with another `{changed[0]}`. '
+            "Put it back, or give the step another name."
+        )
