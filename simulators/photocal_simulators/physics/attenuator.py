@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.laser import Laser
+from photocal_simulators.physics.layout import stated
 from photocal_simulators.physics.track import Track
 from photocal_simulators.world import Truth, World
 
@@ -30,7 +31,8 @@ class AttenuatorTruth(Truth):
 class Attenuator:
     def __init__(self, world: World, role: str) -> None:
         fitted = role in world.bench["roles"]
-        self.truth = world.table(role, AttenuatorTruth, {} if fitted else {"insertion_loss_dB": 0.0})
+        certified = stated(world.standard("optics"), repeatability_dB="attenuator_repeatability_dB")
+        self.truth = world.table(role, AttenuatorTruth, certified if fitted else {"insertion_loss_dB": 0.0})
         self.laser, self._clock, self._noise = world.part(Laser), world.clock, world.noise(role)
         lasting = world.lasting(role)
         self._scale = 1 + lasting.normal() * self.truth.scale_sigma_percent / 100

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from scipy.special import chndtr
 
 from photocal_simulators.physics.laser import Laser
+from photocal_simulators.physics.layout import stated
 from photocal_simulators.world import Truth, World
 
 
@@ -21,7 +22,12 @@ class BeamTruth(Truth):
 
 class Beam:
     def __init__(self, world: World) -> None:
-        self.truth = truth = world.table("beam", BeamTruth)
+        certified = stated(
+            world.standard("optics"),
+            diameter_um="beam_diameter_um",
+            collection_sigma_percent="collection_u_percent",
+        )
+        self.truth = truth = world.table("beam", BeamTruth, certified)
         wavelength_um = world.part(Laser).truth.wavelength_nm / 1000
         self._rayleigh_um = math.pi * (truth.diameter_um / 2) ** 2 / wavelength_um
         self.collection = 1 + world.lasting("collection").normal() * truth.collection_sigma_percent / 100

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat
 
-from photocal_simulators.physics.layout import layout
+from photocal_simulators.physics.layout import layout, stated
 from photocal_simulators.physics.polarization import Polarization
 from photocal_simulators.physics.splitter import Splitter
 from photocal_simulators.physics.track import Track
@@ -26,7 +26,8 @@ class FibreTruth(Truth):
 
 class Fibre:
     def __init__(self, world: World) -> None:
-        self.truth = truth = world.table("fibre", FibreTruth)
+        certified = stated(world.standard("optics"), index="fibre_index", end_sigma="fibre_end_u")
+        self.truth = truth = world.table("fibre", FibreTruth, certified)
         self._clock, self._roles, self._noise = world.clock, world.part(layout), world.noise("fibre")
         self._splitter, self._polarization = world.part(Splitter), world.part(Polarization)
         fresnel = 1 - ((truth.index - 1) / (truth.index + 1)) ** 2

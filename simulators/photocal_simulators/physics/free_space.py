@@ -6,7 +6,7 @@ from itertools import pairwise
 from pydantic import PositiveFloat
 
 from photocal_simulators.physics.beam import Beam
-from photocal_simulators.physics.layout import layout
+from photocal_simulators.physics.layout import layout, options_of, stated
 from photocal_simulators.physics.splitter import Splitter
 from photocal_simulators.physics.stage import Stage, Xyz
 from photocal_simulators.physics.track import steady_spans
@@ -24,7 +24,8 @@ class FreeSpace:
         self.stage, self.beam = Stage.of(world, world.part(layout).stage), world.part(Beam)
         self.tracks = self.stage.tracks
         self._mounts: dict[str, tuple[list[float], float]] = {}
-        pinhole = world.table("pinhole", PinholeTruth)
+        mounted = stated(options_of(world, world.part(layout).trap), position_mm="pinhole_mm")
+        pinhole = world.table("pinhole", PinholeTruth, mounted)
         self.mount("pinhole", pinhole.position_mm, pinhole.diameter_um)
 
     def mount(self, name: str, position_mm: list[float], diameter_um: float) -> None:

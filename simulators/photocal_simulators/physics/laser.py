@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from photocal_simulators.physics.layout import layout
+from photocal_simulators.physics.layout import layout, stated
 from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import Truth, World
 
@@ -27,9 +27,11 @@ class LaserTruth(Truth):
 class Laser:
     def __init__(self, world: World) -> None:
         in_fibre = world.part(layout).coupling == "fibre"
-        self.truth = truth = world.table(
-            "laser", LaserTruth, {"wavelength_nm": 1533.6 if in_fibre else 851.0}
-        )
+        defaults = {"wavelength_nm": 1533.6 if in_fibre else 851.0}
+        defaults |= stated(world.standard(world.part(layout).monitor), wavelength_nm="wavelength_nm")
+        if "optics" in world.bench.get("standards", {}):  # a bench that counts photons
+            defaults["power_uW"] = 1000.0
+        self.truth = truth = world.table("laser", LaserTruth, defaults)
         self.is_telecom = truth.wavelength_nm >= 1200
         """Which of the paper's two sets of figures applies."""
         self.period_s = 1e-6 / truth.repetition_MHz if truth.pulsed else None

@@ -1,16 +1,19 @@
 """Which role stands where on the photon-counting bench (Gerrits et al., Figures 1, 6 and 12)."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from photocal_simulators.world import SimulationError, Truth, World
 
-_NOT_ROLES = {"coupling", "detector"}
+_NOT_ROLES = {"coupling", "detector", "trap"}
 
 
 class Layout(Truth):
     coupling: Literal["fibre", "free-space"]
     detector: str = "dut"
     """The name of the photon detector's table and truths."""
+    trap: str = "trap"
+    """The same for the trap detector."""
     shutter: str = "shutter"
     input_attenuator: str = "input_attenuator"
     attenuator: str = "attenuator"
@@ -26,10 +29,29 @@ def layout(world: World) -> Layout:
     """A part of the world: `world.part(layout)`."""
     roles, given = world.bench["roles"], world.tables.get("optics", {})
     has_stage = "stage" in roles or (isinstance(given, dict) and "stage" in given)
-    found = world.table("optics", Layout, {"coupling": "free-space" if has_stage else "fibre"})
+    by_driver = {entry["driver"]: role for role, entry in reversed(roles.items())}
+    trap = by_driver.get("trap-detector")
+    read_by = roles[trap].get("options", {}) if trap else {}
+    defaults = {
+        "coupling": "free-space" if has_stage or trap else "fibre",
+        "detector": by_driver.get("photon-detector", "dut"),
+        "trap": trap or "trap",
+        **stated(read_by, trap_converter="converter", voltmeter="voltmeter"),
+    }
+    found = world.table("optics", Layout, defaults)
     for place in sorted(given.keys() - _NOT_ROLES):
         if given[place] not in roles:
             raise SimulationError(
                 f"`optics.{place}` names the role `{given[place]}`, but the bench has only {sorted(roles)}."
             )
     return found
+
+
+def stated(table: Mapping[str, Any], **names: str) -> dict[str, Any]:
+    """Defaults of the truth, from a table of the bench file: truth's key = the table's key."""
+    return {key: table[name] for key, name in names.items() if name in table}
+
+
+def options_of(world: World, role: str) -> Mapping[str, Any]:
+    options: Mapping[str, Any] = world.bench["roles"].get(role, {}).get("options", {})
+    return options

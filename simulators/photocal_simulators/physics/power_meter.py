@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import NonNegativeFloat, PositiveFloat, StringConstraints
 
 from photocal_simulators.physics.attenuator import Band
+from photocal_simulators.physics.layout import stated
 from photocal_simulators.physics.optics import Light, Optics
 from photocal_simulators.world import Truth, World
 
@@ -53,6 +54,24 @@ def lights(world: World) -> dict[str, Light]:
     return {}
 
 
+def _as_certified(certificate: Mapping[str, Any]) -> tuple[dict[str, Any], dict[int, float]]:
+    """The defaults of the truth, and each range's own sigma."""
+    if certificate.get("kind") != "optical-power-meter":
+        return {}, {}
+    ranges = {10 * math.floor(each["range_dBm"] / 10): each for each in certificate["ranges"]}
+    defaults = stated(
+        certificate,
+        calibration_factor="calibration_factor",
+        calibration_sigma_percent="calibration_u_percent",
+        spectral_slope_per_nm="spectral_slope_per_nm",
+        spectral_slope_sigma_per_nm="spectral_slope_u_per_nm",
+    )
+    defaults["nonlinearity_percent"] = {
+        str(dBm): each.get("nonlinearity_percent", 0.0) for dBm, each in ranges.items()
+    }
+    return defaults, {dBm: each["u_percent"] for dBm, each in ranges.items()}
+
+
 class PowerMeter:
     def __init__(self, world: World, role: str, model: Mapping[str, Any]) -> None:
         """Build it at power-on. A role that is not in `lights` stands on the photon-counting bench."""
@@ -64,12 +83,17 @@ class PowerMeter:
             if is_monitor:
                 optics.monitor_scale = self.scale
         self._light, self._world, self._noise = light, world, world.noise(role)
-        self.truth = truth = world.table(role, MeterTruth, {**paper, **model})
+        certified, sigmas = _as_certified(world.standard(role))
+        self.truth = truth = world.table(role, MeterTruth, {**paper, **model, **certified})
+        if "nonlinearity_sigma_percent" in world.tables.get(role, {}):
+            sigmas = {}
         lasting = world.lasting(role)
         self._factor = truth.calibration_factor * lasting.normal(1, truth.calibration_sigma_percent / 100)
         self._slope = lasting.normal(truth.spectral_slope_per_nm, truth.spectral_slope_sigma_per_nm)
         self._nonlinearity = {
-            dBm: lasting.normal(truth.nonlinearity_percent.get(str(dBm), 0), truth.nonlinearity_sigma_percent)
+            dBm: lasting.normal(
+                truth.nonlinearity_percent.get(str(dBm), 0), sigmas.get(dBm, truth.nonlinearity_sigma_percent)
+            )
             for dBm in _RANGES_DBM
         }
         self._offset_ppm = {dBm: lasting.normal(0, truth.offset_sigma_ppm_of_range) for dBm in _RANGES_DBM}

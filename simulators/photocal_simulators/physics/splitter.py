@@ -6,7 +6,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.attenuator import Attenuator
 from photocal_simulators.physics.laser import Laser
-from photocal_simulators.physics.layout import layout
+from photocal_simulators.physics.layout import layout, stated
 from photocal_simulators.physics.shutter import Shutter
 from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import Truth, World
@@ -32,7 +32,13 @@ class Splitter:
     def __init__(self, world: World) -> None:
         roles, self.laser, self._start = world.part(layout), world.part(Laser), world.start
         stability = 0.05 if self.laser.is_telecom else 0.20
-        self.truth = truth = world.table("splitter", SplitterTruth, {"stability_sigma_percent": stability})
+        certified = stated(
+            world.standard("optics"),
+            stability_sigma_percent="ratio_stability_u_percent",
+            ratio="largest_ratio",
+        )
+        defaults = {"stability_sigma_percent": stability, **certified}
+        self.truth = truth = world.table("splitter", SplitterTruth, defaults)
         self._shutter = Shutter.of(world, roles.shutter)
         self._first = Attenuator.of(world, roles.input_attenuator)
         self._second = Attenuator.of(world, roles.attenuator)

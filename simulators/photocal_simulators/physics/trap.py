@@ -1,12 +1,13 @@
 """The silicon trap detector on the stage. Its photocurrent is the output `trap` of the circuit."""
 
 import math
+from typing import Any
 
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.free_space import FreeSpace
-from photocal_simulators.physics.layout import layout
+from photocal_simulators.physics.layout import layout, options_of, stated
 from photocal_simulators.physics.splitter import Splitter
 from photocal_simulators.physics.stage import Xyz
 from photocal_simulators.physics.track import average
@@ -31,9 +32,25 @@ class TrapTruth(Truth):
     diameter_mm: PositiveFloat = 5.0
 
 
+def _as_stated(world: World, role: str) -> dict[str, Any]:
+    return {
+        **stated(options_of(world, role), position_mm="position_mm"),
+        **stated(world.standard("optics"), reflection_sigma_percent="reflection_u_percent"),
+        **stated(
+            world.standard(role),
+            responsivity_A_per_W="responsivity_A_per_W",
+            wavelength_nm="wavelength_nm",
+            responsivity_sigma_percent="responsivity_u_percent",
+            spectral_slope_per_nm="spectral_slope_per_nm",
+            spectral_slope_sigma_per_nm="spectral_slope_u_per_nm",
+        ),
+    }
+
+
 class Trap:
     def __init__(self, world: World) -> None:
-        self.truth = truth = world.table("trap", TrapTruth)
+        circuit, roles = world.part(Circuit), world.part(layout)
+        self.truth = truth = world.table(roles.trap, TrapTruth, _as_stated(world, roles.trap))
         self._splitter, self._space = world.part(Splitter), world.part(FreeSpace)
         self._space.mount("trap", truth.position_mm, truth.diameter_mm * 1000)
         self._tracks, self._noise = [*self._splitter.tracks, *self._space.tracks], world.noise("trap")
@@ -42,12 +59,11 @@ class Trap:
         self._slope = truth.spectral_slope_per_nm + slope * truth.spectral_slope_sigma_per_nm
         self._reflection = 1 + reflection * truth.reflection_sigma_percent / 100
         self.last_lit = world.start
-        circuit, roles = world.part(Circuit), world.part(layout)
-        circuit.outputs["trap"] = self
+        circuit.outputs[roles.trap] = self
         if roles.trap_converter in world.bench["roles"]:
-            circuit.feeds.setdefault(roles.trap_converter, "trap")
+            circuit.feeds.setdefault(roles.trap_converter, roles.trap)
             circuit.feeds.setdefault(roles.voltmeter, roles.trap_converter)
-        world.truths["trap", "responsivity"] = lambda wavelength_nm=truth.wavelength_nm, **_: (
+        world.truths[roles.trap, "responsivity"] = lambda wavelength_nm=truth.wavelength_nm, **_: (
             self.responsivity(wavelength_nm)
         )
 

@@ -3,6 +3,7 @@
 from pydantic import NonNegativeFloat
 
 from photocal_simulators.physics.laser import Laser
+from photocal_simulators.physics.layout import stated
 from photocal_simulators.world import Truth, World
 
 
@@ -16,7 +17,11 @@ class Wavemeter:
     """It watches the laser through a tap ahead of the shutter."""
 
     def __init__(self, world: World, role: str) -> None:
-        self.truth = world.table(role, WavemeterTruth)
+        certificate = world.standard(role)
+        certified = stated(certificate, error_sigma_nm="u_nm")
+        if isinstance(correction := certificate.get("correction_nm"), int | float):
+            certified["error_nm"] = -correction
+        self.truth = world.table(role, WavemeterTruth, certified)
         self.laser, self.noise = world.part(Laser), world.noise(role)
         self._error_nm = world.lasting(role).normal(self.truth.error_nm, self.truth.error_sigma_nm)
 

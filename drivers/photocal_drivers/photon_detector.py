@@ -1,0 +1,39 @@
+"""A single-photon detector whose pulses go to a counter or a time tagger."""
+
+from typing import Any
+
+from pydantic import PositiveFloat
+
+from photocal.bench.driver import Driver, Identity
+from photocal.bench.files import Section
+from photocal.bench.roles.detectors import FluxLimits, Xyz
+from photocal.bench.roles.motion import Position
+
+
+class PhotonDetector(Driver):
+    key = "photon-detector"
+    model = "single-photon detector"
+    needs_address = False
+    Limits = FluxLimits
+
+    class Options(Section):
+        position_mm: Xyz | None = None
+        diameter_um: PositiveFloat | None = None
+
+    def identify(self) -> Identity:
+        return Identity("a detector with no interface")
+
+    def make_safe(self) -> None:
+        """Shutter and attenuators protect it."""
+
+    def settings(self) -> dict[str, Any]:
+        return dict(self.options.model_dump())
+
+    def mounted_at(self) -> Position | None:
+        return Position(*self.options.position_mm) if self.options.position_mm else None
+
+    def diameter_um(self) -> float | None:
+        return None if self.options.diameter_um is None else float(self.options.diameter_um)
+
+    def admit(self, photons_per_s: float) -> None:
+        self.within(photons_per_s, 0, 1e20, "a flux of", "photons/s")

@@ -1,0 +1,1 @@
+"""The calibration of single-photon detectors (Gerrits et al.)."""

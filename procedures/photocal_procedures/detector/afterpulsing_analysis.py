@@ -1,0 +1,172 @@
+"""The afterpulse probability as a line in the count rate, and the dead time."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from photocal.analysis.afterpulsing import Afterpulsing, Baseline, afterpulsing, delay_figure
+from photocal.analysis.afterpulsing.estimates import TooFewTagsError
+from photocal.analysis.detection.equations import AFTERPULSING, AfterpulseModel
+from photocal.analysis.detection.rate_line import RateLine, covariance, rate_line
+from photocal.analysis.figure import Figure, Series
+from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
+from photocal.analysis.uncertain import Inputs, Uncertain
+from photocal.errors import PhotocalError
+from photocal.run.evidence import Evidence
+from photocal_procedures.detector.calibrated import Calibrated
+
+_LONG_DEAD_TIME = 0.25
+"""Of the baseline's start. Beyond it, the baseline counts from the dead time's end."""
+
+
+def afterpulse_model(values: Mapping[str, Any], inputs: Inputs) -> AfterpulseModel:
+    """From this step's values, with its two inputs as one row of a later budget."""
+    at_zero, slope = values["afterpulse_probability"], values["afterpulse_slope"]
+    shared = values["covariance_s"] / slope.u
+    first, second = (
+        inputs.error(f"{values['key']}/{name}", 1.0, AFTERPULSING, at_zero.dof, values["key"])
+        for name in ("slope", "level")
+    )
+    alone = math.sqrt(max(at_zero.u**2 - shared**2, 0.0))
+    return AfterpulseModel(at_zero.value + first * shared + second * alone, slope.value + first * slope.u)
+
+
+def analyse_afterpulsing(evidence: Evidence) -> Result:
+    light, tags, warnings = Calibrated(evidence), evidence.readings("tags"), list[str]()
+    baseline, records = _baseline(evidence), []
+    for point in evidence.readings("records")["point"].tolist():
+        try:
+            blocks = tags.where(point=point).arrays("tags")
+            records.append(found := afterpulsing(blocks, evidence.inputs, evidence.key(f"{point}"), baseline))
+            warnings += [f"At {found.count_rate:.3g} counts/s: {warning}" for warning in found.warnings]
+        except TooFewTagsError as error:
+            warnings.append(f"Record {point + 1} is left out. {error}")
+    sound = [(each.count_rate, each.probability) for each in records if each.probability is not None]
+    if len(sound) < 2:
+        raise PhotocalError(
+            f"fewer than two records give an afterpulse probability. {' '.join(warnings[-1:])}"
+        )
+    rates, probabilities = (list(column) for column in zip(*sound, strict=True))
+    line = rate_line(rates, probabilities, evidence.inputs, evidence.key("line"))
+    if line.misfit:
+        warnings.append(
+            f"The afterpulse probability is not linear in the count rate (χ² = {line.chi_squared:.1f} for "
+            f"{line.dof} degrees of freedom). {100 * line.misfit:.2g} % was added to each point's uncertainty."
+        )
+    # The records share the tagger's ticks, so a mean would not be better than the fullest one.
+    fullest = max((each for each in records if each.dead_time is not None), key=_short_gaps)
+    assert fullest.dead_time is not None
+    role, result = evidence.parameters["detector"], Result("Dead time and afterpulsing", warnings=warnings)
+    result.values = values = {
+        "dead_time": Quantity(fullest.dead_time, "s"),
+        "afterpulse_probability": Quantity(line.intercept, "1"),
+        "afterpulse_slope": Quantity(line.slope, "s"),
+        "covariance_s": float(covariance([line.intercept, line.slope])[0, 1]),
+        "highest_rate_cps": max(rates),
+        "points": [_point(each) for each in records],
+        "key": evidence.key("model"),
+        **light.logged(),
+    }
+    result.measurands = [
+        Measurand("Dead time", values["dead_time"], role, "dead_time"),
+        Measurand(
+            "Afterpulse probability at zero rate",
+            values["afterpulse_probability"],
+            role,
+            "afterpulse_probability",
+        ),
+        Measurand("Its slope with count rate", values["afterpulse_slope"], role, "afterpulse_slope"),
+    ]
+    result.tables = _tables(records, fullest.dead_time, line, baseline)
+    shown = min(records, key=lambda each: abs(math.log(each.count_rate / 1e5)))
+    result.figures = [delay_figure(shown), _figure(records, line)]
+    result.conditions = light.conditions() | {"Time tagger": evidence.describe("tagger")}
+    result.method = (
+        "The detector's pulses were time-tagged under steady light at each count rate. The dead time is the "
+        "edge at which gaps between counts begin. The afterpulse probability is the number of short gaps "
+        "beyond those that photons and dark counts explain, per count. A straight line in the count rate "
+        "was fitted to it by weighted least squares."
+    )
+    result.usage = [
+        f"At a count rate C up to {max(rates):.2g} counts/s, the fraction p₀ + s C of all counts are "
+        f"afterpulses. The covariance of p₀ and s is {values['covariance_s']:.2g} s."
+    ]
+    return result
+
+
+def _short_gaps(record: Afterpulsing) -> int:
+    return int(record.delays.short_gap_counts.sum())
+
+
+def _baseline(evidence: Evidence) -> Baseline:
+    start, end = evidence.parameters["baseline_from_ns"], evidence.parameters["baseline_to_ns"]
+    fastest = evidence.readings("tags").where(point=int(evidence.readings("records")["point"][-1]))
+    first = next((tags for tags in fastest.arrays("tags") if len(tags) > 100), np.zeros(2, np.int64))
+    dead_ns = int(np.diff(first).min()) // 1000
+    shift = dead_ns if dead_ns > _LONG_DEAD_TIME * start else 0
+    return Baseline(start + shift, end + shift * end // start)
+
+
+def _point(record: Afterpulsing) -> dict[str, Any]:
+    numbers = {"excess": record.excess, "afterpulse_probability": record.probability}
+    return {
+        "count_rate_cps": record.count_rate,
+        "events": record.events,
+        **{key: None if number is None else Quantity(number, "1") for key, number in numbers.items()},
+    }
+
+
+def _tables(
+    records: list[Afterpulsing], dead_time: Uncertain, line: RateLine, baseline: Baseline
+) -> list[Table]:
+    def percent(number: Uncertain | None) -> Cell:
+        return None if number is None else Quantity(100 * number, "%")
+
+    summary: list[list[Cell]] = [
+        ["Dead time", Quantity(1e9 * dead_time, "ns"), "ns"],
+        ["Afterpulse probability at zero rate, p₀", percent(line.intercept), "%"],
+        ["Its slope, s", percent(1e6 * line.slope), "% per 10⁶ counts/s"],
+    ]
+    columns = [Column("Count rate", "1/s", ".0f"), Column("Events", "", "d")]
+    columns += [Column("Afterpulse probability", "%"), Column("Excess", "%")]
+    rows: list[list[Cell]] = [
+        [each.count_rate, each.events, percent(each.probability), percent(each.excess)] for each in records
+    ]
+    note = (
+        f"The excess of the delay histogram over its baseline ({baseline}) is the estimate of Gerrits et al. "
+        "It counts afterpulses of afterpulses again, and grows with the rate even if there are none."
+    )
+    return [
+        Table(
+            "detector",
+            "Dead time and afterpulsing",
+            [Column("Quantity"), Column("Value"), Column("Unit")],
+            summary,
+        ),
+        Table("afterpulsing", "At each count rate", columns, rows, note),
+    ]
+
+
+def _figure(records: list[Afterpulsing], line: RateLine) -> Figure:
+    def points(label: str, numbers: list[Uncertain | None]) -> Series:
+        known = [(r.count_rate / 1000, n) for r, n in zip(records, numbers, strict=True) if n is not None]
+        return Series(
+            label,
+            "points",
+            [x for x, _ in known],
+            [100 * n.x for _, n in known],
+            [200 * n.u for _, n in known],
+        )
+
+    rates = np.linspace(0, records[-1].count_rate, 25)
+    fitted = [100 * line.at(rate) for rate in rates.tolist()]
+    series = [
+        points("Afterpulse probability", [each.probability for each in records]),
+        points("Excess", [each.excess for each in records]),
+        Series("Fitted line", "band", rates / 1000, [n.x for n in fitted], [2 * n.u for n in fitted]),
+    ]
+    return Figure(
+        "afterpulsing", "Afterpulsing (k = 2)", "Count rate (1000/s)", "Fraction of counts (%)", series
+    )

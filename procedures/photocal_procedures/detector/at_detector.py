@@ -1,0 +1,104 @@
+"""What the procedures that put light on the photon detector share."""
+
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
+
+from photocal.bench.operator import Prompt
+from photocal.bench.roles.detectors import PhotonDetector
+from photocal.errors import InputError
+from photocal.run.parameters import Choice, Text
+from photocal_procedures.detector.centring import CENTRING_TABLES, REACH, Centre, Centring
+from photocal_procedures.detector.exposure import Exposure
+from photocal_procedures.detector.photon_bench import PhotonBench
+
+_POLARIZATION = "polarization"
+_LEAST_GAIN = 1.1
+"""A rate that falls short is still measured if it is this much above the one before."""
+
+
+class AtDetector(PhotonBench):
+    tables: ClassVar = {**PhotonBench.tables, **CENTRING_TABLES}
+
+    detector = Text("Role of the detector", "dut")
+    joint = Choice("How a fibre meets the detector", "connector", ["connector", "splice", "direct"])
+
+    def prepare(self) -> None:
+        super().prepare()
+        device = self.role(self.detector, PhotonDetector)
+        self.light = Exposure(self, [self.detector])
+        self.mounted_at, diameter_um = device.mounted_at(), device.diameter_um()
+        self.centring: Centring | None = None
+        if self.mounted_at is not None:
+            if diameter_um is None:
+                raise InputError(
+                    f"`roles.{self.detector}.options.diameter_um` is missing; centring needs it."
+                )
+            self.use_stage(self.mounted_at, REACH * diameter_um)
+            self.centring = Centring(self, self.light, self.mounted_at, diameter_um)
+
+    def wants_best_polarization(self) -> bool:
+        return False
+
+    def to_detector(self) -> None:
+        self.go_dark()
+        if self.stage is not None and self.mounted_at is not None:
+            self.stage.move_to(*self.mounted_at)
+        elif self.move_fibre(self.detector, self.joint):
+            self.bench.operator.forget(_POLARIZATION)
+        self.working_dB = self.light.working_level()
+        if self.centring is not None:
+            self.centring.input_dB = self.working_dB
+        if self.wants_best_polarization():
+            self.maximize_counts()
+
+    def maximize_counts(self) -> None:
+        self.light.make_ready(self.working_dB)
+        self.shutter.open_shutter()
+        self.light.counter.start_counting(0.25, 100_000)  # keeps the counter's display alive
+        text = (
+            f"Light is on {self.detector}. Turn the polarization controller until the counter shows the most."
+        )
+        self.bench.operator.arrange(_POLARIZATION, Prompt(text, "maximize_counts"))
+        self.shutter.close_shutter()
+        self.light.counter.abort_counting()
+
+    def count_and_monitor(self) -> tuple[int, float]:
+        """Over the same gate, so that the laser's noise cancels."""
+        self.counter_gate = self.light.counter.start_counting(self.gate)
+        monitor_W = self.monitor.read_power()
+        self.light.admit(monitor_W)
+        return self.light.counter.fetch_counts()[0], monitor_W
+
+    def centre(self) -> Centre | None:
+        """None for a detector on a fibre."""
+        return None if self.centring is None else self.centring.centre()
+
+    def stand_at(self, centre: Centre | None) -> None:
+        if self.stage is not None and centre is not None:
+            self.stage.move_to(centre.x_mm, centre.y_mm)
+
+    def each_rate(self, rates_cps: Sequence[float]) -> Iterator[tuple[int, float, float]]:
+        """The number, the input attenuation and the rate of each point, as far as the detector can go."""
+        input_dB, reached = None, 0.0
+        for point, rate in enumerate(rates_cps):
+            found = self.block(f"approach {rate:g} counts/s", self._approach, rate, input_dB)
+            input_dB = float(found["input_dB"])
+            if float(found["rate_cps"]) > _LEAST_GAIN * reached:
+                reached = float(found["rate_cps"])
+                yield point, input_dB, reached
+            if found["short"]:
+                return
+
+    def _approach(self, rate_cps: float, from_dB: float | None) -> dict[str, float | str]:
+        self.stand_at(self.centring.latest if self.centring else None)
+        found = self.light.approach(rate_cps, self.darkest_dB if from_dB is None else from_dB)
+        if found["short"]:
+            self.warn(
+                f"The rates end at {found['rate_cps']:.3g} counts/s, not {rate_cps:g}: {found['short']}."
+            )
+        elif float(found["rate_cps"]) > 1.5 * rate_cps:
+            self.warn(
+                f"The input attenuator cannot dim the light to {rate_cps:g} counts/s, only to "
+                f"{found['rate_cps']:.3g}. Raise `attenuator_dB`."
+            )
+        return found

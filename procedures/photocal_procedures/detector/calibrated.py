@@ -1,0 +1,169 @@
+"""A step's raw readings of light, with their certificates applied."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from photocal.analysis.detection import equations
+from photocal.analysis.uncertain import Effect, Uncertain, exact
+from photocal.errors import PhotocalError
+from photocal.run.evidence import Evidence
+from photocal.session.reader import Readings
+from photocal_procedures.converter.certificates import VoltmeterCertificate
+from photocal_procedures.converter_gains import CalibratedConverter
+from photocal_procedures.detector.certificates import (
+    MeterCertificate,
+    Optics,
+    TrapCertificate,
+    WavemeterCertificate,
+)
+
+_POLARIZATION_TURN_DEG = 10.0
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """Output over monitor, from one block."""
+
+    number: Uncertain
+    """With the error of the attenuator's setting divided out; see `Calibrated.attenuator`."""
+    time: float
+    input_dB: float
+    monitor_range: float
+    setting: float
+    reading: float
+    """The reference's, less its dark reading."""
+
+
+class Calibrated:
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence, self._inputs, bench = evidence, evidence.inputs, evidence.bench
+        self.optics = bench.standard("optics", Optics)
+        self.monitor_certificate = bench.standard("monitor", MeterCertificate)
+        self.wavemeter = bench.standard("wavemeter", WavemeterCertificate)
+        log = evidence.readings("wavelength")
+        self._times = log["time"]
+        self.wavelengths_nm = np.array(
+            [self.wavemeter.corrected(each) for each in log["wavelength"].tolist()]
+        )
+        self.reference: str = evidence.parameters.get("reference", "")
+        self.is_trap = len(evidence.readings("trap")) > 0
+
+    @cached_property
+    def reference_certificate(self) -> MeterCertificate | TrapCertificate:
+        bench = self._evidence.bench
+        if self.is_trap:
+            return bench.standard(self.reference, TrapCertificate)
+        return bench.standard(self.reference, MeterCertificate)
+
+    @cached_property
+    def converter(self) -> CalibratedConverter:
+        options = self._evidence.bench.role(self.reference).options
+        return CalibratedConverter(self._evidence, options.get("converter", "trap_converter"))
+
+    @cached_property
+    def voltmeter(self) -> VoltmeterCertificate:
+        options = self._evidence.bench.role(self.reference).options
+        return self._evidence.bench.standard(options.get("voltmeter", "voltmeter"), VoltmeterCertificate)
+
+    @property
+    def reference_rows(self) -> Readings:
+        return self._evidence.readings("trap" if self.is_trap else "meter")
+
+    def wavelength(self, time: float) -> Uncertain:
+        """In nm."""
+        return float(np.interp(time, self._times, self.wavelengths_nm)) + self.wavemeter.error(self._inputs)
+
+    def monitor(self, reading_W: float, range_dBm: float, time: float) -> Uncertain:
+        """Equations 4 and 9. Its absolute calibration cancels between the ratio and the measurement."""
+        certificate, wavelength = self.monitor_certificate, self.wavelength(time)
+        certificate.require(wavelength.x)
+        nonlinearity = certificate.nonlinearity(range_dBm, self._inputs, equations.MONITOR_NONLINEARITY)
+        return reading_W / (nonlinearity * certificate.spectral_factor(wavelength, self._inputs))
+
+    def output(self, reading: float, setting: float, time: float) -> Uncertain:
+        """The power on the reference: equation 8 for a meter, 30 for a trap."""
+        certificate, inputs, wavelength = self.reference_certificate, self._inputs, self.wavelength(time)
+        certificate.require(wavelength.x)
+        if isinstance(certificate, TrapCertificate):
+            current = self.converter.current(self.voltmeter.voltage(reading, inputs), setting, time)
+            return current * math.copysign(1, current.x) / certificate.responsivity(wavelength, inputs)
+        nonlinearity = certificate.nonlinearity(setting, inputs, equations.METER_NONLINEARITY)
+        scale = certificate.calibration(inputs) * certificate.spectral_factor(wavelength, inputs)
+        return reading / (nonlinearity * scale)
+
+    def attenuator(self, set_at: float) -> Uncertain:
+        """What a fault costs: the attenuator was set anew. Readings under one setting share this factor."""
+        if len(self._settings) == 1:
+            return exact(1.0)
+        u = self.optics.attenuator_repeatability_dB * math.log(10) / 10
+        key = self._evidence.key(f"attenuator/{self._settings.index(set_at)}")
+        return 1 + self._inputs.error(key, u, equations.REPEATABILITY)
+
+    @cached_property
+    def _settings(self) -> list[float]:
+        tables = [self._evidence.readings(name) for name in ("meter", "trap", "counts")]
+        return sorted({time for rows in tables for time in rows["attenuator_set"].tolist()})
+
+    def ratios(self, part: str, noise: Effect = equations.RATIO_NOISE) -> list[Ratio]:
+        rows = self.reference_rows.where(part=part)
+        return [self._ratio(rows.where(block=block), noise) for block in rows.distinct("block")]
+
+    def _ratio(self, rows: Readings, noise: Effect) -> Ratio:
+        bright, dark = rows.where(lit=1), rows.where(lit=0)
+        monitor, reference = (bright[name] - dark[name].mean() for name in ("monitor", "reference"))
+        if not (monitor.min() > 0 and reference.mean()):
+            raise PhotocalError("a reading of the ratio shows no light above the dark. Use more light.")
+        # The dark readings are as noisy as the bright ones, and fewer.
+        scatter = float(np.std(reference / monitor, ddof=1) * monitor.mean() / abs(reference.mean()))
+        key = self._evidence.key(f"ratio/{rows['block'][0]}")
+        u = scatter * math.sqrt(1 / len(bright) + 1 / len(dark))
+        error = self._inputs.error(key, u, noise, len(bright) - 1)
+        time, reading = float(bright["time"].mean()), float(reference.mean())
+        input_dB, monitor_range, setting, set_at = (
+            float(rows[name][0])
+            for name in ("input_attenuation", "monitor_range", "reference_setting", "attenuator_set")
+        )
+        ratio = self.output(reading, setting, time) / self.monitor(float(monitor.mean()), monitor_range, time)
+        number = ratio * (1 + error) / self.attenuator(set_at)
+        return Ratio(number, time, input_dB, monitor_range, setting, reading)
+
+    def logged(self) -> dict[str, float]:
+        """The mean conditions, for a result's values."""
+        temperatures = self._evidence.readings("temperature")["temperature"]
+        means = {"wavelength_nm": float(self.wavelengths_nm.mean())}
+        return means | ({"temperature_C": float(temperatures.mean())} if temperatures.size else {})
+
+    def polarization_turn_deg(self) -> float | None:
+        """The largest angle on the Poincaré sphere between the mean state and one in the log."""
+        log = self._evidence.readings("polarization")
+        if not len(log):
+            return None
+        longitude, latitude = 2 * log["azimuth"], 2 * log["ellipticity"]
+        points = np.array(
+            [np.cos(longitude) * np.cos(latitude), np.sin(longitude) * np.cos(latitude), np.sin(latitude)]
+        )
+        mean = points.mean(axis=1)
+        return math.degrees(math.acos(np.clip((mean @ points).min() / np.linalg.norm(mean), -1, 1)))
+
+    def polarization_warnings(self) -> list[str]:
+        turn = self.polarization_turn_deg()
+        if turn is None or turn < _POLARIZATION_TURN_DEG:
+            return []
+        return [
+            f"The polarization moved by {turn:.0f}° on the Poincaré sphere during this step. "
+            "The budget has no term for that."
+        ]
+
+    def conditions(self) -> dict[str, str]:
+        evidence, nm = self._evidence, self.wavelengths_nm
+        found = {"Wavelength in vacuum": f"{nm.mean():.2f} nm ({nm.min():.2f} to {nm.max():.2f} nm)"}
+        if (celsius := evidence.readings("temperature")["temperature"]).size:
+            found["Temperature"] = f"{celsius.mean():.2f} °C ({celsius.min():.2f} to {celsius.max():.2f} °C)"
+        if (turn := self.polarization_turn_deg()) is not None:
+            found["Polarization"] = f"steady within {turn:.1f}° on the Poincaré sphere"
+        if self.reference:
+            found["Reference"] = evidence.describe(self.reference)
+        return found | {"Monitor": evidence.describe("monitor")}

@@ -1,0 +1,150 @@
+"""The standards of a photon-counting bench."""
+
+import itertools
+from typing import Annotated, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from photocal.analysis.detection import equations
+from photocal.analysis.uncertain import Effect, Inputs, Uncertain
+from photocal.bench.certificate import Certificate
+from photocal.bench.files import Section
+from photocal.errors import InputError
+
+Wavelength = Annotated[float, Field(ge=200, le=5000)]
+_SAME_RANGE_DB = 1.0
+
+
+class SpectralCertificate(Certificate):
+    """It holds near one wavelength, and its response changes linearly there (Table 1)."""
+
+    wavelength_nm: Wavelength
+    valid_within_nm: PositiveFloat
+    spectral_slope_per_nm: Annotated[float, Field(gt=-0.1, lt=0.1)] = 0.0
+    spectral_slope_u_per_nm: NonNegativeFloat = 0.0
+
+    def require(self, wavelength_nm: float) -> None:
+        if not abs(wavelength_nm - self.wavelength_nm) <= self.valid_within_nm:
+            raise InputError(
+                f"the light is at {wavelength_nm:.2f} nm, but certificate {self.certificate} holds only within "
+                f"{self.valid_within_nm:g} nm of {self.wavelength_nm:g} nm. Tune the laser, or enter a "
+                "certificate for this wavelength."
+            )
+
+    def spectral_factor(self, wavelength_nm: Uncertain, inputs: Inputs) -> Uncertain:
+        """Equations 6, 11, 13 and 34."""
+        error = inputs.error(self.input_key("slope"), self.spectral_slope_u_per_nm, equations.SPECTRAL_SLOPE)
+        return 1 + (self.spectral_slope_per_nm + error) * (wavelength_nm - self.wavelength_nm)
+
+
+class MeterRange(Section):
+    range_dBm: Annotated[float, Field(ge=-110, le=39)]
+    nonlinearity_percent: Annotated[float, Field(gt=-50, lt=50)] = 0.0
+    """How much more it reads on this range."""
+    u_percent: NonNegativeFloat
+
+
+class MeterCertificate(SpectralCertificate):
+    """The meter is set to `wavelength_nm`. A monitor needs no `calibration_factor`, which cancels."""
+
+    key = "optical-power-meter"
+    calibration_factor: PositiveFloat | None = None
+    """Reading over power."""
+    calibration_u_percent: PositiveFloat | None = None
+    ranges: Annotated[list[MeterRange], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.calibration_factor is None) != (self.calibration_u_percent is None):
+            raise ValueError("give both `calibration_factor` and `calibration_u_percent`, or neither.")
+        for low, high in itertools.pairwise(sorted(each.range_dBm for each in self.ranges)):
+            if high - low <= 2 * _SAME_RANGE_DB:
+                raise ValueError(f"two entries are for the range of {high:g} dBm.")
+        return self
+
+    def range(self, range_dBm: float) -> MeterRange:
+        for each in self.ranges:
+            if abs(each.range_dBm - range_dBm) <= _SAME_RANGE_DB:
+                return each
+        listed = ", ".join(f"{each.range_dBm:g}" for each in self.ranges)
+        raise InputError(
+            f"certificate {self.certificate} has no range of {range_dBm:.3g} dBm, only {listed}. "
+            "Add that range, or change the laser's power or `attenuator_dB`."
+        )
+
+    def nonlinearity(self, range_dBm: float, inputs: Inputs, effect: Effect) -> Uncertain:
+        found = self.range(range_dBm)
+        error = inputs.error(self.input_key(f"nonlinearity/{found.range_dBm:g}"), found.u_percent, effect)
+        return 1 + (found.nonlinearity_percent + error) / 100
+
+    def calibration(self, inputs: Inputs) -> Uncertain:
+        if self.calibration_factor is None or self.calibration_u_percent is None:
+            raise InputError(
+                f"certificate {self.certificate} needs a `calibration_factor` to be the reference."
+            )
+        u = self.calibration_u_percent / 100
+        return self.calibration_factor * (
+            1 + inputs.error(self.input_key("calibration"), u, equations.METER_CALIBRATION)
+        )
+
+
+class TrapCertificate(SpectralCertificate):
+    key = "trap-detector"
+    responsivity_A_per_W: PositiveFloat
+    responsivity_u_percent: PositiveFloat
+
+    def responsivity(self, wavelength_nm: Uncertain, inputs: Inputs) -> Uncertain:
+        """Equation 33."""
+        u = self.responsivity_u_percent / 100
+        error = inputs.error(self.input_key("responsivity"), u, equations.TRAP_RESPONSIVITY)
+        return self.responsivity_A_per_W * (1 + error) * self.spectral_factor(wavelength_nm, inputs)
+
+
+class WavemeterCertificate(Certificate):
+    key = "wavemeter"
+    correction_nm: float = 0.0
+    u_nm: PositiveFloat
+    range_nm: Annotated[list[Wavelength], Field(min_length=2, max_length=2)]
+
+    def corrected(self, reading_nm: float) -> float:
+        if not min(self.range_nm) <= reading_nm <= max(self.range_nm):
+            raise InputError(
+                f"the light is at {reading_nm:.2f} nm, but certificate {self.certificate} holds only from "
+                f"{min(self.range_nm):g} to {max(self.range_nm):g} nm."
+            )
+        return reading_nm + self.correction_nm
+
+    def error(self, inputs: Inputs) -> Uncertain:
+        return inputs.error(self.input_key("wavelength"), self.u_nm, equations.WAVELENGTH)
+
+
+class Optics(Certificate):
+    """What the laboratory knows of its own splitter, fibre and focusing optics."""
+
+    key = "photon-optics"
+    largest_ratio: Annotated[float, Field(gt=0, le=1000)]
+    """Output over monitor with the attenuator at 0 dB, at most. The detector's safety rests on it."""
+    ratio_stability_u_percent: NonNegativeFloat
+    attenuator_repeatability_dB: NonNegativeFloat
+    fibre_index: Annotated[float, Field(ge=1, le=4)] | None = None
+    fibre_end_u: NonNegativeFloat | None = None
+    beam_diameter_um: PositiveFloat | None = None
+    reflection_u_percent: NonNegativeFloat | None = None
+    collection_u_percent: NonNegativeFloat | None = None
+    alignment_u_percent: NonNegativeFloat | None = None
+
+    def stated(self, key: str) -> float:
+        """A figure that only one kind of coupling needs."""
+        value: float | None = getattr(self, key)
+        if value is None:
+            raise InputError(f"`standards.optics.{key}` is missing, and this coupling needs it.")
+        return value
+
+    def factor(self, key: str, effect: Effect, inputs: Inputs) -> Uncertain:
+        """1, with the uncertainty in per cent that `key` states."""
+        return 1 + inputs.error(self.input_key(key), self.stated(key) / 100, effect)
+
+    def fibre_end(self, inputs: Inputs) -> Uncertain:
+        """The power inside the fibre over the power that leaves it: eta_f of equation 1."""
+        error = inputs.error(self.input_key("fibre end"), self.stated("fibre_end_u"), equations.FIBRE_END)
+        return 1 / equations.end_transmittance(self.stated("fibre_index")) + error

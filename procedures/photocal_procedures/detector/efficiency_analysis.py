@@ -1,0 +1,175 @@
+"""From the gates of a `spd-efficiency` step to the efficiency at each rate (equations 1 to 44)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from photocal.analysis.detection import equations
+from photocal.analysis.detection.equations import AfterpulseModel, count_variance, incident_photons
+from photocal.analysis.uncertain import Uncertain, exact, total, weighted_sum
+from photocal.errors import PhotocalError
+from photocal.run.evidence import Evidence
+from photocal.session.reader import Readings
+from photocal_procedures.detector.afterpulsing_analysis import afterpulse_model
+from photocal_procedures.detector.calibrated import Calibrated
+from photocal_procedures.detector.ratio_analysis import relative_ratio
+
+_BEYOND_AFTERPULSING = 1.25
+"""Two approaches to one rate differ a little, and the dark rate comes on top."""
+
+
+@dataclass(frozen=True)
+class Single:
+    """One block, which is what the paper calls a measurement."""
+
+    rate: float
+    efficiency: float
+    u_counting: float
+    """Relative, with the afterpulse correction's."""
+    monitor_range: float
+
+
+@dataclass(frozen=True)
+class Point:
+    rate: float
+    dark_rate: float
+    lit_s: float
+    photons: Uncertain
+    efficiency: Uncertain
+    singles: list[Single]
+
+
+class Measurement:
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence, self._inputs, self._parameters = evidence, evidence.inputs, evidence.parameters
+        self.light = light = Calibrated(evidence)
+        self.before, self.after = light.ratios("before"), light.ratios("after")
+        self.ratio_before, self.ratio_after = (
+            total(each.number for each in ratios) / len(ratios) for ratios in (self.before, self.after)
+        )
+        self.drift = self.ratio_after / self.ratio_before - 1
+        self.afterpulses, self.tagged_dead_time = AfterpulseModel(exact(0.0), exact(0.0)), None
+        self._highest_rate = math.inf
+        if name := self._parameters["afterpulsing"]:
+            values = evidence.earlier(name)
+            self.afterpulses = afterpulse_model(values, evidence.inputs)
+            self.tagged_dead_time, self._highest_rate = values["dead_time"].number, values["highest_rate_cps"]
+        self.has_fibre_end = not light.is_trap and self._parameters["joint"] != "direct"
+        self._delivery = self._delivered()
+        self._centres = evidence.readings("centres")
+        self._monitor_noise = self._noise_of_monitor()
+        counts = evidence.readings("counts")
+        self.points = [self._point(point, counts.where(point=point)) for point in counts.distinct("point")]
+
+    def _delivered(self) -> Uncertain:
+        """The power on the detector's active area, over that which the reference would get."""
+        optics, inputs = self.light.optics, self._inputs
+        if not self.light.is_trap:
+            return optics.fibre_end(inputs) if self.has_fibre_end else exact(1.0)
+        share = optics.factor("collection_u_percent", equations.COLLECTION, inputs)
+        if name := self._parameters["beam_profile"]:
+            share *= 1 - self._evidence.earlier(name)["fraction_outside"].number
+        return share / optics.factor("reflection_u_percent", equations.REFLECTION, inputs)
+
+    def _ratio(self, time: float, input_dB: float, set_at: float) -> Uncertain:
+        """Equations 7 and 29, on the straight line from the ratio before to the ratio after."""
+        start, end = (float(np.mean([each.time for each in part])) for part in (self.before, self.after))
+        ratio = self.ratio_before + (self.ratio_after - self.ratio_before) * ((time - start) / (end - start))
+        # It may have taken any other way between the two.
+        u_drift = abs(self.drift.x) / math.sqrt(12)
+        ratio *= 1 + self._inputs.error(self._evidence.key("drift"), u_drift, equations.RATIO_DRIFT)
+        if name := self._parameters["ratio_stability"]:
+            ratio *= relative_ratio(self._evidence.earlier(name), input_dB)
+        else:
+            ratio *= self.light.optics.factor(
+                "ratio_stability_u_percent", equations.STATED_STABILITY, self._inputs
+            )
+        return ratio * self.light.attenuator(set_at)
+
+    def _response(self, time: float, place_mm: tuple[float, float]) -> Uncertain:
+        """Where the beam stood, over the response at the centre. The centre moves between two centrings."""
+        if not self.light.is_trap:
+            return exact(1.0)
+        if not (name := self._parameters["response_map"]):
+            return self.light.optics.factor("alignment_u_percent", equations.ALIGNMENT, self._inputs)
+        known, centres, response = self._evidence.earlier(name), self._centres, exact(1.0)
+        for axis, place, gradient in zip("xy", place_mm, known["gradient_per_um"], strict=True):
+            offset_um = 1000 * (place - float(np.interp(time, centres["time"], centres[axis])))
+            u_centre_um = 1000 * float(centres[f"u_{axis}"].mean())
+            terms = {
+                "gradient": known["u_gradient_per_um"] * offset_um,
+                "centre": math.hypot(gradient, known["u_gradient_per_um"]) * u_centre_um,
+            }
+            errors = (
+                self._inputs.error(self._evidence.key(f"{term} {axis}"), u, equations.ALIGNMENT)
+                for term, u in terms.items()
+            )
+            response += gradient * offset_um + total(errors)
+        return response
+
+    def _noise_of_monitor(self) -> dict[float, tuple[float, int]]:
+        """By range: the standard deviation of one reading, from the darks, and its degrees of freedom."""
+        darks = self._evidence.readings("darks")
+        steps = {
+            each: np.diff(darks.where(monitor_range=each)["monitor"])
+            for each in darks.distinct("monitor_range")
+        }
+        return {
+            each: (math.sqrt(np.mean(step**2) / 2), step.size) for each, step in steps.items() if step.size
+        }
+
+    def _photons(self, lit: Readings, dark: Readings) -> Uncertain:
+        time, range_dBm = float(lit["time"].mean()), float(lit["monitor_range"][0])
+        reading = float(lit["monitor"].mean() - dark["monitor"].mean())
+        if not reading > 0:
+            raise PhotocalError("the monitor shows no light above its dark reading. Raise `attenuator_dB`.")
+        monitor = self.light.monitor(reading, range_dBm, time)
+        if range_dBm in self._monitor_noise:
+            noise, dof = self._monitor_noise[range_dBm]
+            u, key = noise / reading * math.sqrt(1 / len(lit) + 1 / len(dark)), self._evidence.key("monitor")
+            monitor *= 1 + self._inputs.error(
+                f"{key}/{lit['block'][0]}", u, equations.MONITOR_NOISE, dof, f"{key}/{range_dBm:g} dBm"
+            )
+        ratio = self._ratio(time, float(lit["input_attenuation"][0]), float(lit["attenuator_set"][0]))
+        response = self._response(time, (float(lit["x"][0]), float(lit["y"][0])))
+        return incident_photons(monitor, ratio * self._delivery, self.light.wavelength(time)) * response
+
+    def _rate(self, rows: Readings) -> tuple[float, float]:
+        """With its standard uncertainty."""
+        counts, seconds = float(rows["counts"].sum()), float(rows["gate"].sum())
+        rate, dead_time = (
+            counts / seconds,
+            self.tagged_dead_time.x if self.tagged_dead_time is not None else 0.0,
+        )
+        return rate, math.sqrt(
+            count_variance(counts, rate, self.afterpulses.probability(rate).x, dead_time)
+        ) / seconds
+
+    def _point(self, point: int, rows: Readings) -> Point:
+        darks = self._evidence.readings("darks").where(point=point)
+        photons, seconds, singles = [], [], []
+        for block in rows.distinct("block"):
+            lit, own = rows.where(block=block), darks.where(block=block)
+            dark = own if len(own) else darks
+            photons.append(self._photons(lit, dark))
+            seconds.append(float(lit["gate"].sum()))
+            (rate, u), (dark_rate, u_dark) = self._rate(lit), self._rate(dark)
+            net = self.afterpulses.photon_counts(exact(rate), exact(dark_rate))
+            u_net = math.hypot(u, u_dark, net.u) / max(abs(net.x), u)
+            singles.append(Single(rate, net.x / photons[-1].x, u_net, float(lit["monitor_range"][0])))
+        (rate, u), (dark_rate, u_dark) = self._rate(rows), self._rate(darks)
+        if rate > _BEYOND_AFTERPULSING * self._highest_rate:
+            raise PhotocalError(
+                f"the afterpulse probability is known up to {self._highest_rate:.3g} counts/s, but is needed "
+                f"at {rate:.3g}. Measure it there, or lower `rates_cps`."
+            )
+        key = self._evidence.key(f"point {point}")
+        net = self.afterpulses.photon_counts(
+            rate + self._inputs.error(f"{key}/counts", u, equations.COUNTING),
+            dark_rate + self._inputs.error(f"{key}/dark counts", u_dark, equations.COUNTING),
+        )
+        if not net.x > 0:
+            raise PhotocalError(f"at {rate:.3g} counts/s the detector counted no more than in the dark.")
+        flux = weighted_sum(np.array(seconds) / sum(seconds), photons)
+        return Point(rate, dark_rate, sum(seconds), flux, net / flux, singles)

@@ -1,0 +1,131 @@
+"""Lets light onto the photon detector, and never more than the bench file allows."""
+
+import math
+from collections.abc import Sequence
+
+from photocal.analysis.detection.equations import photon_rate
+from photocal.bench.bench import Bench
+from photocal.bench.roles.counting import Counter
+from photocal.bench.roles.detectors import FluxLimits, PhotonDetector
+from photocal.errors import RetakeError
+from photocal_procedures.detector.photon_bench import PhotonBench
+
+_WORKING_FLUX = 1e6
+"""Photons per second for centring and for setting the polarization, by the bound on the ratio."""
+_SHARE_OF_LIMIT = 0.9
+_LARGEST_STEP_DB = 6.0
+_CLOSE_ENOUGH_DB = 0.15
+_MOST_STEPS = 30
+_LEAST_LIVE = 0.5
+"""A detector that loses more of its counts to dead time is taken no further."""
+
+
+def detector_roles(bench: Bench) -> list[str]:
+    return [role for role, driver in bench.drivers.items() if isinstance(driver, PhotonDetector)]
+
+
+def is_brighter(counts: int, dark_counts: int) -> bool:
+    return counts - dark_counts > 6 * math.sqrt(counts + dark_counts + 1)
+
+
+class Exposure:
+    """Each new setting is first measured by the monitor alone, with the beam blocked behind the splitter."""
+
+    def __init__(self, procedure: PhotonBench, roles: Sequence[str]) -> None:
+        self._procedure, self._detectors = procedure, [procedure.role(role, PhotonDetector) for role in roles]
+        self.counter = procedure.role("counter", Counter)
+        limits = [procedure.bench.limits[role] for role in roles]
+        self._limit = min(each.max_photons_per_s for each in limits if isinstance(each, FluxLimits))
+        self._lowest_dB: float = getattr(
+            procedure.bench.limits["input_attenuator"], "min_attenuation_dB", 0.0
+        )
+
+    def flux(self, monitor_W: float) -> float:
+        """At most."""
+        return photon_rate(max(monitor_W, 0.0) * self._procedure.largest_ratio, self._procedure.wavelength_nm)
+
+    def admit(self, monitor_W: float) -> None:
+        for detector in self._detectors:
+            detector.admit(self.flux(monitor_W))
+
+    def _preview(self, input_dB: float) -> float:
+        """The monitor's power at this setting. Leaves the shutter closed and the output blocked."""
+        bench = self._procedure
+        bench.shutter.close_shutter()
+        bench.output.close_shutter()
+        bench.dim(input_dB)
+        bench.shutter.open_shutter()
+        monitor_W = bench.glance()
+        bench.shutter.close_shutter()
+        return monitor_W
+
+    def make_ready(self, input_dB: float) -> float:
+        """From now on the shutter alone holds this light back. Gives the monitor's power."""
+        self.admit(monitor_W := self._preview(input_dB))
+        self._procedure.output.open_shutter()
+        return monitor_W
+
+    def working_level(self) -> float:
+        """A setting at which any detector counts well, found with no light on it."""
+        wanted, input_dB = min(_WORKING_FLUX, self._limit / 2), self._procedure.darkest_dB
+        for _ in range(_MOST_STEPS):
+            flux = self.flux(self._preview(input_dB))
+            step_dB = min(10 * math.log10(wanted / flux), 20.0) if flux else 20.0
+            if step_dB < 1 or input_dB == self._lowest_dB:
+                break
+            input_dB = max(round(input_dB - step_dB, 2), self._lowest_dB)
+        return input_dB
+
+    def count(self, gate_s: float) -> int:
+        self.counter.start_counting(gate_s)
+        return self.counter.fetch_counts()[0]
+
+    def dark_and_bright(self, gate_s: float) -> tuple[int, int]:
+        dark = self.count(gate_s)
+        self._procedure.shutter.open_shutter()
+        bright = self.count(gate_s)
+        self._procedure.shutter.close_shutter()
+        return dark, bright
+
+    def sees_light(self) -> bool:
+        """Tried at a harmless level. Leaves the output blocked."""
+        self.make_ready(self.working_level())
+        dark, bright = self.dark_and_bright(0.5)
+        self._procedure.output.close_shutter()
+        return is_brighter(bright, dark)
+
+    def approach(self, rate_cps: float, from_dB: float) -> dict[str, float | str]:
+        """Comes from the dark side to this rate above the dark rate.
+
+        Gives the setting, the rate there, and why that falls short, if it does.
+        """
+        input_dB, best_response = from_dB, 0.0
+        for _ in range(_MOST_STEPS):
+            flux = self.flux(self.make_ready(input_dB))
+            gate_s = min(max(5000 / rate_cps, 0.1), 5.0)
+            dark, bright = self.dark_and_bright(gate_s)
+            found, seen = (bright - dark) / gate_s, is_brighter(bright, dark)
+            step_dB = 10 * math.log10(rate_cps / found) if seen else _LARGEST_STEP_DB
+            room_dB = 10 * math.log10(_SHARE_OF_LIMIT * self._limit / flux) if flux else _LARGEST_STEP_DB
+            response = found / flux if seen and flux else 0.0
+            if step_dB < _CLOSE_ENOUGH_DB:
+                short = ""
+            elif seen and response < _LEAST_LIVE * best_response:
+                short = "the detector saturates"
+            elif room_dB < _CLOSE_ENOUGH_DB:
+                short = "more light would exceed `max_photons_per_s`"
+            elif input_dB == self._lowest_dB:
+                short = "the input attenuator is at its end"
+            else:
+                best_response = max(best_response, response)
+                step_dB = min(step_dB, room_dB, _LARGEST_STEP_DB)
+                input_dB = max(round(input_dB - step_dB, 2), self._lowest_dB)
+                continue
+            if seen:
+                return {"input_dB": input_dB, "rate_cps": found, "short": short}
+            break
+        self._procedure.ask_again()
+        raise RetakeError(
+            f"the count rate does not follow the light towards {rate_cps:g} counts/s. Check that the detector "
+            "is on and in the beam, and the counter's `channel` and `threshold_V`."
+        )

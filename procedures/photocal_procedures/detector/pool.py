@@ -1,0 +1,78 @@
+"""Several runs on one detector, combined by linear pool (Gerrits et al., Table 6)."""
+
+from photocal.analysis.comparison.pool import linear_pool, pooled
+from photocal.analysis.figure import Figure, Series
+from photocal.analysis.result import Cell, Column, Quantity, Result, Table
+from photocal.errors import InputError, PhotocalError
+from photocal.run.evidence import Evidence
+from photocal.run.parameters import Text, Texts
+from photocal.run.procedure import BenchProcedure
+from photocal_procedures.detector.efficiency import DetectionEfficiency
+from photocal_procedures.detector.efficiency_result import efficiency_measurands, rate_text
+
+_SAME_WAVELENGTH_NM = 2.0
+
+
+def analyse_pool(evidence: Evidence) -> Result:
+    names = evidence.parameters["runs"]
+    runs = [evidence.earlier(name) for name in names]
+    wavelengths = [run["wavelength_nm"] for run in runs]
+    if max(wavelengths) - min(wavelengths) > _SAME_WAVELENGTH_NM:
+        raise PhotocalError(
+            f"the runs are at {min(wavelengths):.1f} to {max(wavelengths):.1f} nm, and cannot be pooled."
+        )
+    by_rate = [{each.beside["count_rate_cps"]: each for each in run["efficiency"]} for run in runs]
+    efficiencies, rows = [], list[list[Cell]]()
+    for rate in [rate for rate in by_rate[0] if all(rate in run for run in by_rate)]:
+        each = [run[rate] for run in by_rate]
+        low, high = linear_pool([q.value for q in each], [q.u for q in each]).interval95
+        number = pooled([q.number for q in each], evidence.inputs, evidence.key(f"{rate:g}"))
+        efficiencies.append(Quantity(number, "1", {"count_rate_cps": rate, "low95": low, "high95": high}))
+        rows.append([rate_text(rate), efficiencies[-1], low, high, 200 * number.u / number.x])
+    wavelength_nm = sum(wavelengths) / len(runs)
+    result = Result(f"Detection efficiency from {len(runs)} runs")
+    result.values = {"efficiency": efficiencies, "wavelength_nm": wavelength_nm}
+    result.measurands = efficiency_measurands(efficiencies, evidence.parameters["detector"])
+    columns = [Column("Count rate", "1/s"), Column("Efficiency"), Column("95 % from", "", ".4f")]
+    columns += [Column("to", "", ".4f"), Column("Relative U (k = 2)", "%", ".2f")]
+    result.tables = [Table("pool", "Linear pool of the runs", columns, rows)]
+    last, places = efficiencies[-1], list(range(len(runs)))
+    each = [run[last.beside["count_rate_cps"]] for run in by_rate]
+    series = [
+        Series("Runs", "points", places, [q.value for q in each], [2 * q.u for q in each]),
+        Series("Pool", "band", [-0.5, len(runs) - 0.5], [last.value] * 2, [2 * last.u] * 2),
+    ]
+    title = f"Efficiency at {rate_text(last.beside['count_rate_cps'])} counts/s (k = 2)"
+    result.figures = [Figure("runs", title, "Run", "Detection efficiency", series, categories=names)]
+    result.conditions = {"Wavelength in vacuum": f"{wavelength_nm:.2f} nm", "Runs": ", ".join(names)}
+    result.method = (
+        "The runs were combined by linear pool, an equal mixture of their distributions. Its uncertainty "
+        "holds that of a single run and the spread between runs, and does not fall as runs are added."
+    )
+    return result
+
+
+class Pool(BenchProcedure):
+    key = "spd-pool"
+    analysis = analyse_pool
+
+    detector = Text("Role of the detector", "dut")
+    runs = Texts("Steps, or standards from sessions, that measured its efficiency")
+
+    def prepare(self) -> None:
+        if len(set(self.runs)) < max(len(self.runs), 2):
+            raise InputError("`runs` needs two or more names, each once.")
+        serial, joints = self.bench.config.role(self.detector).serial, set()
+        for name in self.runs:
+            parameters = self.plan.earlier(name, DetectionEfficiency.key)
+            then = self.plan.earlier_bench(name).role(parameters["detector"])
+            if then.serial != serial or (serial is None and parameters["detector"] != self.detector):
+                raise InputError(f"`{name}` measured another detector than {self.detector}.")
+            joints.add(parameters["joint"])
+        if len(joints) > 1:
+            raise InputError(
+                f"the runs differ in `joint` ({', '.join(sorted(joints))}), and so in what they measure."
+            )
+
+    def execute(self) -> None:
+        """It measures nothing."""

@@ -1,0 +1,131 @@
+"""How the ratio changes as the input is dimmed, and whether the meters' ranges agree with their certificates."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from statistics import stdev
+from typing import Any
+
+import numpy as np
+
+from photocal.analysis.detection.equations import RATIO_STABILITY
+from photocal.analysis.figure import Figure, Series
+from photocal.analysis.result import Cell, Check, Column, Quantity, Result, Table
+from photocal.analysis.uncertain import Uncertain, coverage_factor, degrees_of_freedom, exact, total
+from photocal.run.evidence import Evidence
+from photocal_procedures.detector.calibrated import Calibrated, Ratio
+
+DIM_SETTINGS = 3
+"""The mean of so many, the dimmest, stands for the ratio at single-photon level."""
+_STEP_LEVEL = 0.9999
+
+
+def relative_ratio(stability: Mapping[str, Any], input_dB: float) -> Uncertain:
+    """The ratio at this input attenuation over that at the first, from the values of a `spd-ratio` step."""
+    settings = [each.beside["input_attenuation_dB"] for each in stability["relative"]][: 1 - DIM_SETTINGS]
+    numbers: list[Uncertain] = [each.number for each in stability["relative"][:-DIM_SETTINGS]]
+    numbers.append(stability["relative_when_dim"].number)
+    place = float(np.interp(input_dB, settings, range(len(settings))))
+    low = min(math.floor(place), len(settings) - 2)
+    return numbers[low] + (numbers[low + 1] - numbers[low]) * (place - low)
+
+
+def analyse_ratio(evidence: Evidence) -> Result:
+    light = Calibrated(evidence)
+    own = light.ratios("own", RATIO_STABILITY)
+    held = {each.input_dB: each for each in light.ratios("held", RATIO_STABILITY)}
+    # Each link of this chain compares two readings on the same ranges.
+    relative = [exact(1.0)]
+    for before, now in itertools.pairwise(own):
+        relative.append(relative[-1] * held.get(now.input_dB, now).number / before.number)
+    dim = relative[-DIM_SETTINGS:]
+    spread = stdev(each.x for each in dim)
+    beyond = evidence.inputs.error(evidence.key("dim"), spread, RATIO_STABILITY, DIM_SETTINGS - 1)
+    when_dim = total(dim) / DIM_SETTINGS + beyond
+    steps = {
+        each.input_dB: each.number / held[each.input_dB].number - 1 for each in own if each.input_dB in held
+    }
+
+    result = Result("Output-to-monitor ratio", conditions=light.conditions())
+    result.values = {
+        "ratio": Quantity(own[0].number, "1"),
+        "relative": [
+            Quantity(number, "1", {"input_attenuation_dB": each.input_dB})
+            for each, number in zip(own, relative, strict=True)
+        ],
+        "relative_when_dim": Quantity(when_dim, "1"),
+        "range_steps": [Quantity(step, "1", {"input_attenuation_dB": dB}) for dB, step in steps.items()],
+        **light.logged(),
+    }
+    result.checks = [_bound_check(evidence, light, own[0]), *(_step_check(*each) for each in steps.items())]
+    stated = light.optics.ratio_stability_u_percent / 100
+    if abs(when_dim.x - 1) > 4 * math.hypot(stated, when_dim.u):
+        result.warnings.append(
+            f"The ratio changes by {100 * (when_dim.x - 1):+.2f} % as the input is dimmed, far more than "
+            "`ratio_stability_u_percent`. The correction assumes that the reference is linear within a range."
+        )
+    result.tables = [_table(own, relative, steps, when_dim, light.is_trap)]
+    result.figures = [_figure(own, relative)]
+    result.method = (
+        "The output and the monitor were read together, between dark readings, at each input attenuation. "
+        "Wherever a range changed, the same light was read on the old range and on the new, so that the "
+        "change of the ratio is free of the steps between ranges."
+    )
+    return result
+
+
+def _bound_check(evidence: Evidence, light: Calibrated, first: Ratio) -> Check:
+    bound = light.optics.largest_ratio * 10 ** (-evidence.parameters["attenuator_dB"] / 10)
+    inside = 1.0 if light.is_trap else light.optics.fibre_end(evidence.inputs).x
+    found = first.number.x * inside
+    detail = (
+        f"{found:.3g} reaches the output; `largest_ratio`, on which the flux limit rests, allows {bound:.3g}."
+    )
+    return Check("Ratio within its bound", found <= bound, detail)
+
+
+def _step_check(input_dB: float, step: Uncertain) -> Check:
+    limit = coverage_factor(degrees_of_freedom(step), _STEP_LEVEL) * step.u
+    detail = f"the ratio steps by {100 * step.x:+.3f} %; the certificates explain ±{100 * limit:.3f} %."
+    return Check(f"Range change at {input_dB:g} dB", abs(step.x) <= limit, detail)
+
+
+def _table(
+    own: list[Ratio], relative: list[Uncertain], steps: dict[float, Uncertain], dim: Uncertain, is_trap: bool
+) -> Table:
+    columns = [
+        Column("Input attenuation", "dB"),
+        Column("Monitor's range", "dBm", ".3g"),
+        Column("Trap's gain", "V/A", ".0e") if is_trap else Column("Reference's range", "dBm", ".3g"),
+        Column("Change of the ratio", "%", ".3f"),
+        Column("u", "%", ".3f"),
+        Column("Step at the range change", "%", ".3f"),
+    ]
+    rows: list[list[Cell]] = [
+        [
+            each.input_dB,
+            each.monitor_range,
+            each.setting,
+            100 * (number.x - 1),
+            100 * number.u,
+            100 * steps[each.input_dB].x if each.input_dB in steps else None,
+        ]
+        for each, number in zip(own, relative, strict=True)
+    ]
+    note = (
+        f"The ratio is {own[0].number.x:.5g} at {own[0].input_dB:g} dB. At single-photon level it is taken "
+        f"to differ from that by {100 * (dim.x - 1):+.3f} %, with u = {100 * dim.u:.3f} %."
+    )
+    return Table("ratio", "Ratio against input attenuation", columns, rows, note)
+
+
+def _figure(own: list[Ratio], relative: list[Uncertain]) -> Figure:
+    settings = [each.input_dB for each in own]
+    series = [
+        Series(label, "points", x, [100 * (n.x - 1) for n in numbers], [200 * n.u for n in numbers])
+        for label, x, numbers in (
+            ("Ranges joined by measurement", settings, relative),
+            ("By their certificates", [dB + 0.3 for dB in settings], [r.number / own[0].number for r in own]),
+        )
+    ]
+    return Figure("ratio", "Change of the ratio (k = 2)", "Input attenuation (dB)", "Change (%)", series)

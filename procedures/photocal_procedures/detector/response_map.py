@@ -1,0 +1,109 @@
+"""A free-space detector's response over its area (Gerrits et al., section 4.3)."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from photocal.analysis.detection.response import central_response, nonuniformity
+from photocal.analysis.figure import Map
+from photocal.analysis.result import Column, Result, Table
+from photocal.errors import InputError, PhotocalError
+from photocal.run.evidence import Evidence
+from photocal.run.parameters import Number
+from photocal.run.procedure import LivePlot
+from photocal_procedures.detector.at_detector import AtDetector
+from photocal_procedures.detector.calibrated import Calibrated
+from photocal_procedures.detector.centring import CENTRING_S, Centre
+
+_CIRCLES = (2, 4, 6)
+"""The diameters, in steps, within which the scatter is given. The largest carries the plane."""
+
+
+def analyse_map(evidence: Evidence) -> Result:
+    light, step = Calibrated(evidence), evidence.parameters["step_um"]
+    lit, dark = evidence.readings("map"), evidence.readings("darks")
+    row = np.searchsorted(dark["block"], lit["block"])
+    response = (lit["counts"] - dark["counts"][row]) / (lit["monitor"] - dark["monitor"][row])
+    x, y = lit["column"] * step, lit["row"] * step
+    centre = central_response(x, y, response, _CIRCLES[-1] * step, step)
+    if not (centre.level > 0 and centre.u_gradient * step < 0.1):
+        raise PhotocalError("the middle of the map is not on a plateau. Lower `step_um`, or check the focus.")
+    scatter = {circle * step: nonuniformity(x, y, response, circle * step) for circle in _CIRCLES}
+    result = Result("Response over the detector's area", item=evidence.parameters["detector"])
+    result.values = {
+        "gradient_per_um": list(centre.gradient),
+        "u_gradient_per_um": centre.u_gradient,
+        "nonuniformity": [{"diameter_um": diameter, "sd": sd} for diameter, sd in scatter.items()],
+        **light.logged(),
+    }
+    note = (
+        f"Across the centre the response slopes by {100 * centre.gradient[0]:+.3f} % per µm in x and "
+        f"{100 * centre.gradient[1]:+.3f} % in y; locally by up to {100 * centre.u_gradient:.3f} % more or less."
+    )
+    columns = [Column("Within a diameter of", "µm"), Column("Standard deviation", "%", ".2f")]
+    rows = [[diameter, 100 * sd] for diameter, sd in scatter.items()]
+    result.tables = [Table("uniformity", "Uniformity about the centre", columns, rows, note)]
+    axis = np.unique(x)
+    relative = (response / centre.level).reshape(len(axis), len(axis))
+    result.figures = [
+        Map("response", "Response map", "x (µm)", "y (µm)", "Relative response", axis, axis, relative)
+    ]
+    result.conditions = light.conditions()
+    result.method = (
+        f"The detector was centred between its edges and moved through the focus in steps of {step:g} µm. "
+        "Counts and monitor were read together, and each row has its own dark reading."
+    )
+    return result
+
+
+class ResponseMap(AtDetector):
+    key = "spd-response-map"
+    analysis = analyse_map
+    tables: ClassVar = {
+        **AtDetector.tables,
+        "map": {"column": "count", "row": "count", "x": "mm", "y": "mm", "counts": "count", "monitor": "W"},
+        "darks": {"counts": "count", "monitor": "W"},
+    }
+    live_plot = LivePlot("map", "x", "y", colour="counts", title="Response")
+
+    gate_s = Number("Length of one reading", 1, 0.1, 10, "s")
+    step_um = Number("Step", 10, 0.5, 5000, "µm")
+    width_um = Number("Width of the map", 200, 3, 50_000, "µm")
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.mounted_at is None:
+            raise InputError(
+                f"`roles.{self.detector}.options.position_mm` is missing, so it is not on the stage."
+            )
+        self.reach = math.floor(self.width_um / self.step_um / 2 + 1e-9)
+        if not _CIRCLES[-1] // 2 <= self.reach <= 200:
+            raise InputError(f"`width_um` must be {_CIRCLES[-1]} to 400 times `step_um`.")
+        self.use_stage(self.mounted_at, self.width_um)
+
+    def duration_s(self) -> float:
+        side = 2 * self.reach + 1
+        return 30 + 2 * CENTRING_S + side * ((side + 1) * (self.gate_s + 0.4) + 2)
+
+    def execute(self) -> None:
+        with self.setup(self.set_up), self.setup(self.to_detector):
+            centre = self.centre()
+            assert centre is not None
+            for row in range(-self.reach, self.reach + 1):
+                self.block(f"row {row}", self.scan_row, centre, row)
+        self.close_log()
+
+    def scan_row(self, centre: Centre, row: int) -> None:
+        assert self.stage is not None
+        self.log_conditions()
+        self.fix_monitor_range(self.light.make_ready(self.working_dB))
+        counts, monitor = self.count_and_monitor()
+        self.record("darks", counts=counts, monitor=monitor)
+        self.shutter.open_shutter()
+        y = round(centre.y_mm + row * self.step_um / 1000, 4)
+        for column in range(-self.reach, self.reach + 1):
+            self.stage.move_to(x := round(centre.x_mm + column * self.step_um / 1000, 4), y)
+            counts, monitor = self.count_and_monitor()
+            self.record("map", column=column, row=row, x=x, y=y, counts=counts, monitor=monitor)
+        self.shutter.close_shutter()

@@ -1,0 +1,101 @@
+"""The Allan deviation of the laser's power and of the ratio (Gerrits et al., section 2.5)."""
+
+import math
+
+import numpy as np
+
+from photocal.analysis.allan import allan_deviation
+from photocal.analysis.figure import Figure, Floats, Series
+from photocal.analysis.result import Column, Result, Table
+from photocal.errors import InputError, PhotocalError
+from photocal.run.evidence import Evidence
+from photocal.run.parameters import Count, Number
+from photocal.run.procedure import LivePlot
+from photocal_procedures.detector.at_reference import AtReference
+from photocal_procedures.detector.calibrated import Calibrated
+from photocal_procedures.detector.photon_bench import PROMPT_S
+
+_PER_BLOCK = 100
+_GAP_S = 15.0
+"""A longer pause between two blocks is a gap in the record."""
+
+
+def analyse_stability(evidence: Evidence) -> Result:
+    light = Calibrated(evidence)
+    rows = light.reference_rows
+    monitor, reference = np.empty(0), np.empty(0)
+    for block in rows.distinct("block"):
+        bright, dark = rows.where(block=block, lit=1), rows.where(block=block, lit=0)
+        monitor = np.append(monitor, bright["monitor"] - dark["monitor"].mean())
+        reference = np.append(reference, bright["reference"] - dark["reference"].mean())
+    if not monitor.min() > 0:
+        raise PhotocalError("the light went out during the record. Check the laser.")
+    lit = rows.where(lit=1)
+    steps = np.diff(lit["time"])
+    interval = float(np.median(steps))
+    gaps = np.flatnonzero((steps > _GAP_S + 2 * interval) | (np.diff(lit["attenuator_set"]) != 0)) + 1
+
+    def with_gaps(values: Floats) -> Floats:
+        return np.insert(values, gaps, np.nan)
+
+    found = {
+        name: allan_deviation(with_gaps(values), interval, relative=True)
+        for name, values in (("Laser", monitor), ("Ratio", reference / monitor))
+    }
+    laser, ratio = found.values()
+    result = Result("Stability of the laser and of the ratio", conditions=light.conditions())
+    result.values = {
+        "tau_s": laser.tau_s,
+        "laser": laser.deviation,
+        "ratio": ratio.deviation,
+        **light.logged(),
+    }
+    columns = [Column("Averaging time", "s", ".3g"), Column("Laser", "%", ".2g"), Column("Ratio", "%", ".2g")]
+    table = list(zip(laser.tau_s, 100 * laser.deviation, 100 * ratio.deviation, strict=True))
+    note = f"{laser.readings} readings, {interval:.3g} s apart."
+    result.tables = [Table("allan", "Relative overlapping Allan deviation", columns, table, note)]
+    series = [
+        Series(name, "points", each.tau_s, 100 * each.deviation, 50 * (each.upper - each.lower))
+        for name, each in found.items()
+    ]
+    result.figures = [
+        Figure("allan", "Relative Allan deviation", "Averaging time (s)", "Deviation (%)", series, True, True)
+    ]
+    result.method = "The monitor and the output were read together, with all settings held."
+    return result
+
+
+class SourceStability(AtReference):
+    key = "spd-source-stability"
+    analysis = analyse_stability
+    live_plot = LivePlot("wavelength", y="wavelength", title="Wavelength")
+
+    attenuator_dB = Number("Setting of the attenuator behind the splitter", 0, 0, 120, "dB")
+    gate_s = Number("Length of one reading", 1, 0.1, 10, "s")
+    input_attenuation_dB = Number("Input attenuation", 0, 0, 120, "dB")
+    readings = Count("Readings", 300, 10, 1_000_000)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.bench.check_limit("input_attenuator", "set_attenuation", self.input_attenuation_dB)
+        if self.readings * self.gate_s > 7 * 86400:
+            raise InputError("`readings` and `gate_s` make a record of more than a week.")
+
+    def duration_s(self) -> float:
+        return 40 + (self.readings + 5) * (self.gate_s * self.pace + 0.05) + PROMPT_S / 2
+
+    def execute(self) -> None:
+        with self.setup(self.set_up), self.setup(self.to_reference):
+            powers_W = self.block("survey", self.survey, self.input_attenuation_dB)["powers_W"]
+            for piece in range(math.ceil(self.readings / _PER_BLOCK)):
+                gates = min(_PER_BLOCK, self.readings - piece * _PER_BLOCK)
+                self.block(f"readings {piece + 1}", self.watch, gates, powers_W)
+        self.close_log()
+
+    def watch(self, gates: int, powers_W: list[float]) -> None:
+        self.log_conditions()
+        self.dim(self.input_attenuation_dB)
+        settings = self.select_ranges(powers_W)
+        self.read_series("record", False, 1, settings)
+        self.read_series("record", True, gates, settings)
+        self.shutter.close_shutter()

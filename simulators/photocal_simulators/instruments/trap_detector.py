@@ -1,0 +1,19 @@
+"""The trap detector as a role. It has no wire to the computer."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from photocal_simulators.instrument import Instrument
+from photocal_simulators.physics.trap import Trap
+from photocal_simulators.world import World
+
+
+class TrapDetector(Instrument):
+    key = "trap-detector"
+
+    def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
+        super().__init__(world, role, entry)
+        world.part(Trap)
+
+    def execute(self, message: str) -> None:
+        """Nothing reaches it."""

@@ -1,0 +1,1 @@
+"""The detection efficiency of single-photon detectors (Gerrits et al.)."""

@@ -1,0 +1,46 @@
+"""Detectors with no wire to the computer. Counter, tagger or converter read them."""
+
+from typing import Annotated, Protocol, runtime_checkable
+
+from pydantic import Field, PositiveFloat
+
+from photocal.bench.files import Section
+from photocal.bench.roles.motion import Position
+from photocal.errors import LimitError
+
+Xyz = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+@runtime_checkable
+class PhotonDetector(Protocol):
+    def mounted_at(self) -> Position | None:
+        """Where the stage stands to have it in the focus. None for one on a fibre."""
+
+    def diameter_um(self) -> float | None:
+        """Of its active area."""
+
+    def admit(self, photons_per_s: float) -> None:
+        """Call it before this flux can reach the detector. Raises `LimitError` if it is too much."""
+
+
+class FluxLimits(Section):
+    max_photons_per_s: PositiveFloat
+
+    def admit(self, photons_per_s: float) -> None:
+        if not photons_per_s <= self.max_photons_per_s:
+            raise LimitError(
+                f"up to {photons_per_s:.3g} photons/s would reach it, beyond `max_photons_per_s` = "
+                f"{self.max_photons_per_s:g} in the bench file. Raise `attenuator_dB`, or dim the laser"
+            )
+
+
+@runtime_checkable
+class TrapDetector(Protocol):
+    def mounted_at(self) -> Position | None:
+        """Where the stage stands to have it in the beam."""
+
+    def pinhole_at(self) -> Position | None:
+        """Where the stage stands to have it lit through a pinhole in the focus."""
+
+    def read_by(self) -> tuple[str, str]:
+        """The roles of its converter and its voltmeter."""
