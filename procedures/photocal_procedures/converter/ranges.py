@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from photocal.analysis.converter.equations import LOOP_GAIN, Term, combined
 from photocal.analysis.converter.scatter import point_noise
 from photocal.analysis.figure import Floats
+from photocal.analysis.residuals import PREFIXES
 from photocal.analysis.result import Cell, Column, Table
 from photocal.analysis.uncertain import Effect, Uncertain
 from photocal.run.evidence import Evidence
@@ -56,6 +57,11 @@ def loop_factor(evidence: Evidence, gain: float) -> Uncertain:
 def gain_text(gain: float) -> str:
     mantissa, exponent = f"{gain:e}".split("e")
     return f"{float(mantissa):g}e{int(exponent)}"
+
+
+def current_text(current_A: float) -> str:
+    power = next((power for power in PREFIXES if current_A >= 0.9999 * 10.0**power), -15)
+    return f"{current_A / 10.0**power:g} {PREFIXES[power]}A"
 
 
 def conditions(evidence: Evidence) -> dict[str, str]:

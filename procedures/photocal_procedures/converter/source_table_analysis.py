@@ -17,6 +17,7 @@ from photocal_procedures.converter.certificates import FeedbackResistors, Voltme
 from photocal_procedures.converter.ranges import (
     RangeReadings,
     conditions,
+    current_text,
     each_range,
     gain_text,
     loop_factor,
@@ -46,7 +47,7 @@ def analyse_source_table(evidence: Evidence) -> Result:
     ]
     result.measurands = [
         Measurand(
-            f"Current at the setting {largest['setting_A']:g} A",
+            f"Current at the setting {current_text(largest['setting_A'])}",
             largest["current"],
             source,
             "current",
@@ -171,8 +172,8 @@ def _figure(calibrated: dict[str, Any]) -> Figure:
     left = (values - settings * (1 + calibrated["scale_error"].value)) * ppm
     return Figure(
         f"source-{gain_text(calibrated['nominal_gain'])}",
-        f"Source on its {calibrated['full_scale_A']:g} A range, less its scale error",
-        f"Setting / {settings.max():g} A",
-        f"Error (ppm of {settings.max():g} A)",
+        f"Source on its {current_text(calibrated['full_scale_A'])} range, less its scale error",
+        f"Setting / {current_text(settings.max())}",
+        f"Error (ppm of {current_text(settings.max())})",
         [Series("Error ± u", "points", settings / settings.max(), left, u * ppm)],
     )

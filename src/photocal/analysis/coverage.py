@@ -78,7 +78,8 @@ def tally(name: str, deviations: Sequence[Deviation], measurands: int = 1) -> Ta
         bias = float(in_u.mean())
         standard_error = float(in_u.std(ddof=1)) / math.sqrt(trials) if trials > 1 else 1.0
     # Few trials cannot tell a bias of 0.2 u from chance. Then only what they can tell is held against it.
-    by_chance = coverage_factor(trials - 1 or math.inf, 1 - 2 * tail) * standard_error
+    as_found = coverage_factor(trials - 1 or math.inf, 1 - 2 * tail) * standard_error
+    as_stated = np.mean([coverage_factor(each.dof, 1 - 2 * tail) for each in deviations]) / math.sqrt(trials)
     return Tally(
         name,
         trials,
@@ -86,7 +87,7 @@ def tally(name: str, deviations: Sequence[Deviation], measurands: int = 1) -> Ta
         (float(low), float(high)),
         bias,
         standard_error,
-        max(TOLERATED_BIAS_IN_U, by_chance),
+        max(TOLERATED_BIAS_IN_U, min(float(as_stated), as_found)),
         math.sqrt(np.mean(in_u**2)),
         float(np.median([each.u for each in deviations])),
         deviations[0].unit,
