@@ -11,7 +11,6 @@ from photocal_simulators.clock import SimulatedClock
 from photocal_simulators.faults import Injected, planned
 from photocal_simulators.instrument import Instrument, bus_of
 from photocal_simulators.line import Line
-from photocal_simulators.physics import power_bench
 from photocal_simulators.servers.server import Server
 from photocal_simulators.visa import SimulatedVisa
 from photocal_simulators.world import Parse, SimulationError, Truth, World
@@ -98,7 +97,6 @@ class Simulation:
             if address is not None:
                 at_address[address] = self.instruments[role]
                 self.resource_names[address] = _RESOURCES[bus_of(address)].format(len(at_address))
-        power_bench.assemble(self.world)
         for instrument in dict.fromkeys(self.instruments.values()):
             instrument.power_on()
         for name in sorted(self.world.tables.keys() - self.world.claimed):

@@ -81,8 +81,8 @@ def analyse_injection_time(evidence: Evidence) -> Result:
     result.method = (
         f"The beam fell on the detector's centre {len(lit)} times for {longest_s:g} s, each time from rest. "
         f"The signal was read every {parameters['interval_s']:g} s, corrected by the darks before and after, "
-        "and divided by that of a monitor. The drift from one injection to the next was taken out. A timing's "
-        "response is the mean over its window, which ends with its injection."
+        "and divided by that of a monitor. The drift from one injection to the next was taken out. "
+        "A timing's response is the mean over its window, which ends with its injection."
     )
     result.usage = [
         "To go from the first timing to another, multiply the responsivity by 1 + the change. The change "

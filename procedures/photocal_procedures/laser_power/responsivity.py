@@ -3,7 +3,6 @@
 from photocal.errors import InputError
 from photocal.run.parameters import Count, Number, Numbers, Text
 from photocal.run.procedure import LivePlot
-from photocal_procedures.laser_power.certificates import PowerDetector
 from photocal_procedures.laser_power.injections import Injections, window_times
 from photocal_procedures.laser_power.responsivity_analysis import analyse_responsivity
 from photocal_procedures.laser_power.uniformity import Uniformity
@@ -33,16 +32,16 @@ class Responsivity(Injections):
         elif self.device.gradient_percent_per_mm is None:
             raise InputError(
                 f"the alignment of {self.detector} needs a budget. Name a step of {Uniformity.key} as "
-                f"`uniformity`, or give `standards.{self.detector}.gradient_percent_per_mm`."
+                f"`uniformity`, or give `roles.{self.detector}.options.gradient_percent_per_mm`."
             )
 
     def _check_map(self) -> None:
         mapped = self.plan.earlier(self.uniformity, Uniformity.key)
-        then = self.plan.earlier_bench(self.uniformity).standard(mapped["detector"], PowerDetector)
-        if (then.detector, then.serial) != (self.device.detector, self.device.serial):
-            raise InputError(
-                f"`{self.uniformity}` is a map of the {then.detector} {then.serial}, not of {self.detector}."
-            )
+        then = self.plan.earlier_bench(self.uniformity).role(mapped["detector"])
+        if (then.serial or mapped["detector"]) != (
+            self.bench.config.role(self.detector).serial or self.detector
+        ):
+            raise InputError(f"`{self.uniformity}` is a map of another detector than {self.detector}.")
         for name in ("wavelength_nm", "beam_diameter_mm"):
             if mapped[name] != getattr(self, name):
                 raise InputError(f"`{self.uniformity}` was mapped with `{name}` = {mapped[name]:g}.")
@@ -60,7 +59,9 @@ class Responsivity(Injections):
     def substitute(self, cycle: int) -> None:
         self.wait(self.device.rest_s)
         self.measure_standard(cycle)
-        self.measure_temperatures(cycle)
+        room_C, sensor_V = self.measure_temperatures(cycle)
+        self.reference.check_warming(self.standard, room_C - self.reference.temperature_C)
+        self.device.check_warming(self.detector, self.device.warming_K(sensor_V, room_C))
         times_s = window_times(self.injection_s, self.window_s, self.readings)
         self.inject(self.detector, cycle, self.injection_s, times_s)
         self.measure_standard(cycle)

@@ -11,10 +11,13 @@ from photocal.analysis.figure import Figure, Series
 from photocal.analysis.repeats import mean_of
 from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
 from photocal.analysis.uncertain import Uncertain
+from photocal.bench.roles.power_detector import DetectorData
 from photocal.run.evidence import Evidence
 from photocal_procedures.converter.certificates import VoltmeterCertificate
-from photocal_procedures.laser_power.certificates import PowerDetector, PowerStandard
+from photocal_procedures.laser_power.certificates import PowerStandard, coefficient_of, detector_of
 from photocal_procedures.laser_power.signals import KINDS, Lit, conditions, injections, power_text
+
+_NEGLIGIBLE = 0.2  # of the standard uncertainty
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Cycle:
     time: float
     power_W: float
     warming_K: float
+    room_C: float
     responsivity: Uncertain
 
 
@@ -35,7 +39,7 @@ class Level:
 
 def analyse_responsivity(evidence: Evidence) -> Result:
     name, parameters = evidence.parameters["detector"], evidence.parameters
-    device = evidence.bench.standard(name, PowerDetector)
+    device = detector_of(evidence.bench, name)
     alignment = _alignment(evidence, device)
     levels = [_level(evidence, device, power_W, alignment) for power_W in parameters["powers_W"]]
     at = {key: parameters[key] for key in ("wavelength_nm", "injection_s", "window_s")}
@@ -70,20 +74,21 @@ def analyse_responsivity(evidence: Evidence) -> Result:
         title = f"Change of the responsivity from that at {power_text(first.power_W)}"
         columns = [Column("Power", "W", ".4g"), Column("Change", "%")]
         result.tables.append(Table("linearity", title, columns, rows, "What the powers share cancels."))
+    result.warnings = _not_at_rest(name, device, levels)
     result.figures = [_cycles_figure(levels)]
     result.conditions = conditions(evidence)
     result.method, result.usage = _method(evidence, device), _usage(parameters, device)
     return result
 
 
-def _level(evidence: Evidence, device: PowerDetector, nominal_W: float, alignment: Uncertain) -> Level:
+def _level(evidence: Evidence, device: DetectorData, nominal_W: float, alignment: Uncertain) -> Level:
     cycles = [_cycle(evidence, device, nominal_W, cycle) for cycle in range(evidence.parameters["cycles"])]
     key = evidence.key(f"{nominal_W!r} W/repeatability")
     mean = mean_of([cycle.responsivity for cycle in cycles], evidence.inputs, key, laser_power.REPEATABILITY)
     return Level(nominal_W, float(np.mean([cycle.power_W for cycle in cycles])), cycles, mean * alignment)
 
 
-def _cycle(evidence: Evidence, device: PowerDetector, nominal_W: float, cycle: int) -> Cycle:
+def _cycle(evidence: Evidence, device: DetectorData, nominal_W: float, cycle: int) -> Cycle:
     parameters, inputs = evidence.parameters, evidence.inputs
     standard = evidence.bench.standard(parameters["standard"], PowerStandard)
     rows = evidence.readings("readings").where(nominal_power=nominal_W, cycle=cycle)
@@ -103,7 +108,8 @@ def _cycle(evidence: Evidence, device: PowerDetector, nominal_W: float, cycle: i
     known = standard.responsivity(power_W, lit.time, room_C, evidence.session_id, inputs)
     measured = laser_power.responsivity(per_monitor(lit, "dut_voltmeter"), on_standard, known)
 
-    key = f"detector/{device.detector}/{device.serial}/temperature"
+    name = parameters["detector"]
+    key = f"detector/{evidence.bench.role(name).serial or (evidence.session_id, name)}/temperature"
     if device.sensor_V is None:
         apart = inputs.error(f"{key}/{evidence.session_id}", device.temperature_u_K, laser_power.TEMPERATURE)
         warming = apart + room_C - device.temperature_C
@@ -111,12 +117,14 @@ def _cycle(evidence: Evidence, device: PowerDetector, nominal_W: float, cycle: i
         voltmeter = evidence.bench.standard(parameters["sensor_voltmeter"], VoltmeterCertificate)
         warming = (voltmeter.voltage(sensor_V, inputs) - device.sensor_V) / device.sensor_V_per_K
     warming_K = device.warming_K(sensor_V, room_C)
-    device.check_warming(parameters["detector"], warming_K)
-    coefficient = device.coefficient(f"{key} coefficient", inputs, laser_power.TEMPERATURE)
-    return Cycle(lit.time, power_W, warming_K, laser_power.at_reference(measured, coefficient, warming))
+    device.check_warming(name, warming_K)
+    coefficient = coefficient_of(device, f"{key} coefficient", inputs, laser_power.TEMPERATURE)
+    return Cycle(
+        lit.time, power_W, warming_K, room_C, laser_power.at_reference(measured, coefficient, warming)
+    )
 
 
-def _alignment(evidence: Evidence, device: PowerDetector) -> Uncertain:
+def _alignment(evidence: Evidence, device: DetectorData) -> Uncertain:
     """The response at the centre over that where the beam fell. It is one for all steps of a session."""
     u_position = 1e-3 * device.position_u_mm
     if name := evidence.parameters["uniformity"]:
@@ -129,6 +137,19 @@ def _alignment(evidence: Evidence, device: PowerDetector) -> Uncertain:
     u = math.hypot(*(u_position * surface.gradient), surface.second_order_u(u_position))
     key = f"session/{evidence.session_id}/{evidence.parameters['detector']}/alignment"
     return 1 + evidence.inputs.error(key, u, laser_power.ALIGNMENT)
+
+
+def _not_at_rest(name: str, device: DetectorData, levels: list[Level]) -> list[str]:
+    """Heat that is left from one injection shows in the onboard sensor, against the room, before the next."""
+    spread_K = float(np.ptp([cycle.warming_K - cycle.room_C for level in levels for cycle in level.cycles]))
+    effect = abs(device.temperature_coefficient_percent_per_K) / 100 * spread_K
+    if effect <= _NEGLIGIBLE * min(abs(level.responsivity.u / level.responsivity.x) for level in levels):
+        return []
+    return [
+        f"Before the injections, the temperature of {name} varied by {spread_K:.2f} K against the room's, "
+        f"which is worth {100 * effect:.2g} %. If it had not cooled, the budget does not cover that: raise "
+        "`rest_s`."
+    ]
 
 
 def _cycles_figure(levels: list[Level]) -> Figure:
@@ -146,13 +167,13 @@ def _cycles_figure(levels: list[Level]) -> Figure:
     return Figure("cycles", "Responsivity in each cycle", "Time (min)", y_label, series)
 
 
-def _reference_text(device: PowerDetector) -> str:
+def _reference_text(device: DetectorData) -> str:
     if device.sensor_V is None:
         return f"{device.temperature_C:g} °C"
     return f"{device.sensor_V:g} V on the onboard sensor ({device.temperature_C:g} °C)"
 
 
-def _method(evidence: Evidence, device: PowerDetector) -> str:
+def _method(evidence: Evidence, device: DetectorData) -> str:
     parameters = evidence.parameters
     return (
         f"The detector, {KINDS[device.detector]}, took the place of a standard detector in a laser beam, "
@@ -165,7 +186,7 @@ def _method(evidence: Evidence, device: PowerDetector) -> str:
     )
 
 
-def _usage(parameters: Any, device: PowerDetector) -> list[str]:
+def _usage(parameters: Any, device: DetectorData) -> list[str]:
     warming = (
         f"the temperature less {device.temperature_C:g} °C"
         if device.sensor_V is None

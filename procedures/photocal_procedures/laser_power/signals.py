@@ -10,7 +10,7 @@ import numpy as np
 from photocal.analysis.figure import Floats
 from photocal.run.evidence import Evidence
 from photocal.session.reader import Readings
-from photocal_procedures.laser_power.certificates import PowerDetector, PowerStandard
+from photocal_procedures.laser_power.certificates import PowerStandard, detector_of
 
 KINDS = {"sphere": "an integrating sphere with a photodiode", "thermopile": "a thermopile"}
 
@@ -30,7 +30,8 @@ class Lit:
 
         def net(column: Floats) -> Floats:
             darks = [column[before].mean(), column[after].mean()]
-            return column[light] - np.interp(times[light], [times[before].mean(), times[after].mean()], darks)
+            dark_times = [times[before].mean(), times[after].mean()]
+            return np.asarray(column[light] - np.interp(times[light], dark_times, darks))
 
         return cls(times[light], rows["since_opening"][light], net(rows["signal"]), net(rows["monitor"]))
 
@@ -71,7 +72,7 @@ def power_text(power_W: float) -> str:
 
 def conditions(evidence: Evidence) -> dict[str, str]:
     parameters, temperatures = evidence.parameters, evidence.readings("temperatures")
-    device, room = evidence.bench.standard(parameters["detector"], PowerDetector), temperatures["room"]
+    device, room = detector_of(evidence.bench, parameters["detector"]), temperatures["room"]
     found = {
         "Wavelength": f"{parameters['wavelength_nm']:g} nm",
         "Beam": f"{parameters['beam_diameter_mm']:g} mm in diameter (1/e²)",

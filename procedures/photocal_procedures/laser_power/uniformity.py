@@ -1,6 +1,7 @@
 """A map of the response, which returns to the centre again and again to take drift out."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Uniformity(Injections):
                 f"`position_u_mm` on each side of the centre."
             )
         if len(self.device.position_mm) < 2:
-            raise InputError(f"a map needs x and y in `standards.{self.detector}.position_mm`.")
+            raise InputError(f"a map needs x and y in `roles.{self.detector}.options.position_mm`.")
         for edge in (self.offsets_mm[0], self.offsets_mm[-1]):
             self.bench.check_limit(self.stage, "move_to", *(mm + edge for mm in self.device.position_mm))
         # At least two, so that the centre's own readings show the noise.
@@ -76,7 +77,7 @@ class Uniformity(Injections):
         self.blade.open_shutter()
         self.wait(self.device.rest_s)
 
-    def scan_row(self, row: int, y_mm: float, dark: list[float]) -> None:
+    def scan_row(self, row: int, y_mm: float, dark: Sequence[float]) -> None:
         self.expect_light(self.detector, self.read_at(row, "centre", 0.0, 0.0), dark)
         for piece in np.array_split(self.offsets_mm, self.pieces):
             for x_mm in piece.tolist():

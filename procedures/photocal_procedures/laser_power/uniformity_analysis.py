@@ -7,19 +7,20 @@ import numpy as np
 from photocal.analysis import laser_power
 from photocal.analysis.figure import Figure, Map, Series
 from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
+from photocal.bench.roles.power_detector import DetectorData
 from photocal.run.evidence import Evidence
-from photocal_procedures.laser_power.certificates import PowerDetector
+from photocal_procedures.laser_power.certificates import detector_of
 from photocal_procedures.laser_power.signals import conditions, injections, measured_power_W, power_text
 
 
-def fit_radius_mm(step_mm: float, device: PowerDetector) -> float:
+def fit_radius_mm(step_mm: float, device: DetectorData) -> float:
     return max(2 * step_mm, 3 * device.position_u_mm)
 
 
 def analyse_uniformity(evidence: Evidence) -> Result:
     parameters, name = evidence.parameters, evidence.parameters["detector"]
     device, rows = (
-        evidence.bench.standard(name, PowerDetector),
+        detector_of(evidence.bench, name),
         evidence.readings("readings").where(detector=name),
     )
     (lit,) = injections(rows)
@@ -112,10 +113,10 @@ def analyse_uniformity(evidence: Evidence) -> Result:
     ]
     result.conditions = conditions(evidence)
     result.method = (
-        f"A beam of {power_text(power_W)} was scanned over a square of {parameters['span_mm']:g} mm in steps of "
-        f"{parameters['step_mm']:g} mm. Each signal was corrected for the dark, divided by that of a monitor, "
-        "and compared with the readings at the centre before and after it, interpolated in time. x and y are "
-        "the displacements of the detector, so the beam lies at −x, −y on it."
+        f"A beam of {power_text(power_W)} was scanned over a square of {parameters['span_mm']:g} mm in "
+        f"steps of {parameters['step_mm']:g} mm. Each signal was corrected for the dark, divided by that of "
+        "a monitor, and compared with the readings at the centre before and after it, interpolated in time. "
+        "x and y are the displacements of the detector, so the beam lies at −x, −y on it."
     )
     result.usage = ["The map is smoothed by the beam. A narrower beam may meet larger changes."]
     return result

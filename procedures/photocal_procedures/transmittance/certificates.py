@@ -1,31 +1,12 @@
-"""What is known of the spectrophotometer, and of a set of filters before it is measured."""
+"""What is known of the spectrophotometer."""
 
-from itertools import pairwise
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from photocal.bench.certificate import Certificate, Standard
-from photocal.bench.files import Name, Section
-from photocal.errors import InputError, PhotocalError
-
-Position = Annotated[list[float], Field(min_length=1, max_length=2)]
-Coefficient = Annotated[float, Field(ge=-10, le=10)]
-
-
-def _refuse_disorder(wavelengths_nm: list[float], key: str) -> None:
-    if any(low >= high for low, high in pairwise(wavelengths_nm)):
-        raise ValueError(f"the wavelengths of `{key}` must rise from each to the next.")
-
-
-def _looked_up(wavelength_nm: float, known_nm: list[float], values: list[float], what: str) -> float:
-    if not known_nm[0] <= wavelength_nm <= known_nm[-1]:
-        raise InputError(
-            f"{what} is known from {known_nm[0]:g} to {known_nm[-1]:g} nm, and is not extrapolated to "
-            f"{wavelength_nm:g} nm."
-        )
-    return float(np.interp(wavelength_nm, known_nm, values))
+from photocal.bench.certificate import Certificate
+from photocal.bench.files import Section
+from photocal.bench.roles.filter_set import Place, looked_up, refuse_disorder
 
 
 class StrayLight(Section):
@@ -37,7 +18,7 @@ class Spectrophotometer(Certificate):
     """The laboratory's own characterisation of its bench."""
 
     key = "spectrophotometer"
-    open_position_mm: Position
+    open_position_mm: Place
     beam_diameter_mm: PositiveFloat
     bandwidth_nm: PositiveFloat
     wavelength_correction_nm: Annotated[float, Field(ge=-10, le=10)] = 0.0
@@ -54,7 +35,7 @@ class Spectrophotometer(Certificate):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        _refuse_disorder(self.wavelengths_nm, "stray_light")
+        refuse_disorder(self.wavelengths_nm, "stray_light")
         return self
 
     @property
@@ -63,54 +44,6 @@ class Spectrophotometer(Certificate):
 
     def stray_fraction(self, wavelength_nm: float) -> float:
         fractions = [each.fraction for each in self.stray_light]
-        return _looked_up(
+        return looked_up(
             wavelength_nm, self.wavelengths_nm, fractions, f"the stray light of {self.certificate}"
         )
-
-
-class Filter(Section):
-    position_mm: Position
-    description: str = ""
-    nominal_transmittance: Annotated[float, Field(gt=0, le=1)] | None = None
-    """At 546 nm."""
-    temperature_coefficient_percent_per_K: list[Coefficient] | Coefficient
-    """Relative. A list goes with the set's `wavelengths_nm`."""
-    temperature_coefficient_u_percent_per_K: NonNegativeFloat
-
-
-class FilterSet(Standard):
-    """The device under test."""
-
-    key = "filter-set"
-    serial: str
-    temperature_C: float = 23.0
-    valid_within_K: Annotated[float, Field(gt=0, le=9)] = 3.0
-    wavelengths_nm: list[PositiveFloat] = Field(default_factory=list)
-    filters: Annotated[dict[Name, Filter], Field(min_length=1)]
-
-    @model_validator(mode="after")
-    def _one_coefficient_each(self) -> Self:
-        _refuse_disorder(self.wavelengths_nm, "wavelengths_nm")
-        for name, each in self.filters.items():
-            given = each.temperature_coefficient_percent_per_K
-            if isinstance(given, list) and not 0 < len(given) == len(self.wavelengths_nm):
-                raise ValueError(
-                    f"filter {name} has {len(given)} temperature coefficients for {len(self.wavelengths_nm)} "
-                    "`wavelengths_nm`. Give one for each, or a single number for all."
-                )
-        return self
-
-    def percent_per_kelvin(self, name: str, wavelength_nm: float) -> float:
-        given = self.filters[name].temperature_coefficient_percent_per_K
-        if not isinstance(given, list):
-            return given
-        return _looked_up(
-            wavelength_nm, self.wavelengths_nm, given, f"the temperature coefficient of filter {name}"
-        )
-
-    def check_temperature(self, temperature_C: float) -> None:
-        if not abs(temperature_C - self.temperature_C) <= self.valid_within_K:
-            raise PhotocalError(
-                f"the filters are at {temperature_C:.2f} °C, but their temperature coefficients hold only "
-                f"within `valid_within_K` = {self.valid_within_K:g} of {self.temperature_C:g} °C."
-            )

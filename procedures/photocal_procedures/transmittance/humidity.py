@@ -1,9 +1,12 @@
-"""The relative humidity, as an operator types it."""
+"""The relative humidity, as an operator types it or a probe gives it."""
 
 import re
 
 from photocal.bench.operator import Operator, Prompt
-from photocal.errors import InputError
+from photocal.bench.roles.electrical import Voltmeter
+from photocal.errors import InputError, PhotocalError
+from photocal.run.parameters import Number, Text
+from photocal.run.procedure import BenchProcedure
 
 _TRIES = 3
 
@@ -19,3 +22,36 @@ def ask_humidity(operator: Operator) -> float:
             return percent
         complaint = f"{answer!r:.40} is no number from 1 to 100. "
     raise InputError(f"{complaint}The relative humidity is needed, such as 45.")
+
+
+class WatchesHumidity(BenchProcedure):
+    max_humidity_percent = Number("Limit of the relative humidity", 60, 1, 100, "%")
+    hygrometer = Text("Role of a voltmeter on a humidity probe; with none, the operator is asked", "")
+    hygrometer_percent_per_V = Number("Scale of the humidity probe", 100, 1, 1e5)
+
+    _entered: float | None = None
+
+    def prepare_humidity(self) -> None:
+        """After the other roles have been taken."""
+        if self.hygrometer in self.roles:
+            raise InputError("the `hygrometer` needs a voltmeter of its own.")
+        self._hygrometer = self.role(self.hygrometer, Voltmeter) if self.hygrometer else None
+
+    def measure_humidity(self) -> None:
+        """The operator is asked once, and again after a resume. A retry at night needs nobody."""
+        if self._hygrometer is None:
+            percent = self._entered = self._entered or ask_humidity(self.bench.operator)
+        else:
+            self._hygrometer.select_range(100 / self.hygrometer_percent_per_V)
+            percent = self._hygrometer.read_voltage() * self.hygrometer_percent_per_V
+            if not 1 <= percent <= 105:
+                raise PhotocalError(
+                    f"{self.hygrometer} shows a humidity of {percent:.3g} %. Check the probe's cable and "
+                    "`hygrometer_percent_per_V`."
+                )
+        self.record("humidity", humidity=percent)
+        if percent >= self.max_humidity_percent:
+            raise PhotocalError(
+                f"the relative humidity is {percent:.3g} %, and must be below "
+                f"{self.max_humidity_percent:g} %. Resume when the room is drier."
+            )

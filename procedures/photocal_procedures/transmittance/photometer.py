@@ -15,6 +15,7 @@ from photocal_procedures.transmittance.certificates import Spectrophotometer
 
 HIGH_GAIN = 1e9
 _HEADROOM = 0.8
+_RESOLVED = 0.01  # of the span
 _LARGEST_JUMP = 1000.0  # beyond it, the noise of one range would choose the next
 
 
@@ -40,7 +41,7 @@ class Photometer(BenchProcedure):
         calibrated = calibrated_gains(self.plan, self.converter)
         if strangers := [gain for gain in calibrated.gains if gain not in self.amplifier.gains()]:
             raise InputError(
-                f"`standards.{self.converter}` has a range of {strangers[0]:g} V/A, which the converter lacks."
+                f"`standards.{self.converter}` has {strangers[0]:g} V/A, a range that the converter lacks."
             )
         self.gains = calibrated.gains
         self.span_V = min(calibrated.span_V, self.meter_range_V, self.amplifier.output_limit_V())
@@ -69,8 +70,8 @@ class Photometer(BenchProcedure):
         self.wait(self.settling_s(gain))
         return self.meter.read_voltage()
 
-    def find_range(self, gain: float) -> tuple[float, float, float]:
-        """From a gain that is known not to overload, up to the highest. Gives gain, dark and light."""
+    def find_range(self, gain: float) -> tuple[float, float, float, float]:
+        """Begins at a gain that cannot overload. Gives the best gain, and the last gain, dark and light."""
         while True:
             self.amplifier.set_gain(gain)
             dark = self.read_output(gain)
@@ -79,12 +80,12 @@ class Photometer(BenchProcedure):
             self.light.close_shutter()
             if max(abs(dark), abs(light)) > self.span_V:
                 raise PhotocalError(
-                    f"{self.converter} gives {light:.3g} V at {gain:g} V/A ({dark:.3g} V in the dark), beyond "
-                    f"its span of {self.span_V:g} V. Dim the lamp, and keep the room's light out."
+                    f"{self.converter} gives {light:.3g} V at {gain:g} V/A ({dark:.3g} V in the dark), "
+                    f"beyond its span of {self.span_V:g} V. Dim the lamp, and keep the room's light out."
                 )
             # The dark output counts too: part of it is a current, which the next range amplifies.
             room = _HEADROOM * self.span_V / max(abs(dark), abs(light), math.ulp(1.0))
             best = max([gain, *(each for each in self.gains if each <= gain * min(room, _LARGEST_JUMP))])
-            if best == gain:
-                return gain, dark, light
+            if best == gain or abs(light - dark) > _RESOLVED * self.span_V:
+                return best, gain, dark, light
             gain = best

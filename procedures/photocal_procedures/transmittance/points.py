@@ -8,11 +8,13 @@ import numpy as np
 from photocal.analysis import transmittance as equations
 from photocal.analysis.figure import Floats
 from photocal.analysis.uncertain import Effect, Uncertain
+from photocal.bench.files import checked
+from photocal.bench.roles.filter_set import FilterData
 from photocal.run.evidence import Evidence
 from photocal.session.reader import Readings
 from photocal_procedures.converter.certificates import VoltmeterCertificate
 from photocal_procedures.converter_gains import CalibratedConverter
-from photocal_procedures.transmittance.certificates import FilterSet, Spectrophotometer
+from photocal_procedures.transmittance.certificates import Spectrophotometer
 from photocal_procedures.transmittance.survey import Survey
 
 
@@ -51,7 +53,9 @@ class Points:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, parameters, bench = evidence, evidence.parameters, evidence.bench
         self.optics = optics = bench.standard(parameters["spectrophotometer"], Spectrophotometer)
-        self.set = bench.standard(parameters["filter_set"], FilterSet)
+        entry = bench.role(role := parameters["filter_set"])
+        self.set = checked(FilterData, entry.options, str(bench.path), ("roles", role, "options"))
+        self._serial = entry.serial or f"{evidence.session_id} {role}"
         self._voltmeter = bench.standard(parameters["voltmeter"], VoltmeterCertificate)
         self._converter = CalibratedConverter(
             evidence,
@@ -77,7 +81,7 @@ class Points:
         stray = 1 + self._error("stray light", optics.stray_light_u_percent / 100, equations.STRAY_LIGHT)
         white = self.survey.white_transmittance(name)
         ratio = equations.without_stray_light(ratio, optics.stray_fraction(wavelength_nm) * stray, white)
-        which = f"{self.set.serial}/{name}"
+        which = f"{self._serial}/{name}"
         ratio /= 1 + self._error(f"geometry/{which}", optics.geometry_u_percent / 100, equations.GEOMETRY)
 
         light_nm = float(rows["reached"].mean()) + optics.wavelength_correction_nm

@@ -1,15 +1,15 @@
-"""Regular transmittance of a set of filters, from dark, open and sample readings in a time-symmetric order."""
+"""Regular transmittance of filters, from dark, open and sample readings in a time-symmetric order."""
 
 import math
 from itertools import combinations
 from typing import ClassVar
 
-from photocal.bench.roles.electrical import Thermometer, Voltmeter
-from photocal.errors import InputError, PhotocalError, RetakeError, nearest
-from photocal.run.parameters import Count, Number, Numbers, Text, Texts
+from photocal.bench.roles.electrical import Thermometer
+from photocal.bench.roles.filter_set import FilterSet
+from photocal.errors import InputError, RetakeError, nearest
+from photocal.run.parameters import Count, Numbers, Text, Texts
 from photocal.run.procedure import LivePlot
-from photocal_procedures.transmittance.certificates import FilterSet
-from photocal_procedures.transmittance.humidity import ask_humidity
+from photocal_procedures.transmittance.humidity import WatchesHumidity
 from photocal_procedures.transmittance.photometer import Photometer
 from photocal_procedures.transmittance.survey import OPEN
 from photocal_procedures.transmittance.transmittance_analysis import analyse_transmittance
@@ -19,7 +19,7 @@ _FAINTEST_OPEN = 1e-3  # of the span, on the highest range
 _LAMP_TOLERANCE = 0.2
 
 
-class Transmittance(Photometer):
+class Transmittance(Photometer, WatchesHumidity):
     key = "transmittance"
     analysis = analyse_transmittance
     tables: ClassVar = {
@@ -42,26 +42,21 @@ class Transmittance(Photometer):
             "light": "V",
         },
         "temperatures": {"filter": "text", "wavelength": "nm", "temperature": "degC"},
-        "humidity": {"source": "text", "humidity": "percent"},
+        "humidity": {"humidity": "percent"},
     }
     live_plot = LivePlot("readings", y="signal", series="phase")
 
-    filter_set = Text("The filters' entry under [standards]", "dut")
+    filter_set = Text("Role of the set of filters", "dut")
     filters = Texts("Filters; with none, the whole set", [])
     wavelengths_nm = Numbers("Wavelengths", [380, 400, 500, 600, 700, 800, 900, 1000], 100, 25000, "nm")
     repeats = Count("Passes over all wavelengths and filters", 5, 3, 1000)
     thermometer = Text("Role of the thermometer", "thermometer")
-    max_humidity_percent = Number("Limit of the relative humidity", 60, 1, 100, "%")
-    hygrometer = Text("Role of a voltmeter on a humidity probe; with none, the operator is asked", "")
-    hygrometer_percent_per_V = Number("Scale of the humidity probe", 100, 1, 1e5)
 
     def prepare(self) -> None:
         super().prepare()
-        self.set = self.bench.config.standard(self.filter_set, FilterSet)
+        self.set = self.role(self.filter_set, FilterSet).filter_data()
         self.probe = self.role(self.thermometer, Thermometer)
-        if self.hygrometer == self.voltmeter:
-            raise InputError("the `hygrometer` needs a voltmeter of its own.")
-        self.humidity_meter = self.role(self.hygrometer, Voltmeter) if self.hygrometer else None
+        self.prepare_humidity()
         self.filters = self.filters or list(self.set.filters)
         for name in self.filters:
             if name not in self.set.filters:
@@ -108,7 +103,6 @@ class Transmittance(Photometer):
 
     def execute(self) -> None:
         with self.setup(self.connect):
-            self.block("humidity", self.measure_humidity)
             ranges = {
                 each: self.block(f"survey at {each!r} nm", self.survey, each) for each in self.surveyed_nm
             }
@@ -118,32 +112,15 @@ class Transmittance(Photometer):
                         key = f"repeat {repeat + 1}, {wavelength_nm!r} nm, filter {name}"
                         self.block(key, self.substitute, name, wavelength_nm, repeat, ranges[wavelength_nm])
 
-    def measure_humidity(self) -> None:
-        if self.humidity_meter is None:
-            percent = ask_humidity(self.bench.operator)
-        else:
-            self.humidity_meter.select_range(100 / self.hygrometer_percent_per_V)
-            percent = self.humidity_meter.read_voltage() * self.hygrometer_percent_per_V
-            if not 1 <= percent <= 105:
-                raise PhotocalError(
-                    f"{self.hygrometer} shows a humidity of {percent:.3g} %. Check the probe's cable and "
-                    "`hygrometer_percent_per_V`."
-                )
-        self.record("humidity", source=self.hygrometer, humidity=percent)
-        if percent >= self.max_humidity_percent:
-            raise PhotocalError(
-                f"the relative humidity is {percent:.3g} %, and must be below {self.max_humidity_percent:g} %. "
-                "Resume when the room is drier."
-            )
-
-    def survey(self, wavelength_nm: float) -> dict[str, tuple[float, float]]:
+    def survey(self, wavelength_nm: float) -> dict[str, list[float]]:
         """A quick look, also to either side for the slope. Gives the gain and the signal of each position."""
+        self.measure_humidity()
         found, open_gains = {}, dict[int, float]()
         for name in (OPEN, *self.filters):
             self.carriage.move_to(*self.positions[name])
             for side in self.sides(wavelength_nm):
                 reached_nm = self.tune(wavelength_nm + side * self.optics.bandwidth_nm)
-                gain, dark, light = self.find_range(open_gains.get(side, self.gains[0]))
+                best, gain, dark, light = self.find_range(open_gains.get(side, self.gains[0]))
                 where = {"filter": name, "wavelength": wavelength_nm, "side": side, "reached": reached_nm}
                 self.record("survey", **where, nominal_gain=gain, dark=dark, light=light)
                 if name == OPEN and abs(light - dark) < _FAINTEST_OPEN * self.span_V:
@@ -151,17 +128,16 @@ class Transmittance(Photometer):
                     self.start_again(
                         f"The open beam gives only {light - dark:.2g} V at {wavelength_nm:g} nm."
                     )
-                open_gains.setdefault(side, gain)
+                open_gains.setdefault(side, best)
                 if side == 0:
-                    found[name] = (gain, light - dark)
+                    found[name] = [best, (light - dark) * best / gain]
         return found
 
     def substitute(
         self, name: str, wavelength_nm: float, repeat: int, ranges: dict[str, list[float]]
     ) -> None:
         """Dark, open; dark, sample, dark; open, dark. The gain changes only in the dark."""
-        if self.humidity_meter is not None:
-            self.measure_humidity()
+        self.measure_humidity()
         temperature_C = self.probe.read_temperature()
         self.record("temperatures", filter=name, wavelength=wavelength_nm, temperature=temperature_C)
         self.set.check_temperature(temperature_C)
@@ -192,7 +168,8 @@ class Transmittance(Photometer):
         for signal in (signals[1] - signals[0], signals[-2] - signals[-1]):
             if abs(signal / ranges[OPEN][1] - 1) > _LAMP_TOLERANCE:
                 self.start_again(
-                    f"The open beam at {wavelength_nm:g} nm went from {ranges[OPEN][1]:.3g} to {signal:.3g} V."
+                    f"The open beam gives {signal:.3g} V at {wavelength_nm:g} nm, but gave "
+                    f"{ranges[OPEN][1]:.3g} V when the ranges were chosen."
                 )
 
     def start_again(self, reason: str) -> None:

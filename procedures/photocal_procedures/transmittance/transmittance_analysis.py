@@ -1,7 +1,5 @@
 """The transmittance of each filter at each wavelength, with everything that its certificate states."""
 
-import math
-
 import numpy as np
 
 from photocal.analysis.figure import Figure, Map, Series
@@ -60,8 +58,8 @@ def analyse_transmittance(evidence: Evidence) -> Result:
         "Radiometry Key Comparison of Spectral Regular Transmittance."
     )
     result.usage = [
-        f"Each value is the mean over a triangular band that is {points.optics.bandwidth_nm:g} nm wide at half "
-        "height. The values share most of their uncertainty, so a mean of them is hardly better known than one."
+        f"Each value is the mean over a triangular band that is {points.optics.bandwidth_nm:g} nm wide at "
+        "half height. The values share much of their uncertainty, and are not independent."
     ]
     return result
 
@@ -129,14 +127,12 @@ def _figures(measured: dict[str, list[Point]]) -> list[Figure | Map]:
 def _conditions(evidence: Evidence, points: Points) -> dict[str, str]:
     parameters, temperatures = evidence.parameters, evidence.readings("temperatures")["temperature"]
     humidity = evidence.readings("humidity")["humidity"]
-    low, high = math.floor(humidity.min()), math.ceil(humidity.max())
+    ends = " to ".join(dict.fromkeys(f"{each:.0f}" for each in (humidity.min(), humidity.max())))
+    mean, low, high = temperatures.mean(), temperatures.min(), temperatures.max()
     return {
-        "Temperature": f"{temperatures.mean():.2f} °C ({temperatures.min():.2f} to {temperatures.max():.2f} °C)",
-        "Relative humidity": (
-            f"{low} to {high} %"
-            if parameters["hygrometer"]
-            else f"{humidity[0]:g} %, as entered at the start"
-        ),
+        "Temperature": f"{mean:.2f} °C ({low:.2f} to {high:.2f} °C)",
+        "Relative humidity": f"{ends} %"
+        + ("" if parameters["hygrometer"] else ", as the operator entered it"),
         "Bandwidth": f"{points.optics.bandwidth_nm:g} nm",
         "Beam": f"{points.optics.beam_diameter_mm:g} mm in diameter",
         "Monochromator": evidence.describe(parameters["monochromator"]),

@@ -48,8 +48,9 @@ class GlassFilter:
         self._known_at = truth.wavelengths_nm if len(coefficients) > 1 else [546.0]
         if len(coefficients) != len(self._known_at):
             raise SimulationError(f"`{name}` needs one temperature coefficient for each of `wavelengths_nm`.")
-        error = world.lasting(name).normal() * truth.temperature_coefficient_sigma_percent_per_K
-        self._per_kelvin = (coefficients + error) / 100
+        error, self.geometry_draw = world.lasting(name).normal(size=2).tolist()
+        """How its reflections and its shift of the beam turn out, in the bench's standard deviations."""
+        self._per_kelvin = (coefficients + error * truth.temperature_coefficient_sigma_percent_per_K) / 100
 
     def spectrum(self, wavelengths_nm: Floats, temperature_C: float) -> Floats:
         surfaces = max(CLEAR, self.truth.transmittance)
@@ -64,7 +65,12 @@ class GlassFilter:
         return float(weights @ self.spectrum(band, temperature_C))
 
 
-def filter_set(world: World, name: str, entry: Mapping[str, Any]) -> list[GlassFilter]:
+def on_stage(world: World) -> list[GlassFilter]:
+    """A part of the world."""
+    return []
+
+
+def mount_filters(world: World, name: str, entry: Mapping[str, Any]) -> None:
     """The filter A of the set `dut` has the table `[dut_A]`."""
     shared = {"wavelengths_nm": entry.get("wavelengths_nm", [])}
     glasses = {
@@ -72,4 +78,4 @@ def filter_set(world: World, name: str, entry: Mapping[str, Any]) -> list[GlassF
         for letter, each in entry.get("filters", {}).items()
     }
     world.truths[name, "transmittance"] = lambda filter, **at: glasses[filter].true_transmittance(**at)
-    return list(glasses.values())
+    world.part(on_stage).extend(glasses.values())

@@ -97,7 +97,7 @@ class Monochromator:
         cut_on = self.truth.cut_on_nm[self.wheel - 1] if self.wheel else 0.0
         if not cut_on:
             return np.ones_like(wavelengths_nm)
-        return _GLASS * (1 + np.tanh((wavelengths_nm - cut_on) / (2 * _EDGE_NM))) / 2
+        return np.asarray(_GLASS * (1 + np.tanh((wavelengths_nm - cut_on) / (2 * _EDGE_NM))) / 2)
 
     def lines(self, centre_nm: float, bandwidth_nm: float) -> tuple[Floats, Floats]:
         """Wavelengths that stand for all orders of the band, and the share of the lamp that each passes."""

@@ -73,16 +73,18 @@ class PowerBench:
         self._pick_off = Wander.with_allan_deviation(
             world, "pick-off", truth.monitor_allan_deviation_percent / 100
         )
-        self.detectors = {
-            name: PowerDetector(world, name, self, self._stated(entry))
-            for name, entry in world.bench["standards"].items()
-            if entry.get("kind") in ("power-standard", "power-detector")
-        }
-        outputs = world.part(Circuit).outputs
-        outputs["monitor"] = Output(self._monitor_V)
-        for name, detector in self.detectors.items():
-            outputs[name], outputs[f"{name} sensor"] = detector, detector.sensor
+        self.detectors: dict[str, PowerDetector] = {}
+        self._outputs = world.part(Circuit).outputs
+        self._outputs["monitor"] = Output(self._monitor_V)
         world.hands["set_power"] = self._set_power
+        for name, entry in world.bench.get("standards", {}).items():
+            if entry.get("kind") == "power-standard":
+                self.mount(name, entry)
+
+    def mount(self, name: str, entry: Mapping[str, Any]) -> None:
+        """`entry` is a standard's certificate, or a role's options."""
+        self.detectors[name] = detector = PowerDetector(self._world, name, self, self._stated(entry))
+        self._outputs[name], self._outputs[f"{name} sensor"] = detector, detector.sensor
 
     def level(self, time: float) -> float:
         passed = self._shutter.opening.at(time) * self._setting.at(time)
@@ -117,7 +119,7 @@ class PowerBench:
         stated |= {key: entry[name] for name, key in _RENAMED.items() if name in entry}
         if "gradient_percent_per_mm" in entry:
             stated["gradient_percent_per_mm"] = [entry["gradient_percent_per_mm"], 0.0]
-        if entry["kind"] == "power-standard":
+        if entry.get("kind") == "power-standard":
             # Its certificate holds for its own timing, and `beam_u_percent` stands for where the beam falls.
             today = datetime.datetime.fromtimestamp(self._world.start, datetime.UTC).date()
             years = (today - entry.get("date", today)).days / 365.25
@@ -128,10 +130,3 @@ class PowerBench:
             )
             stated.setdefault("detector", "sphere")
         return stated
-
-
-def assemble(world: World) -> None:
-    """No instrument belongs to this bench alone, so it is known by its standards."""
-    kinds = [entry.get("kind") for entry in world.bench.get("standards", {}).values()]
-    if "power-standard" in kinds or "power-detector" in kinds:
-        world.part(PowerBench)

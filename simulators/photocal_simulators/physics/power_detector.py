@@ -96,7 +96,7 @@ class PowerDetector:
     def __init__(self, world: World, name: str, beam: Beam, stated: Mapping[str, Any]) -> None:
         """`stated` holds the defaults that follow from the bench file."""
         given = world.tables.get(name, {})
-        kind = given.get("detector", stated["detector"]) if isinstance(given, Mapping) else ""
+        kind = given.get("detector", stated.get("detector")) if isinstance(given, Mapping) else ""
         self.truth = truth = world.table(name, DetectorTruth, {**KINDS.get(str(kind), {}), **stated})
         self._world, self._beam, self._room = world, beam, world.part(Laboratory)
         self._noise, lasting = world.noise(name), world.lasting(name)

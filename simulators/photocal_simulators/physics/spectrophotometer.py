@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.circuit import Circuit
-from photocal_simulators.physics.glass_filter import filter_set
+from photocal_simulators.physics.glass_filter import on_stage
 from photocal_simulators.physics.laboratory import Laboratory
 from photocal_simulators.physics.monochromator import Floats, Monochromator
 from photocal_simulators.physics.stage import Stage
@@ -53,8 +53,10 @@ class SpectrophotometerTruth(Truth):
     stage: str = "stage"
 
 
-def _of_kind(world: World, kind: str) -> dict[str, Mapping[str, Any]]:
-    return {name: each for name, each in world.bench.get("standards", {}).items() if each.get("kind") == kind}
+def _certificate(world: World) -> tuple[str, Mapping[str, Any]]:
+    standards = world.bench.get("standards", {}).items()
+    found = [(name, each) for name, each in standards if each.get("kind") == "spectrophotometer"]
+    return found[0] if found else ("spectrophotometer", {})
 
 
 class Spectrophotometer:
@@ -62,11 +64,10 @@ class Spectrophotometer:
 
     def __init__(self, world: World, monochromator: Monochromator) -> None:
         self._world, self._monochromator = world, monochromator
-        name, certificate = next(
-            iter(_of_kind(world, "spectrophotometer").items()), ("spectrophotometer", {})
-        )
+        name, certificate = _certificate(world)
         self.truth = truth = world.table(name, SpectrophotometerTruth, _as_certified(certificate))
-        self._stray = [(row["wavelength_nm"], row["fraction"]) for row in certificate.get("stray_light", [])]
+        stray_light = [(row["wavelength_nm"], row["fraction"]) for row in certificate.get("stray_light", [])]
+        self._stray = np.array(stray_light or [(0.0, 0.0)])
         self._room, self._stage = world.part(Laboratory), Stage.of(world, truth.stage)
         self._noise, lasting = world.noise(name), world.lasting(name)
         shift, stray, bend, warmer = lasting.normal(size=4).tolist()
@@ -78,11 +79,7 @@ class Spectrophotometer:
             truth.nonlinearity_percent_per_decade + bend * truth.nonlinearity_sigma_percent_per_decade
         ) / 100
         self._warmer_K = warmer * truth.temperature_sigma_K
-        self._filters = [
-            (glass, 1 + lasting.normal() * truth.geometry_sigma_percent / 100)
-            for name, entry in _of_kind(world, "filter-set").items()
-            for glass in filter_set(world, name, entry)
-        ]
+        self._filters = world.part(on_stage)
         self._lamp = Wander.with_allan_deviation(world, "lamp", truth.lamp_allan_deviation_percent / 100)
         self._scale_A = 1e-6 * truth.current_uA / float(self._response(np.array([800.0]))[0])
         self._white = self._response(_WHITE_NM)
@@ -119,7 +116,7 @@ class Spectrophotometer:
             return _WHITE_NM, white
         wavelengths, shares = self._monochromator.lines(centre_nm, self.truth.bandwidth_nm)
         band = shares * self._response(wavelengths)
-        fraction = np.interp(centre_nm, *zip(*self._stray, strict=True)) if self._stray else 0.0
+        fraction = np.interp(centre_nm, self._stray[:, 0], self._stray[:, 1])
         scattered = white * (self._stray_factor * fraction * band.sum() / max(white.sum(), 1e-300))
         return np.concatenate([wavelengths, _WHITE_NM]), np.concatenate([band, scattered])
 
@@ -132,14 +129,15 @@ class Spectrophotometer:
 
     def _in_beam(self, wavelengths_nm: Floats, time: float) -> Floats:
         position = self._stage.position(time)
-        for glass, geometry in self._filters:
+        for glass in self._filters:
             off = max(
                 abs(here - there) for here, there in zip(position, glass.truth.position_mm, strict=False)
             )
             covered = min((glass.truth.size_mm / 2 - off) / _BEAM_MM + 0.5, 1.0)
             if covered > 0:
                 passed = glass.spectrum(wavelengths_nm, self._room.temperature(time) + self._warmer_K)
-                return covered * geometry * passed + (1 - covered)
+                geometry = 1 + glass.geometry_draw * self.truth.geometry_sigma_percent / 100
+                return np.asarray(covered * geometry * passed + (1 - covered))
         return np.ones_like(wavelengths_nm)
 
 
