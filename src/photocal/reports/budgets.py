@@ -9,7 +9,7 @@ from photocal.analysis.result import Cell, Column, Measurand, Table
 from photocal.analysis.uncertain import Effect
 from photocal.reports.rounding import dof_text
 
-_SIDE_BY_SIDE = 7
+_SIDE_BY_SIDE = 8
 _NAMED_SHARES = 7
 
 
@@ -38,12 +38,13 @@ def relative_unit(measurands: Sequence[Measurand]) -> tuple[str, float]:
 
 
 def alike(measurands: Sequence[Measurand]) -> list[list[Measurand]]:
-    """Those of one property and unit, as many at a time as fit across a page."""
-    groups: dict[tuple[str, str], list[Measurand]] = {}
+    """Those of one property and unit, as many as fit across a page. "A, 400 nm" goes with "A, 500 nm"."""
+    groups: dict[tuple[str, str, str], list[Measurand]] = {}
     for each in measurands:
         if each.quantity.u > 0:
             kind = each.property or each.name.partition(": ")[0]
-            groups.setdefault((kind, each.quantity.unit), []).append(each)
+            family = each.name.rpartition(", ")[0] if len(measurands) > _SIDE_BY_SIDE else ""
+            groups.setdefault((kind, family, each.quantity.unit), []).append(each)
     parts = []
     for group in groups.values():
         size = math.ceil(len(group) / math.ceil(len(group) / _SIDE_BY_SIDE))

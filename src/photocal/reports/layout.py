@@ -19,7 +19,7 @@ from photocal.reports.rounding import dof_text, rounded
 from photocal.reports.text import printable
 
 _LONGEST_DETAIL = 400
-_MOST_BUDGET_BARS = 6
+_MOST_BUDGET_BARS = 4
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def _front(flow: Flow, certificate: Certificate) -> None:
             ("Serial number", item.serial or "not stated" * bool(item.role)),
             ("Customer", "\n".join(filter(None, (order.customer, order.customer_address)))),
             ("Order", order.number),
-            ("Measured", f"{dates} (UTC)") if calibration else ("Evaluated", dates),
+            ("Measured", f"{dates} (UTC)") if calibration else ("Table last changed", dates),
             ("Replaces", certificate.replaces),
         ]
     )

@@ -1,0 +1,93 @@
+import datetime
+import shutil
+
+import h5py
+import pytest
+from support.documents import Page, pdf_pages, squeezed
+from support.nights import night, step
+
+from photocal.errors import InputError, PhotocalError
+from photocal.reports.certificate import NotCertifiableError, Request
+from photocal.reports.dcc import dcc, load_schema, validate
+from photocal.reports.from_session import certificates
+from photocal.session.integrity import file_sha256
+
+ONE = {"gains": [1e4]}
+TODAY = datetime.datetime.now(datetime.UTC).date()
+
+
+def due(days):
+    return [('"example-V1"', f'"example-V1"\ndue = {TODAY + datetime.timedelta(days)}')]
+
+
+@pytest.fixture(scope="module")
+def overdue(tmp_path_factory):
+    folder, steps = tmp_path_factory.mktemp("overdue"), [step("source-table", **ONE)]
+    with pytest.raises(InputError, match="voltmeter was due for calibration"):
+        night(folder, steps, bench=due(-2))
+    return night(folder, steps, bench=due(-2), overdue_reason="It goes out on Monday")
+
+
+@pytest.fixture(scope="module")
+def out_of_control(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("failed")
+    with pytest.raises(PhotocalError, match="failed its checks"):
+        night(folder, [step(name, **ONE) for name in ("source-table", "dut", "check")], world=[("105.46", "505")])
+    return folder / "night.h5"
+
+
+@pytest.fixture(scope="module")
+def unfinished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unfinished")
+    with pytest.raises(PhotocalError):
+        night(folder, [step("source-table", **ONE)], world=[("[43.8,", "[400000.0,")])
+    return folder / "night.h5"
+
+
+@pytest.mark.parametrize(
+    ("which", "reason"),
+    [
+        ("overdue", "was used all the same: It goes out on Monday"),
+        ("out_of_control", 'Step "check" failed a check. Gain at 1e4 V/A'),
+        ("unfinished", 'Step "source-table" is not complete'),
+    ],
+)
+def test_a_faulty_session_gives_only_a_draft_that_says_why(photocal, request, tmp_path, which, reason):
+    path, out = request.getfixturevalue(which), tmp_path / "out"
+    refused = photocal("report", path, "--out", out)
+    assert (refused.status, reason in refused.err, out.exists()) == (1, True, False)
+    assert photocal("report", path, "--out", out, "--draft").status == 0
+    files = {each.suffix: each.read_bytes() for each in out.glob("*-DRAFT.*")}
+    pages = pdf_pages(files[".pdf"])
+    assert all("SIMULATED, DRAFT" in page for page in pages)
+    for text in (pages[0], Page(files[".html"]).text, files[".xml"].decode()):
+        assert "DRAFT" in text and squeezed(reason) in squeezed(text)
+
+
+def test_a_draft_with_no_result_is_still_valid_xml(unfinished, schema):
+    (draft,), _ = certificates(unfinished, Request(draft=True))
+    assert not draft.sections
+    validate(dcc(draft), load_schema(schema))
+
+
+def test_an_overdue_standard_follows_its_result_into_later_sessions(overdue, tmp_path):
+    shutil.copy(overdue, tmp_path / "table.h5")
+    more = '[standards.table]\nkind = "session"\npath = "table.h5"\nstep = "source-table"\n'
+    more += f'sha256 = "{file_sha256(overdue)}"\n'
+    later = night(tmp_path, [step("dut", source_table="table", **ONE)], more=more, days=1)
+    with pytest.raises(NotCertifiableError, match=r"behind the standard table: .* voltmeter was due"):
+        certificates(later, Request())
+
+
+def test_a_standard_is_judged_by_the_day_of_the_run_and_not_of_the_report(tmp_path):
+    path = night(tmp_path, [step("source-table", **ONE)], bench=due(-29), days=-30)
+    (certificate,), _ = certificates(path, Request())
+    assert not certificate.draft and certificate.item.role == "source"
+
+
+def test_an_altered_session_gives_not_even_a_draft(photocal, session, tmp_path):
+    copy = shutil.copy(session, tmp_path)
+    with h5py.File(copy, "r+") as file:
+        file["steps/dut/readings/points/signal"][0] += 1e-4
+    done = photocal("report", copy, "--out", tmp_path / "out", "--draft")
+    assert (done.status, "signal has changed" in done.err) == (1, True)
