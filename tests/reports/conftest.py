@@ -3,9 +3,9 @@ import json
 
 import pytest
 from PIL import Image
-from support.nights import night, step
 
 from photocal.reports.issue import session_files
+from support.nights import night, step
 
 ORDER = {
     "customer": '#import "x"',
@@ -29,7 +29,10 @@ def session(tmp_path_factory):
     Image.new("RGB", (120, 40), "navy").save(logo := io.BytesIO(), "png")
     (folder / "logo.png").write_bytes(logo.getvalue())
     bench = [
-        ('"Example laboratory"', '"Optics lab"\ncountry = "NZ"\nlogo = "logo.png"\nstatements = ["Copy whole."]'),
+        (
+            '"Example laboratory"',
+            '"Optics lab"\ncountry = "NZ"\nlogo = "logo.png"\nstatements = ["Copy whole."]',
+        ),
         ('"Gentec-EO SDX-1153"\naddress = "SERIAL::COM5"', f'{json.dumps(ITEM)}\naddress = "SERIAL::COM5"'),
     ]
     path = night(folder, [step("source-table"), step("check"), step("dut")], bench=bench, order=ORDER)

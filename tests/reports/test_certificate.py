@@ -9,11 +9,11 @@ from xml.etree import ElementTree
 
 import pytest
 from scipy import stats
-from support.documents import NAMESPACES, Page, assert_rounded, dcc_results, pdf_pages, squeezed
 
 from photocal.reports.certificate import Request
 from photocal.reports.from_session import certificates
 from photocal.reports.issue import Issue, session_files
+from support.documents import NAMESPACES, Page, assert_rounded, dcc_results, pdf_pages, squeezed
 
 NUMBER = r"(-?[\d.]+(?:e[-+]?\d+)?)"
 
@@ -102,7 +102,15 @@ def test_a_real_session_carries_no_mark(issue):
 def test_it_names_the_laboratory_the_session_and_only_the_standards_used(session, files):
     sha256 = hashlib.sha256(session.read_bytes()).hexdigest()
     for text in ("\n".join(pdf_pages(files["pdf"])), Page(files["html"]).text, files["xml"].decode()):
-        for expected in (sha256, "Optics lab", "Copy whole.", "D1", "example-1010", "example-V1", "example-S1"):
+        for expected in (
+            sha256,
+            "Optics lab",
+            "Copy whole.",
+            "D1",
+            "example-1010",
+            "example-V1",
+            "example-S1",
+        ):
             assert expected in text
         assert "example-1000" not in text
         assert squeezed("I = (V − b) / G") in squeezed(text)
@@ -135,11 +143,14 @@ def test_a_copy_of_the_session_gives_the_same_bytes_in_another_process(session, 
 
 def test_names_can_be_given_after_the_night(session):
     (certificate,), _ = certificates(session, Request(approved_by="Head of section"))
-    assert (certificate.order.approved_by, certificate.order.performed_by) == ("Head of section", "Größe & Maß")
+    assert (certificate.order.approved_by, certificate.order.performed_by) == (
+        "Head of section",
+        "Größe & Maß",
+    )
 
 
 def test_a_letter_that_no_font_has_is_reported(session):
-    issue = session_files(session, Request(steps=["source-table"], approved_by="\U000f1234"), ["pdf"])
+    issue = session_files(session, Request(steps=["source-table"], approved_by="\U0005abcd"), ["pdf"])
     assert any("may show boxes" in warning for warning in issue.warnings)
 
 

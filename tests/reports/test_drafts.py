@@ -3,14 +3,14 @@ import shutil
 
 import h5py
 import pytest
-from support.documents import Page, pdf_pages, squeezed
-from support.nights import night, step
 
 from photocal.errors import InputError, PhotocalError
 from photocal.reports.certificate import NotCertifiableError, Request
 from photocal.reports.dcc import dcc, load_schema, validate
 from photocal.reports.from_session import certificates
 from photocal.session.integrity import file_sha256
+from support.documents import Page, pdf_pages, squeezed
+from support.nights import night, step
 
 ONE = {"gains": [1e4]}
 TODAY = datetime.datetime.now(datetime.UTC).date()
@@ -32,7 +32,11 @@ def overdue(tmp_path_factory):
 def out_of_control(tmp_path_factory):
     folder = tmp_path_factory.mktemp("failed")
     with pytest.raises(PhotocalError, match="failed its checks"):
-        night(folder, [step(name, **ONE) for name in ("source-table", "dut", "check")], world=[("105.46", "505")])
+        night(
+            folder,
+            [step(name, **ONE) for name in ("source-table", "dut", "check")],
+            world=[("105.46", "505")],
+        )
     return folder / "night.h5"
 
 

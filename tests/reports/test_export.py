@@ -43,7 +43,10 @@ def test_a_formula_is_text_in_the_workbook_and_neutralised_in_csv(folder, awkwar
     assert (entries["Performed by"], entries["Instruments"]) == ("Größe & Maß", "SIMULATED")
     book = openpyxl.load_workbook(folder / "session.xlsx")
     cells = {name.value: value for name, value in book["session"].iter_rows()}
-    assert (cells["Customer address"].value, cells["Customer address"].data_type) == (awkward["customer_address"], "s")
+    assert (cells["Customer address"].value, cells["Customer address"].data_type) == (
+        awkward["customer_address"],
+        "s",
+    )
     assert (cells["Customer"].value, cells["Order"].value) == (awkward["customer"], awkward["number"])
 
 

@@ -2,12 +2,12 @@ import shutil
 
 import numpy as np
 import pytest
-from support.documents import Page
-from support.nights import night, step
 
 from photocal.analysis.control_chart import HALF_YEAR_S, YEAR_S, Point, control_chart
 from photocal.errors import PhotocalError
 from photocal_simulators.world import World
+from support.documents import Page
+from support.nights import night, step
 
 WEEK_S = 7 * 86400
 
@@ -67,11 +67,16 @@ def test_a_short_history_gives_no_reproducibility():
 @pytest.fixture(scope="module")
 def half_year(tmp_path_factory):
     """Four nights on one bench, whose source drifts. On the last, the check standard has jumped."""
-    root, steps = tmp_path_factory.mktemp("history"), [step(name, gains=[1e4]) for name in ("source-table", "check")]
+    root, steps = (
+        tmp_path_factory.mktemp("history"),
+        [step(name, gains=[1e4]) for name in ("source-table", "check")],
+    )
 
     def run(days, *more):
         source = f"[source]\ncalibrated_days_ago = {days}\ndrift_per_half_year_ppm = {[300.0] * 7}\n[dut]"
-        return night(root / f"{200 - days}", steps, name=f"day-{days}", days=days, world=[("[dut]", source), *more])
+        return night(
+            root / f"{200 - days}", steps, name=f"day-{days}", days=days, world=[("[dut]", source), *more]
+        )
 
     for days in (0, 60, 120):
         first = run(days)
@@ -94,7 +99,9 @@ def test_history_finds_the_worlds_drift_and_the_jump(photocal, half_year, tmp_pa
     assert [point["outside"] for point in check["points"]] == [False, False, False, True]
     assert np.mean(check["points"][0]["limits"]) == pytest.approx(-10001.0546, abs=1e-4)
     warnings = " ".join(done.json["warnings"])
-    assert "other.h5 is left out" in warnings and "the same session as" in warnings and "day-183.h5" in warnings
+    assert (
+        "other.h5 is left out" in warnings and "the same session as" in warnings and "day-183.h5" in warnings
+    )
     assert len(Page((tmp_path / "history.html").read_bytes()).links) == len(list(tmp_path.glob("*.png"))) == 3
 
 

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.documents import Page, assert_rounded, dcc_results, pdf_pages
 
 from photocal.analysis.figure import Figure, Series
 from photocal.analysis.result import Column, Table
@@ -18,7 +17,7 @@ from photocal.reports.dsi import dsi_unit
 from photocal.reports.figures import render
 from photocal.reports.rounding import rounded
 from photocal.reports.text import Stems, printable
-
+from support.documents import Page, assert_rounded, dcc_results, pdf_pages
 
 
 @given(st.floats(-1e12, 1e12), st.floats(1e-15, 1e9))

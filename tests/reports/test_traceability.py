@@ -1,8 +1,6 @@
 import math
 
 import pytest
-from support.documents import Page
-from support.nights import edited, night, step
 
 from photocal.analysis.uncertain import Inputs, budget
 from photocal.errors import InputError
@@ -10,6 +8,8 @@ from photocal.reports.certificate import Request
 from photocal.reports.issue import session_files
 from photocal.run.analyze import analyze
 from photocal.session.integrity import file_sha256
+from support.documents import Page
+from support.nights import edited, night, step
 
 # A resistor known to 100 ppm only, so that it outweighs all else.
 POOR = [("correction_ppm = 43.8, expanded_ppm = 0.3", "correction_ppm = 43.8, expanded_ppm = 200")]
@@ -92,7 +92,9 @@ def test_a_corrected_certificate_moves_the_gain_by_its_correction(photocal, lab)
 
 def test_a_correction_is_carried_into_a_session_that_used_the_result(photocal, lab):
     corrected(lab[0], WRONG)
-    bench = corrected(lab[2], ('step = "source-table"', 'step = "source-table"\nbench = "../first/corrected.toml"'))
+    bench = corrected(
+        lab[2], ('step = "source-table"', 'step = "source-table"\nbench = "../first/corrected.toml"')
+    )
     change = photocal("analyze", lab[2], "--bench", bench, "--json").json["changes"][0]
     assert change["new"]["value"] / change["old"]["value"] - 1 == pytest.approx(50e-6, rel=1e-3)
 

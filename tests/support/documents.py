@@ -67,5 +67,5 @@ def assert_rounded(value_text, expanded_text, value, expanded):
     assert len(spread.as_tuple().digits) == 2
     assert shown.as_tuple().exponent == spread.as_tuple().exponent
     half = Decimal(5).scaleb(spread.as_tuple().exponent - 1) * Decimal("1.000001")
-    assert abs(shown - Decimal(value)) <= half
+    assert abs(shown - Decimal(repr(value))) <= half
     assert abs(spread - Decimal(expanded)) <= half

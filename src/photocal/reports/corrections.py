@@ -8,6 +8,7 @@ from photocal.run.correction import Change, Correction
 
 def side_by_side(correction: Correction) -> Result:
     changes, result = correction.changes, Result("With the corrected bench file")
+    result.warnings += correction.unreached
     edits = [Column("Entry"), Column("Old"), Column("New")]
     if correction.edits:
         result.tables.append(Table("edits", "What differs in the bench file", edits, correction.edits))

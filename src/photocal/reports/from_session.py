@@ -13,7 +13,7 @@ from photocal.links.clock import utc
 from photocal.reports.certificate import Certificate, Item, NotCertifiableError, Request, Section
 from photocal.run.analyze import Analysis, Outcome, stored_bench
 from photocal.run.chain import Chains
-from photocal.run.correction import edits
+from photocal.run.correction import edits, unreached
 from photocal.run.objections import objections
 from photocal.run.sequence import Order
 from photocal.run.sequence import Sequence as SequenceFile
@@ -31,6 +31,7 @@ def certificates(path: Path, request: Request) -> tuple[list[Certificate], list[
         analysis = Analysis(lambda: session) if corrected is None else corrected_analysis(session, corrected)
         outcome = analysis.outcome()
         reasons = objections(session, analysis, outcome)
+        reasons += [] if corrected is None else unreached(stored_bench(session), analysis)
         if reasons and not request.draft:
             raise NotCertifiableError(str(path), reasons)
         common = _common(path, session, analysis, request, reasons)

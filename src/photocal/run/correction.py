@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from photocal.analysis.result import Quantity
-from photocal.bench.config import load_bench
-from photocal.run.analyze import Analysis, Outcome, stored_bench
+from photocal.bench.certificate import Certificate, Standard
+from photocal.bench.config import BenchConfig, load_bench
+from photocal.run.analyze import Analysis, Outcome
 from photocal.run.standards import corrected_analysis
 from photocal.session.files import open_session
 
@@ -29,6 +30,7 @@ class Correction:
     new: Outcome
     edits: list[tuple[str, str, str]]
     """Each key of the bench file that differs, with its old and its new value."""
+    unreached: list[str]
 
     @property
     def changes(self) -> list[Change]:
@@ -39,9 +41,37 @@ class Correction:
 def correct(path: Path, bench: Path) -> Correction:
     config = load_bench(bench)
     with open_session(path) as session:
-        new = corrected_analysis(session, config).outcome()
-        old = Analysis(lambda: session).outcome()
-        return Correction(old, new, edits(stored_bench(session).data, config.data))
+        new, old = corrected_analysis(session, config), Analysis(lambda: session)
+        return Correction(
+            old.outcome(), new.outcome(), edits(old.bench.data, config.data), unreached(old.bench, new)
+        )
+
+
+def unreached(before: BenchConfig, analysis: Analysis) -> list[str]:
+    """A certificate corrected here may also stand behind a result that came from another session."""
+    now, found = analysis.bench.standards, []
+    for name, old in before.standards.items():
+        if not isinstance(old, Certificate) or name not in now or _figures(now[name]) == _figures(old):
+            continue
+        for earlier, text in analysis.references.items():
+            reference = json.loads(text)
+            then = BenchConfig(Path(earlier), reference["bench"]).standards.values()
+            rests_on_it = any(link["id"] == old.input_key("") for link in reference["chain"])
+            # Where it lies deeper than that session's own bench file, a `bench` there is taken on trust.
+            stale = _figures(old) in map(_figures, then) or (
+                getattr(now[earlier], "bench", None) is None
+                and _figures(now[name]) not in map(_figures, then)
+            )
+            if rests_on_it and stale:
+                found.append(
+                    f"`standards.{earlier}` still rests on the old figures of certificate {old.certificate}. "
+                    'Give it `bench = "..."`, a corrected copy of the bench file of its session.'
+                )
+    return found
+
+
+def _figures(standard: Standard) -> dict[str, Any]:
+    return standard.model_dump(exclude={"description", "due", "issuer"})
 
 
 def edits(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[tuple[str, str, str]]:
