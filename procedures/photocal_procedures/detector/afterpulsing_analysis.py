@@ -53,7 +53,8 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
     if line.misfit:
         warnings.append(
             f"The afterpulse probability is not linear in the count rate (χ² = {line.chi_squared:.1f} for "
-            f"{line.dof} degrees of freedom). {100 * line.misfit:.2g} % was added to each point's uncertainty."
+            f"{line.dof} degrees of freedom). {100 * line.misfit:.2g} % was added to each point's "
+            "uncertainty."
         )
     # The records share the tagger's ticks, so a mean would not be better than the fullest one.
     fullest = max((each for each in records if each.dead_time is not None), key=_short_gaps)

@@ -1,9 +1,11 @@
 """Readings of the reference and the monitor together, from which the output-to-monitor ratio follows."""
 
+import math
 from statistics import fmean
 from typing import Any, ClassVar
 
-from photocal.bench.roles.detectors import TrapDetector
+from photocal.bench.roles.detectors import PhotonDetector, TrapDetector
+from photocal.bench.roles.motion import Position
 from photocal.errors import InputError, RetakeError
 from photocal.run.parameters import Text
 from photocal_procedures.detector.exposure import Exposure, detector_roles
@@ -12,6 +14,7 @@ from photocal_procedures.detector.reference import HEADROOM, Meter, Reference, T
 
 BRIGHT_GATES = 4
 CYCLE_GATES = BRIGHT_GATES + 2
+_CLEARANCE_MM = 2.0
 _FAINTEST = 0.003
 """Of `largest_ratio`. With less the light is not getting to the reference."""
 
@@ -50,6 +53,7 @@ class AtReference(PhotonBench):
             self.standard, self.trap_at = Meter(self, self.reference), None
         if self.trap_at is not None:
             self.use_stage(self.trap_at)
+            self.keep_clear(self.trap_at, "position_mm")
         at_risk = detector_roles(self.bench) if "counter" in self.bench.config.roles else []
         self.exposure = Exposure(self, at_risk) if at_risk else None
         self.spectral.append(self.standard.certificate)
@@ -59,6 +63,16 @@ class AtReference(PhotonBench):
             raise InputError(
                 f"no wavelength lies within the certificates of both monitor and {self.reference}."
             )
+
+    def keep_clear(self, place: Position, option: str, reach_um: float = 0.0) -> None:
+        """Refuses a place for bright light that is too near a photon detector."""
+        for role in detector_roles(self.bench):
+            there = self.bench.role(role, PhotonDetector).mounted_at()
+            if there is not None and math.dist(there[:2], place[:2]) < _CLEARANCE_MM + reach_um / 1000:
+                raise InputError(
+                    f"`roles.{self.reference}.options.{option}` is so near the position of {role} that the "
+                    "bright beam could reach it. Correct the bench file."
+                )
 
     @property
     def pace(self) -> float:
@@ -96,8 +110,9 @@ class AtReference(PhotonBench):
         if not reference_W > _FAINTEST * self.largest_ratio * monitor_W:
             self.ask_again()
             raise RetakeError(
-                f"{self.reference} gets {reference_W:.2g} W while the monitor gets {monitor_W:.2g} W, which is "
-                f"far too little. Check that the laser is on, and that the output reaches {self.reference}."
+                f"{self.reference} gets {reference_W:.2g} W while the monitor gets {monitor_W:.2g} W, "
+                "which is far too little. Check that the laser is on, and that the output reaches "
+                f"{self.reference}."
             )
         settings = self.select_ranges([monitor_W, reference_W])
         ranges = [settings["monitor_range"], settings["reference_setting"]]

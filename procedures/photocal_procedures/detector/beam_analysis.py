@@ -63,7 +63,8 @@ def analyse_beam(evidence: Evidence) -> Result:
     ]
     result.method = (
         f"A pinhole of {evidence.parameters['pinhole_um']:g} µm in front of the trap detector was scanned "
-        f"through the focus, over {evidence.parameters['width_um']:g} µm. Light beyond the scan is not counted."
+        f"through the focus, over {evidence.parameters['width_um']:g} µm. Light beyond the scan is not "
+        "counted."
     )
     return result
 

@@ -69,7 +69,9 @@ class BeamProfile(AtReference):
                 f"`width_um` must be 15 to 600 times `step_um`, and at least 1.5 times the `diameter_um` of "
                 f"{self.detector}."
             )
-        self.use_stage(pinhole, self.width_um / 2 + _MOST_PASSES * _CORE[-1] * self.step_um)
+        reach_um = self.width_um / 2 + _MOST_PASSES * _CORE[-1] * self.step_um
+        self.use_stage(pinhole, reach_um)
+        self.keep_clear(pinhole, "pinhole_mm", reach_um)
 
     def duration_s(self) -> float:
         side = 2 * self.rings + 1

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from statistics import fmean
 from typing import NamedTuple
 
 from photocal.bench.roles.motion import Position
@@ -69,17 +70,21 @@ class Centring:
         return dark
 
     def _search(self) -> list[float]:
-        """The middle of the bright places of a coarse grid."""
-        dark, steps = self._light_up(), [self._diameter / 2 * step for step in range(-2, 3)]
-        places = [
-            (self._nominal.x_mm + x, self._nominal.y_mm + y) for y, x in itertools.product(steps, steps)
-        ]
-        counts = [self._counts(*place) for place in places]
+        """The middle of the bright places of a coarse grid, which grows unless its middle is one."""
+        dark, counts, step = self._light_up(), dict[tuple[int, int], int](), self._diameter / 2
+        for steps in (range(-1, 2), range(-2, 3)):
+            for j, i in itertools.product(steps, steps):
+                if (i, j) not in counts:
+                    counts[i, j] = self._counts(self._nominal.x_mm + i * step, self._nominal.y_mm + j * step)
+            most = max(counts.values())
+            bright = [place for place, found in counts.items() if 2 * found > most + dark]
+            if is_brighter(most, dark) and (0, 0) in bright:
+                break
         self._procedure.shutter.close_shutter()
-        if not is_brighter(max(counts), dark):
+        if not is_brighter(most, dark):
             raise self._lost()
-        bright = [place for place, n in zip(places, counts, strict=True) if 2 * n > max(counts) + dark]
-        return [sum(axis) / len(bright) for axis in zip(*bright, strict=True)]
+        across, up = (step * fmean(axis) for axis in zip(*bright, strict=True))
+        return [self._nominal.x_mm + across, self._nominal.y_mm + up]
 
     def _along_x(self, start: list[float]) -> list[float]:
         middle, u = self._middle(lambda x: self._counts(x, start[1]), start[0])
@@ -104,7 +109,8 @@ class Centring:
         if not 0.5 < width / self._diameter < 1.5:
             raise RetakeError(
                 f"the detector's edges lie {1000 * width:.0f} µm apart, not {1000 * self._diameter:g}. Check "
-                "`diameter_um` and `position_mm` in the bench file, the focus, and that the stage holds still."
+                "`diameter_um` and `position_mm` in the bench file, the focus, and that the stage holds "
+                "still."
             )
         middle = (low.at_half_rim + high.at_half_rim) / 2
         doubt = middle - (low.at_half_centre + high.at_half_centre) / 2
@@ -135,6 +141,6 @@ class Centring:
     def _lost(self) -> RetakeError:
         self._procedure.shutter.close_shutter()
         return RetakeError(
-            "the beam does not find the detector. Check `position_mm` in the bench file, that the detector is "
-            "on, and the counter's `channel` and `threshold_V`."
+            "the beam does not find the detector. Check `position_mm` in the bench file, that the "
+            "detector is on, and the counter's `channel` and `threshold_V`."
         )

@@ -26,9 +26,9 @@ class SpectralCertificate(Certificate):
     def require(self, wavelength_nm: float) -> None:
         if not abs(wavelength_nm - self.wavelength_nm) <= self.valid_within_nm:
             raise InputError(
-                f"the light is at {wavelength_nm:.2f} nm, but certificate {self.certificate} holds only within "
-                f"{self.valid_within_nm:g} nm of {self.wavelength_nm:g} nm. Tune the laser, or enter a "
-                "certificate for this wavelength."
+                f"the light is at {wavelength_nm:.2f} nm, but certificate {self.certificate} holds only "
+                f"within {self.valid_within_nm:g} nm of {self.wavelength_nm:g} nm. Tune the laser, or "
+                "enter a certificate for this wavelength."
             )
 
     def spectral_factor(self, wavelength_nm: Uncertain, inputs: Inputs) -> Uncertain:

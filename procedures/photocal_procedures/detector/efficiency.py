@@ -86,13 +86,15 @@ class DetectionEfficiency(AtDetector, AtReference):
             rates = self._of_this_detector(self.afterpulsing, "spd-afterpulsing")["rates_cps"]
             if self.rates_cps[-1] > rates[-1]:
                 raise InputError(
-                    f"`rates_cps` goes to {self.rates_cps[-1]:g}, but `{self.afterpulsing}` only to {rates[-1]:g}."
+                    f"`rates_cps` goes to {self.rates_cps[-1]:g}, but `{self.afterpulsing}` only to "
+                    f"{rates[-1]:g}."
                 )
         if self.ratio_stability:
             first_dB = self.plan.earlier(self.ratio_stability, "spd-ratio")["input_attenuations_dB"][0]
             if first_dB != self.ratio_input_dB:
                 raise InputError(
-                    f"`ratio_input_dB` must be {first_dB:g}, the setting to which `{self.ratio_stability}` refers."
+                    f"`ratio_input_dB` must be {first_dB:g}, the setting to which `{self.ratio_stability}` "
+                    "refers."
                 )
         for name, key in ((self.beam_profile, "spd-beam-profile"), (self.response_map, "spd-response-map")):
             if name and self.trap_at is None:

@@ -50,17 +50,24 @@ class Measurement:
         )
         self.drift = self.ratio_after / self.ratio_before - 1
         self.afterpulses, self.tagged_dead_time = AfterpulseModel(exact(0.0), exact(0.0)), None
-        self._highest_rate = math.inf
+        self.afterpulses_known_to = math.inf
         if name := self._parameters["afterpulsing"]:
             values = evidence.earlier(name)
             self.afterpulses = afterpulse_model(values, evidence.inputs)
-            self.tagged_dead_time, self._highest_rate = values["dead_time"].number, values["highest_rate_cps"]
+            self.tagged_dead_time, self.afterpulses_known_to = (
+                values["dead_time"].number,
+                values["highest_rate_cps"],
+            )
         self.has_fibre_end = not light.is_trap and self._parameters["joint"] != "direct"
         self._delivery = self._delivered()
         self._centres = evidence.readings("centres")
         self._monitor_noise = self._noise_of_monitor()
         counts = evidence.readings("counts")
-        self.points = [self._point(point, counts.where(point=point)) for point in counts.distinct("point")]
+        points = [self._point(point, counts.where(point=point)) for point in counts.distinct("point")]
+        self.points = [
+            each for each in points if each.rate <= _BEYOND_AFTERPULSING * self.afterpulses_known_to
+        ]
+        self.left_out = points[len(self.points) :]
 
     def _delivered(self) -> Uncertain:
         """The power on the detector's active area, over that which the reference would get."""
@@ -159,11 +166,6 @@ class Measurement:
             u_net = math.hypot(u, u_dark, net.u) / max(abs(net.x), u)
             singles.append(Single(rate, net.x / photons[-1].x, u_net, float(lit["monitor_range"][0])))
         (rate, u), (dark_rate, u_dark) = self._rate(rows), self._rate(darks)
-        if rate > _BEYOND_AFTERPULSING * self._highest_rate:
-            raise PhotocalError(
-                f"the afterpulse probability is known up to {self._highest_rate:.3g} counts/s, but is needed "
-                f"at {rate:.3g}. Measure it there, or lower `rates_cps`."
-            )
         key = self._evidence.key(f"point {point}")
         net = self.afterpulses.photon_counts(
             rate + self._inputs.error(f"{key}/counts", u, equations.COUNTING),

@@ -23,7 +23,7 @@ _COUPLINGS = {
     "splice": "Fibre, spliced. The efficiency is per photon inside the fibre, and includes the splice.",
     "connector": "Fibre, with a connector. The efficiency is per photon inside the fibre, and includes this "
     "mating of the connector; another may lose several per cent more or less.",
-    "direct": "Fibre, into the detector's own receptacle. The efficiency is per photon that leaves the fibre.",
+    "direct": "Fibre, into the detector's own receptacle. The efficiency is per photon leaving the fibre.",
     "free": "Free space. The efficiency is per photon on the active area, with the focus at its centre.",
 }
 
@@ -86,7 +86,9 @@ def analyse_efficiency(evidence: Evidence) -> Result:
         Measurand("Dead time, from the fall in efficiency", result.values["dead_time"], role, "dead_time"),
     ]
     most = efficiency(0.0)
-    detail = f"{most.x:.4f} at zero rate, with u = {most.u:.4f}. More than 1 points to double counting or a wrong certificate."
+    detail = f"{most.x:.4f} at zero rate, with u = {most.u:.4f}."
+    if most.x > 1:
+        detail += " Check the counter for double counting, and the reference's certificate."
     result.checks = [Check("Efficiency at most 1", most.x <= 1 + 4 * most.u, detail)]
     result.warnings = _warnings(evidence, measured, line, dead_time, wanted[len(reported) :])
     result.tables = [_summary(reported), _points_table(points, line)]
@@ -116,11 +118,11 @@ def _method(parameters: Mapping[str, Any], measured: Measurement) -> str:
     corrections += ["light outside the active area"] * bool(parameters["beam_profile"])
     corrections += ["the stage's drift"] * bool(parameters["response_map"] and parameters["recentre_s"])
     return (
-        f"The ratio of a beam splitter's output to its monitor was measured with {reference}, before and after "
-        "the detector took its place. The input was then dimmed, and counter and monitor were read together "
-        "at each count rate (Gerrits et al., Calibration of free-space and fiber-coupled single-photon "
-        f"detectors). Corrections were made for {', '.join(corrections)} and the ratio's drift. A straight "
-        "line in the count rate was fitted by generalised least squares."
+        f"The ratio of a beam splitter's output to its monitor was measured with {reference}, before and "
+        "after the detector took its place. The input was then dimmed, and counter and monitor were read "
+        "together at each count rate (Gerrits et al., Calibration of free-space and fiber-coupled "
+        f"single-photon detectors). Corrections were made for {', '.join(corrections)} and the ratio's "
+        "drift. A straight line in the count rate was fitted by generalised least squares."
     )
 
 
@@ -131,12 +133,17 @@ def _warnings(
     warnings += [
         f"No efficiency is given at {rate_text(rate)} counts/s, which was not reached." for rate in unreached
     ]
+    warnings += [
+        f"The point at {point.rate:.3g} counts/s is left out, since the afterpulse probability is known only "
+        f"up to {measured.afterpulses_known_to:.3g}."
+        for point in measured.left_out
+    ]
     if not evidence.parameters["afterpulsing"]:
         warnings.append("Afterpulses are not corrected for, and count as detections.")
     if line.misfit:
         warnings.append(
-            f"The points do not lie on a line (χ² = {line.chi_squared:.1f} for {line.dof} degrees of freedom). "
-            f"{line.misfit:.2g} was added to each point's uncertainty."
+            f"The points do not lie on a line (χ² = {line.chi_squared:.1f} for {line.dof} degrees of "
+            f"freedom). {line.misfit:.2g} was added to each point's uncertainty."
         )
     if abs(measured.drift.x) > _LARGE_DRIFT:
         warnings.append(f"The ratio drifted by {100 * measured.drift.x:+.2f} % during the measurement.")
@@ -144,7 +151,8 @@ def _warnings(
     if tagged is not None and abs(dead_time.x - tagged.x) > 4 * math.hypot(dead_time.u, tagged.u):
         warnings.append(
             f"The efficiency falls as for a dead time of {1e9 * dead_time.x:.1f} ns, but the time tags show "
-            f"{1e9 * tagged.x:.1f} ns. Pulsed light or a slow recovery explain that; so does a nonlinear monitor."
+            f"{1e9 * tagged.x:.1f} ns. Pulsed light or a slow recovery explain that; so does a nonlinear "
+            "monitor."
         )
     if measured.light.is_trap and not evidence.parameters["recentre_s"]:
         warnings.append("The detector was centred only once, so a drift of the stage is not in the budget.")

@@ -126,6 +126,6 @@ class Exposure:
             break
         self._procedure.ask_again()
         raise RetakeError(
-            f"the count rate does not follow the light towards {rate_cps:g} counts/s. Check that the detector "
-            "is on and in the beam, and the counter's `channel` and `threshold_V`."
+            f"the count rate does not follow the light towards {rate_cps:g} counts/s. Check that the "
+            "detector is on and in the beam, and the counter's `channel` and `threshold_V`."
         )

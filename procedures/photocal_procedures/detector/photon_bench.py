@@ -68,7 +68,7 @@ class PhotonBench(BenchProcedure):
             self.bench.check_limit("stage", "move_to", place.x_mm + reach, place.y_mm + reach, place.z_mm)
 
     def set_up(self) -> None:
-        """The attenuator behind the splitter is set here and nowhere else, since each move changes the ratio."""
+        """The attenuator behind the splitter is set only here, since each move changes the ratio."""
         self.shutter.close_shutter()
         self.output.close_shutter()
         self.log_conditions(now=True)
@@ -87,7 +87,7 @@ class PhotonBench(BenchProcedure):
             self.stage.home()
 
     def go_dark(self) -> None:
-        """Before anything is swapped: closed, blocked behind the splitter, and at the dark end of the dial."""
+        """Before anything is swapped: closed, blocked behind the splitter, and fully dimmed."""
         self.shutter.close_shutter()
         self.output.close_shutter()
         self.dim(self.darkest_dB)

@@ -1,4 +1,4 @@
-"""How the ratio changes as the input is dimmed, and whether the meters' ranges agree with their certificates."""
+"""How the ratio changes as the input is dimmed, and whether the ranges agree with their certificates."""
 
 import itertools
 import math

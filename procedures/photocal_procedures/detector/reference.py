@@ -117,8 +117,9 @@ class Trap:
         voltage = self._voltmeter.fetch_voltage()
         if abs(voltage) > self._span_V:  # a converter clips below the voltmeter's overload
             raise OverloadError(
-                f"{self._role} is saturated: {abs(voltage):.3g} V at {self._gain:g} V/A, of {self._span_V:g} V "
-                "that are calibrated. Use less light, and check `largest_ratio` in the bench file."
+                f"{self._role} is saturated: {abs(voltage):.3g} V at {self._gain:g} V/A, of "
+                f"{self._span_V:g} V that are calibrated. Use less light, and check `largest_ratio` in the "
+                "bench file."
             )
         return voltage
 

@@ -39,7 +39,8 @@ def analyse_map(evidence: Evidence) -> Result:
     }
     note = (
         f"Across the centre the response slopes by {100 * centre.gradient[0]:+.3f} % per µm in x and "
-        f"{100 * centre.gradient[1]:+.3f} % in y; locally by up to {100 * centre.u_gradient:.3f} % more or less."
+        f"{100 * centre.gradient[1]:+.3f} % in y; locally by up to {100 * centre.u_gradient:.3f} % more or "
+        "less."
     )
     columns = [Column("Within a diameter of", "µm"), Column("Standard deviation", "%", ".2f")]
     rows = [[diameter, 100 * sd] for diameter, sd in scatter.items()]

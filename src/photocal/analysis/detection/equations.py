@@ -29,7 +29,7 @@ ALIGNMENT = Effect("Alignment", "B")
 
 
 def photon_rate(power_W: float, wavelength_nm: float) -> float:
-    return power_W * wavelength_nm * 1e-9 / (Planck * speed_of_light)
+    return power_W * wavelength_nm * 1e-9 / float(Planck * speed_of_light)
 
 
 def end_transmittance(index: float) -> float:
