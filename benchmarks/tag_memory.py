@@ -2,7 +2,7 @@
 
     python benchmarks/tag_memory.py [TAGS]
 
-It writes a .npy file (8 bytes a tag) and then a PTU file (4 bytes) into the temporary folder, and removes them.
+It writes a .npy file (8 bytes a tag) and then a PTU file (4 bytes) into a temporary folder.
 """
 
 import json
@@ -66,7 +66,8 @@ def main(size):
         peak_MB = usage.ru_maxrss / 1e6 * (1 if sys.platform == "darwin" else 1024)
         print(
             f"{suffix}: {found['events']} tags, {peak_MB:.0f} MB at the peak, "
-            f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU, dead time {found['dead_time']['value'] * 1e9:.3f} ns"
+            f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU, "
+            f"dead time {found['dead_time']['value'] * 1e9:.3f} ns"
         )
 
 

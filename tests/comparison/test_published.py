@@ -42,6 +42,7 @@ def test_each_example_runs_and_writes_its_tables_and_figures(example, photocal, 
 
 def test_nist_and_ptb(run):
     # Recomputed from Table 3 of Spidell et al.; the last two figures are its Table 8.
+    # Chi-squared at 300 mW is 0.22600² / 0.2064 = 0.24745, which only rounding twice makes 0.248.
     expected = [
         ("100 mW", "0.067", "0.0065", "8.1905", "0.022", 12, 5),
         ("300 mW", "0.226", "0.0219", "8.1878", "0.247", 38, 18),

@@ -1,6 +1,6 @@
 """The options and the output that `compare` and `link` share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +10,9 @@ from photocal.cli._output import print_warnings, say
 from photocal.errors import InputError
 
 if TYPE_CHECKING:
+    from photocal.analysis.comparison.entries import Settings
     from photocal.analysis.result import Result
+    from photocal.readers.comparison import Choices, ComparisonTable
 
 Out = Annotated[
     Path | None,
@@ -28,14 +30,54 @@ MeasurandColumns = Annotated[
 ]
 
 
+def read_entries(
+    files: Sequence[Path],
+    choices: "Choices",
+    settings: "Settings",
+    steps: Sequence[str],
+    wanted: Sequence[str],
+) -> tuple["ComparisonTable", bool]:
+    """From one table, from sessions, or from both; and whether a session is simulated."""
+    from photocal.readers.comparison import Choices, ComparisonTable, read_comparison
+
+    sessions = [path for path in files if _is_session(path)]
+    tables = [path for path in files if path not in sessions]
+    if len(tables) > 1:
+        raise InputError(f"{tables[0]} and {tables[1]} are both no sessions. Put all results into one table.")
+    if not tables and choices != Choices():
+        raise InputError("the options that choose a sheet or a column need a table. Leave them out.")
+    if not sessions and (steps or wanted):
+        raise InputError("--step and --property choose from sessions, and none is given. Leave them out.")
+    read = read_comparison(tables[0], choices, settings) if tables else ComparisonTable([], False, [])
+    if not sessions:
+        return read, False
+    if read.holds_equivalences:
+        raise InputError(f"{tables[0]} holds degrees of equivalence, which sessions cannot join.")
+    from photocal.run.session_entries import session_entries
+
+    found = session_entries(sessions, steps, wanted, read.entries)
+    return ComparisonTable(found.entries, False, read.warnings + found.warnings), found.simulated
+
+
+def _is_session(path: Path) -> bool:
+    if path.suffix.lower() == ".h5" or Path(f"{path}.journal").exists():
+        return True
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
 def refuse_to_overwrite(targets: Iterable[Path], sources: Iterable[Path]) -> None:
     existing = [target for target in targets if target.exists()]
-    for source in sources:
+    for source in filter(Path.exists, sources):
         if any(target.samefile(source) for target in existing):
             raise InputError(f"the output would replace {source}. Write it somewhere else.")
 
 
-def write_out(result: "Result", folder: Path, table: Path, bench: Path | None) -> None:
+def write_out(
+    result: "Result", folder: Path, sources: Sequence[Path], bench: Path | None, simulated: bool = False
+) -> None:
     from photocal.reports.csv_tables import save_tables
     from photocal.reports.figures import save_figures
     from photocal.reports.issue import comparison_files
@@ -43,8 +85,8 @@ def write_out(result: "Result", folder: Path, table: Path, bench: Path | None) -
     if folder.is_file():
         raise InputError(f"--out names the file {folder}. Name a folder.")
     method = folder / "method.txt"
-    refuse_to_overwrite([method, *(folder / f"{each.name}.csv" for each in result.tables)], [table])
-    report = comparison_files(result, table, bench)
+    refuse_to_overwrite([method, *(folder / f"{each.name}.csv" for each in result.tables)], sources)
+    report = comparison_files(result, sources, bench, simulated)
     report.save(folder)
     print_warnings(report.warnings)
     tables, figures = save_tables(result.tables, folder), save_figures(result.figures, folder)

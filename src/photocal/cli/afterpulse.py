@@ -16,7 +16,8 @@ def command(
         typer.Option(
             "--format",
             metavar="F",
-            help="If the file does not tell: tdc1, s15-a0, s15-a1, s15-a1-legacy, s15-a2, ptu, qutag, npy, text.",
+            help="Where the file does not tell: tdc1, s15-a0, s15-a1, s15-a1-legacy, s15-a2, ptu, "
+            "qutag, npy or text.",
         ),
     ] = None,
     unit: Annotated[

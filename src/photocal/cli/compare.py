@@ -11,6 +11,7 @@ from photocal.cli._comparison import (
     Out,
     SheetName,
     ValueColumn,
+    read_entries,
     refuse_to_overwrite,
     write_out,
 )
@@ -24,7 +25,10 @@ Lab = str | None
 
 
 def command(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV file or workbook: lab, value, u.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="TABLE", help="A CSV file or workbook (lab, value, u), sessions, or both."),
+    ],
     method: Annotated[
         str,
         typer.Option(
@@ -74,6 +78,17 @@ def command(
     k: Annotated[float | None, typer.Option("--k", metavar="K", help="Their coverage factor.")] = None,
     measurand: MeasurandColumns = None,
     sheet: SheetName = None,
+    step: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Of the sessions, only this step; repeatable.")
+    ] = None,
+    properties: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--property",
+            metavar="P",
+            help="Of the sessions; repeatable. By default efficiency, responsivity, transmittance and gain.",
+        ),
+    ] = None,
     out: Out = None,
     bench: Bench = None,
     details: Details = False,
@@ -83,9 +98,10 @@ def command(
     from photocal.analysis.comparison.compare import compare
     from photocal.analysis.comparison.entries import Settings
     from photocal.analysis.comparison.published import summarise
-    from photocal.readers.comparison import Choices, read_amount, read_comparison
+    from photocal.readers.comparison import Choices, read_amount
 
     for option, given, needed, present in (
+        ("--bench", bench, "--out", out),
         ("--drift", drift, "--pilot", pilot),
         ("--key", key, "--anonymous", anonymous or None),
         (
@@ -127,27 +143,28 @@ def command(
         all_methods=all_methods,
         anonymous=anonymous,
     )
-    read = read_comparison(table, Choices(sheet, lab, value, u, k, measurand or (), sensor_v_per_k), settings)
+    choices = Choices(sheet, lab, value, u, k, measurand or (), sensor_v_per_k)
+    read, simulated = read_entries(files, choices, settings, step or (), properties or ())
     result = (summarise if read.holds_equivalences else compare)(read.entries, settings)
     if anonymous:
         print_warnings(read.warnings)  # they quote the table, and so stay out of what is passed on
     else:
         result.warnings[:0] = read.warnings
+    if simulated:
+        result.warnings.insert(0, "Simulated sessions take part, so these numbers describe no real device.")
     if key is not None:
-        _write_key(read.entries, key, table, out)
-    if bench is not None and out is None:
-        raise InputError("--bench does nothing without --out. Give both.")
+        _write_key(read.entries, key, files, out)
     if out is not None:
-        write_out(result, out, table, bench)
+        write_out(result, out, files, bench, simulated)
     show(result, as_json, details)
 
 
-def _write_key(entries: "list[Entry]", path: Path, source: Path, out: Path | None) -> None:
+def _write_key(entries: "list[Entry]", path: Path, sources: list[Path], out: Path | None) -> None:
     from photocal.analysis.comparison.anonymous import code_names
     from photocal.analysis.result import Column, Table
     from photocal.reports.csv_tables import save_table
 
-    refuse_to_overwrite([path], [source])
+    refuse_to_overwrite([path], sources)
     if out is not None and path.resolve().is_relative_to(out.resolve()):
         raise InputError(f"the key would be passed on with the draft in {out}. Write it somewhere else.")
     rows = [[code, lab] for lab, code in code_names(entries).items()]

@@ -55,5 +55,5 @@ def command(
     if bench is not None and out is None:
         raise InputError("--bench does nothing without --out. Give both.")
     if out is not None:
-        write_out(result, out, table, bench)
+        write_out(result, out, [table], bench)
     show(result, as_json, details)

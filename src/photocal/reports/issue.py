@@ -18,6 +18,7 @@ from photocal.reports.html_page import html_page
 from photocal.reports.layout import Document, lay_out
 from photocal.reports.pdf import pdf
 from photocal.reports.text import file_stem
+from photocal.session.files import SessionFiles
 from photocal.session.integrity import file_sha256
 
 FORMATS = ("pdf", "html", "xml")
@@ -70,11 +71,15 @@ def session_files(
     return issue
 
 
-def comparison_files(result: Result, table: Path, bench: Path | None = None) -> Issue:
-    """It is dated by its table's last change, so that a second run gives the same bytes."""
+def comparison_files(
+    result: Result, sources: Sequence[Path], bench: Path | None = None, simulated: bool = False
+) -> Issue:
+    """It is dated by its sources' last change, so that a second run gives the same bytes."""
     config = None if bench is None else load_bench(bench)
-    date = datetime.datetime.fromtimestamp(table.stat().st_mtime, datetime.UTC).date()
-    sha256 = file_sha256(table)
+    files = [journal if (journal := SessionFiles(path).journal).exists() else path for path in sources]
+    date = datetime.datetime.fromtimestamp(max(path.stat().st_mtime for path in files), datetime.UTC).date()
+    sums = [file_sha256(path) for path in files]
+    sha256 = sums[0] if len(sums) == 1 else hashlib.sha256("".join(sums).encode()).hexdigest()
     content = hashlib.sha256(json.dumps([sha256, result.method, result.as_json()]).encode()).hexdigest()
     reasons = [f"A check failed. {check.name}: {check.detail}" for check in result.failed]
     certificate = Certificate(
@@ -85,8 +90,9 @@ def comparison_files(result: Result, table: Path, bench: Path | None = None) -> 
         date,
         date,
         [Section("", result)],
-        "table",
+        "input file" if len(sums) == 1 else "input files' sums, joined",
         sha256,
+        simulated=simulated,
         is_calibration=False,
         logo=read_logo(config) if config else "",
         draft=bool(reasons),
