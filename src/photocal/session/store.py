@@ -160,9 +160,11 @@ class Store:
 
     def discard(self) -> None:
         """For a new session in which nothing was measured: its name is free again."""
-        self.close()
+        if self._journal is not None:
+            self._journal.close()
         if self.files is not None:
-            self.files.journal.unlink(missing_ok=True)
+            self.files.journal.unlink(missing_ok=True)  # first, or the lock file would stay for its sake
+        self.close()
 
     def close(self) -> None:
         self._writer.close()
