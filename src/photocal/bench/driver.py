@@ -144,6 +144,11 @@ class Driver(Instrument):
             return self._meet()
         except WrongInstrumentError:
             return self._meet()  # one garbled reply must not end a night
+        except LinkTimeoutError as error:
+            raise LinkTimeoutError(
+                f"{str(error).rstrip('.')}, when asked who it is. Check that it is on and connected, "
+                "and that no other instrument has its address."
+            ) from error
 
     def _meet(self) -> Identity:
         if self.address is not None:
