@@ -9,8 +9,6 @@ import numpy as np
 import pytest
 from pymeasure.experiment import Procedure, Results, Worker
 from pytest import approx
-from support.converter_lab import FEW, assert_recovered, chain, edit, results, step, write_lab
-from support.served import served
 
 from photocal.bench.config import load_bench
 from photocal.run.analyze import analyze
@@ -18,6 +16,8 @@ from photocal.run.environment import World
 from photocal.run.launch import new_run, run_all
 from photocal.run.sequence import load_sequence
 from photocal_procedures.converter.source_table import SourceTable
+from support.converter_lab import FEW, assert_recovered, chain, edit, results, step, write_lab
+from support.served import served
 
 ERRORS_PPM = {1e4: 7000.0, 1e5: -3.0, 1e6: 480.0, 1e7: -15_000.0, 1e8: 0.0, 1e9: -1200.0}
 WORLD = {"dut.gain_error_ppm": list(ERRORS_PPM.values())}

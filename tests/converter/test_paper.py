@@ -91,8 +91,9 @@ def test_a_calibration_is_never_extrapolated(voltage, change, message):
 @pytest.mark.parametrize(("index", "fit_ppm"), list(enumerate([0.77, 1.49, 1.67, 1.64, 2.35, 3.21])))
 def test_the_papers_fit_averages_down_what_the_full_uncertainty_keeps(index, fit_ppm):
     inputs, gain = Inputs(), -(10.0 ** (4 + index))
-    noise_V, scale = (1e-6 * math.hypot(*(row[index] for row in table)) for table in (TABLE_6, TABLE_7))
-    drift = 1e-6 * REPRODUCIBILITY[index]
+    # The combined rows of Tables 6 and 7, the latter less its reproducibility.
+    noise_V, drift = 1e-6 * [13.3, 34.7, 44.6, 37.4, 60.0, 52.2][index], 1e-6 * REPRODUCIBILITY[index]
+    scale = math.sqrt((1e-6 * [13.9, 12.5, 15.05, 15.93, 12.6, 79.6][index]) ** 2 - drift**2)
     factor = 1 + inputs.error("scale", scale, ROW) + inputs.error("drift", drift, SOURCE_DRIFT)
     outputs = np.linspace(-10, 10, 41).tolist()
     line = gain_line(

@@ -4,10 +4,10 @@ import re
 import tomllib
 
 import pytest
-from support.converter_lab import chain, edit, results, step, write_lab
 
 from photocal.bench.simulation import SimulatedBench
 from photocal.run.analyze import analyze
+from support.converter_lab import chain, edit, results, step, write_lab
 
 CHECK = ("check", "cvc-check-standard", {})
 
@@ -39,13 +39,17 @@ def statuses(folder):
 @pytest.mark.parametrize(
     ("steps", "bench", "world", "message"),
     [
-        (chain(), {"roles.source.adress": "x"}, {}, "unknown key `roles.source.adress`. Did you mean `address`"),
+        (
+            chain(),
+            {"roles.source.adress": "x"},
+            {},
+            "unknown key `roles.source.adress`. Did you mean `address`",
+        ),
         (chain(spanV=5), {}, {}, "unknown parameter `spanV`. Did you mean `span_V`"),
         (chain(), {}, {"dut.gain_eror_ppm": 1.0}, "Did you mean `gain_error_ppm`"),
         (chain(), {}, {"dut.gain_error_ppm": [1.0, 2.0]}, "has 2 entries, but needs 6"),
         (chain(), {"roles.thermometer": None}, {}, "no role `thermometer`"),
         (chain(), {"standards.transfer_standard": None}, {}, "[standards.transfer_standard] is missing"),
-        (chain(), {}, {"instruments.voltmeter": "keithley-6430"}, "voltmeter"),
         (chain([1e4]), {"roles.source.limits.max_current_A": 5e-4}, {}, "max_current_A"),
         (chain(span_V=12), {}, {}, "`span_V` is 12"),
         (chain(gains_V_per_A=[1e7]), {}, {}, "does not hold the 9 currents"),
@@ -60,6 +64,22 @@ def test_bad_input_switches_nothing_on_and_leaves_no_file(run, tmp_path, steps, 
     assert ran.status == 2
     assert message in ran.err
     assert ran.err.count("error: ") == 1
+    assert not any(any(each.witness()["times_on"].values()) for each in run.simulations)
+    assert not list(tmp_path.glob("night*"))
+
+
+@pytest.mark.parametrize(
+    ("role", "stranger", "message"),
+    [
+        ("source", "hp-3458a", "address"),
+        ("voltmeter", "keithley-6430", "no other instrument has its address"),
+    ],
+)
+def test_another_instrument_at_the_address_switches_nothing_on(run, tmp_path, role, stranger, message):
+    ran = run(chain(), world={f"instruments.{role}": stranger})
+    assert ran.status != 0
+    assert f"error: {role} (" in ran.err
+    assert message in ran.err
     assert not any(any(each.witness()["times_on"].values()) for each in run.simulations)
     assert not list(tmp_path.glob("night*"))
 

@@ -8,10 +8,10 @@ import math
 import h5py
 import pytest
 from pytest import approx
-from support.converter_lab import assert_recovered, edit, results
 
 from photocal.analysis import current_from_voltage
 from photocal.cli._app import main
+from support.converter_lab import assert_recovered, edit, results
 
 ERRORS_PPM = {1e4: -9000.0, 1e5: 0.0, 1e6: 31.0, 1e7: 2500.0, 1e8: -444.0, 1e9: 20_000.0}
 
@@ -70,7 +70,9 @@ def test_a_night_that_calibrated_its_source_carries_next_to_none_of_its_drift(ni
 def test_the_certificates_line_gives_a_customer_the_true_current(night):
     for each in results(night, "dut")["ranges"]:
         line = {key: each[key] for key in ("alpha", "beta", "gamma")}
-        current = current_from_voltage(8.0, gain=each["gain"]["value"], offset=each["offset"]["value"], **line)
+        current = current_from_voltage(
+            8.0, gain=each["gain"]["value"], offset=each["offset"]["value"], **line
+        )
         truth = -8.0 / each["nominal_gain"] / (1 + 1e-6 * ERRORS_PPM[each["nominal_gain"]])
         assert abs(current.x - truth) <= 4 * current.u
         assert current.u > abs(truth * each["gain"]["u"] / each["gain"]["value"])

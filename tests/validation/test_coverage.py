@@ -21,7 +21,9 @@ def random():
 
 
 def test_400_trials_of_one_measurand_must_cover_92_to_98_percent(random):
-    assert tally("x", errors(random.normal(size=400))).coverage_limits == pytest.approx((0.92, 0.98), abs=0.006)
+    assert tally("x", errors(random.normal(size=400))).coverage_limits == pytest.approx(
+        (0.92, 0.98), abs=0.006
+    )
 
 
 @pytest.mark.parametrize(("trials", "measurands"), [(1, 3), (5, 12), (30, 12)])
@@ -40,7 +42,8 @@ def test_few_degrees_of_freedom_widen_the_interval(random):
 
 
 @pytest.mark.parametrize(
-    ("mean", "u", "failed"), [(0, 0.75, "Coverage of x"), (0, 1.5, "Coverage of x"), (0.35, 1.05, "Bias of x")]
+    ("mean", "u", "failed"),
+    [(0, 0.75, "Coverage of x"), (0, 1.5, "Coverage of x"), (0.35, 1.05, "Bias of x")],
 )
 def test_too_small_too_large_and_biased_are_each_caught(random, mean, u, failed):
     result = coverage_result("", {"x": errors(random.normal(mean, 1, 400), u)})

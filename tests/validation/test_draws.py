@@ -17,7 +17,9 @@ def draw(text, seed=0):
 
 
 def test_each_entry_is_drawn_on_its_own_about_the_pinned_value():
-    gains = np.array([draw("validation.dut.gains = {sigma = 2}", seed)["dut"]["gains"] for seed in range(500)])
+    gains = np.array(
+        [draw("validation.dut.gains = {sigma = 2}", seed)["dut"]["gains"] for seed in range(500)]
+    )
     assert gains.mean(axis=0) == pytest.approx([10, 20], abs=0.4)
     assert np.cov(gains.T) == pytest.approx(4 * np.eye(2), abs=0.8)
 

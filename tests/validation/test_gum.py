@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import stats
-from support.converter_lab import chain, write_lab
 
 from photocal.analysis import Effect, Inputs, Quantity, fit_line, monte_carlo
 from photocal.analysis.uncertain import total
+from support.converter_lab import chain, write_lab
 
 READING = Effect("Reading", "A")
 VOLTS = [5.007, 4.994, 5.005, 4.990, 4.999]
@@ -42,7 +42,10 @@ def thermometer(inputs):
 def test_the_readings_are_those_of_the_reference_files(reference_data):
     files = {"h2_impedance": [VOLTS, AMPERES, RADIANS], "h3_thermometer": [CELSIUS, CORRECTIONS]}
     for name, columns in files.items():
-        assert np.loadtxt(reference_data / "gum" / f"{name}.csv", delimiter=",", skiprows=1).T.tolist() == columns
+        assert (
+            np.loadtxt(reference_data / "gum" / f"{name}.csv", delimiter=",", skiprows=1).T.tolist()
+            == columns
+        )
 
 
 def test_h2_resistance_and_reactance():
@@ -82,7 +85,9 @@ def test_monte_carlo_finds_where_the_first_order_law_fails():
     assert [check.name for check in result.failed] == ["Nonlinearity of loss"]
     (found,) = result.values["measurands"]
     assert (found["gum"]["value"], found["gum"]["u"]) == approx((1e-4, 1e-4))
-    assert (found["monte_carlo"]["value"], found["monte_carlo"]["u"]) == approx((truth.mean(), truth.std()), rel=0.06)
+    assert (found["monte_carlo"]["value"], found["monte_carlo"]["u"]) == approx(
+        (truth.mean(), truth.std()), rel=0.06
+    )
     assert found["monte_carlo"]["interval95"] == approx(truth.interval(0.95), rel=0.07, abs=3e-6)
 
 

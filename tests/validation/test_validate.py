@@ -3,13 +3,13 @@
 import dataclasses
 
 import pytest
-from support.converter_lab import chain, write_lab
 
 from photocal.analysis.converter.equations import RESISTANCE
 from photocal.analysis.uncertain import Inputs
 from photocal.run.analyze import analyze
 from photocal.run.validation import Study, validate
 from photocal_procedures.converter.gain import ConverterGain
+from support.converter_lab import chain, write_lab
 
 GAIN = "dut: Gain at 1e6 V/A"
 SMALL = chain(table={"points": 5, "sweeps": 1}, points=5, sweeps=1)
@@ -43,13 +43,20 @@ def test_the_device_is_drawn_afresh_and_a_trial_can_be_run_again_as_a_session(ph
 
 
 def test_leaving_out_the_resistors_uncertainty_is_caught(tmp_path, monkeypatch):
-    resistor = {"nominal_ohm": 1e6, "correction_ppm": 55.4, "expanded_ppm": 100.0, "change_per_year_ppm": 3.74}
+    resistor = {
+        "nominal_ohm": 1e6,
+        "correction_ppm": 55.4,
+        "expanded_ppm": 100.0,
+        "change_per_year_ppm": 3.74,
+    }
     bench = {"standards.transfer_standard.resistors": [resistor]}
     study = Study.of_files(write_lab(tmp_path, SMALL, bench, {"transfer_standard": None}))
     assert not validate(study, 10, jobs=1).failed
     error = Inputs.error
     monkeypatch.setattr(
-        Inputs, "error", lambda self, key, u, effect, *more: error(self, key, u * (effect != RESISTANCE), effect, *more)
+        Inputs,
+        "error",
+        lambda self, key, u, effect, *more: error(self, key, u * (effect != RESISTANCE), effect, *more),
     )
     assert f"Coverage of {GAIN}" in [check.name for check in validate(study, 10, jobs=1).failed]
 
