@@ -4,6 +4,7 @@ import math
 import shutil
 
 import pytest
+import tomlkit
 
 from photocal.cli._app import main
 
@@ -41,8 +42,9 @@ def folder(tmp_path_factory):
         command("run", folder / "sequence.toml", "--simulate", "--seed", seed, "--out", folder / name)
 
     command("init", folder, "--template", "laser-power")
-    bench = (folder / "bench.toml").read_text("utf-8")
-    bench = bench.replace("[standards.dut]\n", "[standards.dut]\ngradient_percent_per_mm = 0.05\n")
+    tables = tomlkit.parse((folder / "bench.toml").read_text("utf-8"))
+    tables["roles"]["dut"]["options"]["gradient_percent_per_mm"] = 0.05
+    bench = tomlkit.dumps(tables)
     (folder / "bench.toml").write_text(bench, encoding="utf-8")
     night("monday.h5", 1, "dut")
     night("tuesday.h5", 2, "dut")

@@ -5,15 +5,20 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import tomlkit
 
-from photocal.bench.driver import Surroundings
+from photocal import plugins
+from photocal.bench.driver import Driver, Surroundings
+from photocal.bench.operator import Operator, Terminal
 from photocal.errors import InputError, LinkError, OverloadError
 from photocal.links.ports import RealPorts
 from photocal.links.transcript import Transcript
 from photocal_drivers.swabian_time_tagger import SwabianTimeTagger
 from photocal_drivers.thorlabs_pm100d import ThorlabsPM100D
 from photocal_simulators.instruments._swabian_library import TimeTagStream
-from support.optical_rig import OTHERS, light, optical_rig
+from support.optical_rig import KEYSIGHT, OTHERS, light, optical_rig
+from support.served import serving
+from support.wired import simulation_of
 
 ADDRESS = OTHERS["tagger"]["address"]
 
@@ -85,3 +90,37 @@ def test_a_missing_library_is_named(monkeypatch):
 def test_an_address_of_the_wrong_kind_is_refused(kind, address):
     with pytest.raises(InputError, match=r"through (its|a) library"):
         kind(address)
+
+
+def test_a_night_with_it_is_rehearsed_recorded_and_replayed(photocal, tmp_path):
+    photocal("init", tmp_path, "--template", "spd-fibre")
+    bench, sequence, session = (tmp_path / name for name in ("bench.toml", "sequence.toml", "night.h5"))
+    tables = tomlkit.parse(bench.read_text("utf-8"))
+    tables["roles"]["tagger"].update(driver="swabian-time-tagger", address=ADDRESS)
+    bench.write_text(tomlkit.dumps(tables), encoding="utf-8")
+    (tmp_path / "world.toml").write_text("[dut]\ndead_time_ns = 61.5\n", encoding="utf-8")
+    sequence.write_text(
+        'bench = "bench.toml"\n[[steps]]\nname = "tags"\nprocedure = "spd-afterpulsing"\n'
+        'parameters = { joint = "splice", rates_cps = [1e5, 5e5], events = 50_000 }\n',
+        encoding="utf-8",
+    )
+    assert photocal("check", sequence, "--json").json["duration_s"] > 0
+    assert photocal("run", sequence, "--simulate", "--seed", 1, "--out", session).status == 0
+    dead_time = photocal("analyze", session, "--json").json["steps"][0]["results"]["dead_time"]
+    assert abs(dead_time["value"] - 61.5e-9) < 4 * dead_time["u"]
+    assert photocal("replay", session, "--json").json["identical"]
+
+
+@pytest.mark.parametrize("roles", [OTHERS, KEYSIGHT], ids=["swabian", "tdc1"])
+def test_tags_stream_over_sockets_too(roles):
+    world = {"fibre": {"starts_at": "detector"}, "laser": {"power_uW": 2e-4}}
+    entry = roles["tagger"]
+    with serving(simulation_of({"tagger": entry}, world)) as served:
+        transcript = Transcript(served.control)
+        around = Surroundings(RealPorts(), transcript, Operator(Terminal(), transcript), {})
+        kind = plugins.find("drivers", entry["driver"], Driver, "driver")
+        tagger = kind(served.addresses["tagger"], surroundings=around, **entry["options"])
+        tagger.connect()
+        tags = np.concatenate(list(tagger.stream_tags(0.5)))
+        tagger.shutdown()
+    assert 3e4 < len(tags) < 8e4 and 0.499e12 < tags[-1] <= 0.5e12

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ class _Found:
     path: Path
     laboratory: str
     step: str
-    ended: float
+    ended: str
     measurand: Measurand
     serial: str | None
     conditions: Mapping[str, Any]
@@ -76,7 +77,7 @@ def session_entries(
 
 
 def _found(
-    path: Path, analysis: Analysis, step: str, ended: float, parameters: Mapping[str, Any], what: Measurand
+    path: Path, analysis: Analysis, step: str, ended: str, parameters: Mapping[str, Any], what: Measurand
 ) -> _Found:
     bench = analysis.bench
     serial = getattr(bench.roles.get(what.role) or bench.standards.get(what.role), "serial", None)
@@ -125,7 +126,7 @@ def _entries(found: list[_Found], steps_named: bool, beside_tables: bool, warnin
                         measurand=name,
                         unit="" if quantity.unit == "1" else quantity.unit,
                         dof=max(quantity.dof, 1.0),
-                        day=each.ended / 86400,
+                        day=datetime.fromisoformat(each.ended).timestamp() / 86400,
                         number=quantity.number,
                         place=each.place,
                     )
