@@ -1,3 +1,15 @@
-"""The bench file, the roles that instruments play, and their certificates."""
+"""The bench file, its roles and its certificates. The public names are for writing a driver."""
 
-__all__: list[str] = []
+from typing import TYPE_CHECKING
+
+from photocal.lazy import late_names
+
+if TYPE_CHECKING:
+    from photocal.bench.driver import Driver, Identity
+    from photocal.bench.files import Section
+    from photocal.bench.operator import Prompt
+
+__all__ = ["Driver", "Identity", "Prompt", "Section"]
+__getattr__ = late_names(
+    __name__, {"driver": ["Driver", "Identity"], "files": ["Section"], "operator": ["Prompt"]}
+)

@@ -27,14 +27,23 @@ class Bench:
         transcript: Transcript,
         person: Person,
         may_hang: bool = False,
+        on_bad_role: Callable[[str], None] | None = None,
     ) -> None:
+        """With `on_bad_role`, a role that cannot be built is told to it and left out."""
         self.config, self.transcript = config, transcript
         self.operator = Operator(person, transcript)
         self._around = Surroundings(ports, transcript, self.operator, {}, may_hang)
         self.links = self._around.links
         self._jumps = 0
         self.limits: dict[str, Section] = {}
-        drivers = [self._build(role) for role in config.roles]
+        drivers = []
+        for role in config.roles:
+            try:
+                drivers.append(self._build(role))
+            except InputError as error:
+                if on_bad_role is None:
+                    raise
+                on_bad_role(str(error))
         self.drivers = {driver.name: driver for driver in sorted(drivers, key=lambda each: not each.emits)}
         """Light and current first."""
 

@@ -1,19 +1,17 @@
 """Takes one step's blocks: records them, takes them again after a fault, and skips those already taken."""
 
 import json
-import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
-
-import numpy as np
 
 from photocal.errors import InstrumentError, OverloadError, PhotocalError, RetakeError, UnsafeError
 from photocal.run.guards import Guards
 from photocal.run.instruction import Guard
 from photocal.run.procedure import BenchProcedure
+from photocal.run.readings_table import ReadingsTable
 from photocal.session.reader import WITHDRAWN
-from photocal.session.records import Row, Rows, Units
+from photocal.session.records import Row, Rows
 from photocal.session.store import Store
 
 if TYPE_CHECKING:
@@ -22,7 +20,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 WAITS_BEFORE_RETRY_S = (1.0, 5.0, 20.0, 60.0, 120.0)
 _LONG_GAP_S = 600.0
-_CONVERSIONS: dict[str, Callable[[Any], Any]] = {"text": str, "count": operator.index}
 
 
 class StartOver(BaseException):
@@ -42,8 +39,6 @@ class Blocks:
         step = run.store.session().step(name)
         assert step is not None
         self.name, self.store, self.log = name, run.store, run.log
-        self.on_reading: Callable[[str, Mapping[str, Any]], None] | None = None
-        """Hears of each reading once it is in the journal."""
         self.taken = {key: block.value for key, block in step.blocks.items()}
         self.spent_s = sum(block.duration_s for block in step.blocks.values())
         self.began: float | None = None
@@ -57,16 +52,12 @@ class Blocks:
         self._setups: list[Callable[[], object]] = []
         self._set_up = 0
         self._guards = Guards(guards, run.bench, self, run.guard_posts.setdefault(name, []))
-        self._conversions = {
-            table: {
-                name: _time_tags if unit.endswith("[]") else _CONVERSIONS.get(unit, float)
-                for name, unit in units.items()
-            }
+        self._tables = {
+            table: ReadingsTable(f"{step.path}/readings/{table}", units)
             for table, units in procedure.tables.items()
         }
-        for table, units in procedure.tables.items():
-            plain = {name: unit.removesuffix("[]") for name, unit in units.items() if unit != "text"}
-            self.store.add(Units(f"{self._path}/readings/{table}", plain))
+        for table in self._tables.values():
+            self.store.add(table.units())
 
     @contextmanager
     def setup(self, arrange: Callable[[], object]) -> Iterator[None]:
@@ -188,27 +179,14 @@ class Blocks:
         self.taken[key] = json.loads(value)  # exactly what a resumed run would get
 
     def record(self, table: str, values: Mapping[str, Any]) -> None:
-        conversions = self._conversions.get(table, {})
-        if self.began is None or values.keys() != conversions.keys():
+        known = self._tables.get(table)
+        if self.began is None or known is None or values.keys() != known.columns:
             raise PhotocalError(
-                f"{self._procedure.key} recorded {sorted(values)} in `{table}`. "
-                f"It must record {sorted(conversions)}, as its `tables` say, and only within a block."
+                f"{self._procedure.key} recorded {sorted(values)} in `{table}`. It must record "
+                f"{sorted(known.columns if known else ())}, as its `tables` say, and only within a block."
             )
-        row = {name: convert(values[name]) for name, convert in conversions.items()}
-        row["time"], row["block"] = self._now(), self._number
-        path = f"{self._path}/readings/{table}"
-        if _time_tags in conversions.values():
-            arrays = {
-                name: (value, [len(value)]) for name, value in row.items() if isinstance(value, np.ndarray)
-            }
-            self.store.add(Rows(path, {name: [row[name]] for name in row if name not in arrays}, arrays))
-        else:
-            self.store.add(Row(path, row))
+        self.store.add(known.record(values, self._now(), self._number))
         self._rows += 1
         self.readings += 1
-        if self.on_reading is not None:
-            self.on_reading(table, row)
-
-
-def _time_tags(values: Any) -> Any:
-    return np.asarray(values).astype("<i8", casting="safe", copy=False)
+        if self._run.on_reading is not None:
+            self._run.on_reading(self.name, table, {**values, "time": self._now(), "block": self._number})

@@ -41,8 +41,8 @@ def devices(config: BenchConfig) -> dict[str, str]:
     """What the bench occupies, each with a role that uses it."""
     found: dict[str, str] = {}
     for name, role in config.roles.items():
-        if role.address is not None:
-            device = parse_address(role.address).device
+        with contextlib.suppress(InputError):  # a driver says what is wrong with its address
+            device = parse_address(role.address or "").device
             found.setdefault(os.path.realpath(device) if device.startswith("/") else device, name)
     return found
 

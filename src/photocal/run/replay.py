@@ -26,7 +26,7 @@ from photocal.run.runner import Run
 from photocal.run.sitting import Sitting, row_counts
 from photocal.session.files import open_session
 from photocal.session.reader import Readings, Session
-from photocal.session.records import Attributes, Document, Record, Row, Rows
+from photocal.session.records import Attributes, Document, Packed, Record, Row, Rows, as_row
 from photocal.session.store import Store
 
 
@@ -55,6 +55,8 @@ class _ReplayStore(Store):
         self.limits: dict[str, int] = {}
 
     def add(self, record: Record) -> None:
+        if isinstance(record, Packed):
+            record = as_row(record)
         if isinstance(record, Row | Rows) and record.path.partition("/")[0] in ("steps", "gaps"):
             count = 1 if isinstance(record, Row) else len(record.columns["time"])
             is_over = self._recording.next is None or self._recording.at_sitting

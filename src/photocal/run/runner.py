@@ -53,6 +53,8 @@ class Run:
         self.plan, self.environment, self.store = plan, environment, store
         self.sitting = sitting or Sitting(real_time=environment.world is None)
         self.on_message: Callable[[str, str], None] = lambda level, message: None
+        self.on_reading: Callable[[str, str, Mapping[str, Any]], None] | None = None
+        """Hears the step, the table and the row of each reading, once that is in the journal."""
         self.once_safe = ExitStack()
         """Closed as soon as the instruments are safe and let go, before the file is finished."""
         self.on_end: Callable[[BaseException | None], None] = lambda error: None

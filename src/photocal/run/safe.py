@@ -3,16 +3,18 @@
 import contextlib
 import time
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from photocal.bench.bench import Bench
 from photocal.bench.config import BenchConfig
 from photocal.bench.operator import Terminal
 from photocal.errors import PhotocalError
 from photocal.links.clock import SystemClock
-from photocal.links.ports import RealPorts
 from photocal.links.transcript import Transcript
 from photocal.run.owner import BusyError, Card, NoAnswerError, Owner, owners
 from photocal.system import kill
+
+if TYPE_CHECKING:
+    from photocal.bench.bench import Bench
 
 ANSWER_WITHIN_S = 3.0
 LET_GO_WITHIN_S = 15.0
@@ -32,16 +34,24 @@ class SafeReport:
 def make_bench_safe(config: BenchConfig, reason: str = "Stopped by `photocal safe`.") -> SafeReport:
     """Asks each owner to stop, ends one that does not, and then sees to every instrument itself."""
     report = SafeReport()
-    bench = Bench(
-        config, RealPorts(config.visa.library), Transcript(SystemClock()), Terminal(), may_hang=True
-    )
-    with contextlib.closing(_take_over(config, reason, report)) as owner, contextlib.closing(bench):
+    with contextlib.closing(_take_over(config, reason, report)) as owner:
         owner.requests |= {"stop": lambda reason: None, "status": lambda: {"state": "making safe"}}
-        report.problems = bench.make_safe()
+        with contextlib.closing(bench := _what_can_be_built(config, report)):
+            report.problems += bench.make_safe()
     for role, driver in bench.drivers.items():
         if not any(problem.startswith(driver.where) for problem in report.problems):
             (report.unconfirmed if driver.listen_only or not driver.address else report.safe).append(role)
     return report
+
+
+def _what_can_be_built(config: BenchConfig, report: SafeReport) -> "Bench":
+    """A slip in one role's table must not keep the other instruments from safety."""
+    # Imported only now, so that an owner hears of the stop a second sooner.
+    from photocal.bench.bench import Bench
+    from photocal.links.ports import RealPorts
+
+    ports, transcript = RealPorts(config.visa.library), Transcript(SystemClock())
+    return Bench(config, ports, transcript, Terminal(), may_hang=True, on_bad_role=report.problems.append)
 
 
 def _take_over(config: BenchConfig, reason: str, report: SafeReport) -> Owner:

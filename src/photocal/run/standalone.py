@@ -7,6 +7,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from photocal.bench.config import load_bench
 from photocal.errors import PhotocalError, StoppedError
 from photocal.run.environment import World
@@ -30,8 +32,12 @@ def start_standalone(procedure: BenchProcedure) -> Callable[[], None]:
             if procedure.should_stop():
                 run.transcript.request_stop("Stopped from PyMeasure.")
 
-    def emit(table: str, row: Mapping[str, Any]) -> None:
-        named = {heading(name, unit): row[name] for name, unit in procedure.tables[table].items()}
+    def emit(step: str, table: str, row: Mapping[str, Any]) -> None:
+        named = {
+            heading(name, unit): np.asarray(row[name]).item()  # PyMeasure writes some NumPy numbers as nan
+            for name, unit in procedure.tables[table].items()
+            if heading(name, unit)
+        }
         procedure.emit("results", {"time (s)": row["time"], **named})
         procedure.emit("progress", 100 * run.progress().fraction)
 
@@ -39,9 +45,10 @@ def start_standalone(procedure: BenchProcedure) -> Callable[[], None]:
         with suppress(StoppedError):  # the Worker then reports "Aborted"
             execute()
 
+    run.on_reading = emit
     with ExitStack() as opening:
         opening.enter_context(run)
-        opening.enter_context(run.taking(procedure.key, procedure)).on_reading = emit
+        opening.enter_context(run.taking(procedure.key, procedure))
         opening.callback(over.set)
         opened = opening.pop_all()
     threading.Thread(target=pass_stop_on, daemon=True).start()

@@ -38,7 +38,7 @@ class SessionFiles:
 def rebuild(journal: Path, writer: Writer) -> None:
     """Applies a whole journal. Damage is stepped over, and noted in the file."""
     reader = JournalReader(journal)
-    for record in reader:
+    for record in reader.as_written():
         writer.apply(record)
     if reader.damage:
         stretches = ", ".join(f"{first} to {last}" for first, last in reader.damage)

@@ -30,7 +30,7 @@ def verify(path: Path) -> Integrity:
     found, journal = Integrity(), SessionFiles(path).journal
     if journal.exists():
         reader = JournalReader(journal)
-        for _ in reader:
+        for _ in reader.as_written():
             pass
         found.faults += [
             f"bytes {first} to {last} of its journal are damaged" for first, last in reader.damage

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from photocal.errors import PhotocalError
-from photocal.session.records import Record, decode, encode
+from photocal.session.records import Packed, Record, as_row, decode, encode
 from photocal.system import sync_folder
 
 MARK = b"\xf0PC\x01"
@@ -98,6 +98,10 @@ class JournalReader:
         """The first and the last byte of each stretch that was stepped over."""
 
     def __iter__(self) -> Iterator[Record]:
+        """Gives a packed row as a `Row`."""
+        return (as_row(record) if isinstance(record, Packed) else record for record in self.as_written())
+
+    def as_written(self) -> Iterator[Record]:
         with self.path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
             while self.position < size:

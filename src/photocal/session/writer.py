@@ -3,6 +3,7 @@
 import hashlib
 import uuid
 from collections import defaultdict
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ from numpy.typing import NDArray
 
 from photocal.session import checksums
 from photocal.session.reader import Session
-from photocal.session.records import Attributes, Document, Record, Row, Rows, Units
+from photocal.session.records import Attributes, Document, Packed, Record, Row, Rows, Units, unpacked
 
 _BUFFERED_ROWS = 16384
+_BULKY_BYTES = 1 << 18
 _FILTERS = {"shuffle": True, "compression": "gzip", "compression_opts": 1, "fletcher32": True}
 # Variable-length text can be neither compressed nor checksummed, which the transcript's bulk needs.
 _FIXED_WIDTH = {"transcript/link": "S128", "transcript/operation": "S16"}
@@ -23,17 +25,38 @@ _FIXED_WIDTH = {"transcript/link": "S128", "transcript/operation": "S16"}
 class _Column:
     def __init__(self, file: Any, path: str, dtype: Any, chunk: int, unit: str | None) -> None:
         filters = {} if dtype.kind == "O" else _FILTERS
-        self.dataset = file.create_dataset(path, (0,), dtype, maxshape=(None,), chunks=(chunk,), **filters)
+        self._file, self._path = file, path
+        self._dataset = file.create_dataset(path, (0,), dtype, maxshape=(None,), chunks=(chunk,), **filters)
         if unit:
             self.dataset.attrs["unit"] = unit
         self.length = 0
         self.digest = hashlib.sha256()
 
+    @property
+    def dataset(self) -> Any:
+        if self._dataset is None:
+            self._dataset = self._file[self._path]
+        return self._dataset
+
+    def rest(self) -> None:
+        """An open dataset keeps its cache of chunks, which over a long night would fill the memory."""
+        self._dataset = None
+
     def extend(self, values: NDArray[Any]) -> None:
-        self.dataset.resize((self.length + len(values),))
-        self.dataset[self.length :] = values
-        self.length += len(values)
+        start, self.length = self.length, self.length + len(values)
         self.digest.update(checksums.content(values))
+        self.write(start, values)
+
+    def extend_aside(self, values: NDArray[Any], compressor: ThreadPoolExecutor) -> Future[None]:
+        """Compresses in another thread, so that a tagger's stream need not wait for it."""
+        start, self.length = self.length, self.length + len(values)
+        written = compressor.submit(self.write, start, values.copy())
+        self.digest.update(checksums.content(values))
+        return written
+
+    def write(self, start: int, values: NDArray[Any]) -> None:
+        self.dataset.resize((start + len(values),))
+        self.dataset[start:] = values
 
 
 class Writer:
@@ -46,10 +69,16 @@ class Writer:
         self._columns: dict[str, _Column] = {}
         self._units: dict[str, str] = {"time": "s since 1970-01-01 UTC"}
         self._pending: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+        self._packed: dict[bytes, list[bytes]] = defaultdict(list)
         self._pending_rows = 0
+        self._compressor = ThreadPoolExecutor(1, "compressor")
+        self._compressing: Future[None] | None = None
 
     def apply(self, record: Record) -> None:
         match record:
+            case Packed():
+                self._packed[record.layout].append(record.values)
+                self._pending_rows += 1
             case Row():
                 table = self._pending[record.path]
                 for name, value in record.values.items():
@@ -60,6 +89,10 @@ class Writer:
             case Attributes():
                 texts = {name: _storable(value) for name, value in record.values.items()}
                 self.file.require_group(record.path or "/").attrs.update(texts)
+                if "block_count" in texts:  # a step has ended
+                    self.flush()
+                    for column in self._columns.values():
+                        column.rest()
             case Document():
                 self.file.pop(record.path, None)
                 text = _storable(record.text)
@@ -78,7 +111,11 @@ class Writer:
             column = self._column(f"{record.path}/{name}", flat.dtype, chunk=1 << 16)
             table[f"{name}_end"].extend((column.length + np.cumsum(counts)).tolist())
             if len(flat):
-                column.extend(flat)
+                self._await_compressor()
+                if flat.nbytes < _BULKY_BYTES:
+                    column.extend(flat)
+                else:
+                    self._compressing = column.extend_aside(flat, self._compressor)
         self._pending_rows += len(next(iter(record.columns.values())))
 
     def _column(self, path: str, dtype: Any, chunk: int = 4096) -> _Column:
@@ -87,14 +124,25 @@ class Writer:
             self._columns[path] = _Column(self.file, path, dtype, chunk, unit)
         return self._columns[path]
 
+    def _await_compressor(self) -> None:
+        compressing, self._compressing = self._compressing, None
+        if compressing is not None:
+            compressing.result()
+
     def flush(self) -> None:
+        self._await_compressor()
         for table, columns in self._pending.items():
             for name, values in columns.items():
                 array = _as_array(f"{table}/{name}", values)
                 self._column(f"{table}/{name}", array.dtype, 256 if array.dtype == object else 4096).extend(
                     array
                 )
+        for layout, rows in self._packed.items():
+            table, numbers = unpacked(layout, rows)
+            for name in numbers.dtype.names or ():
+                self._column(f"{table}/{name}", numbers.dtype[name]).extend(numbers[name].copy())
         self._pending.clear()
+        self._packed.clear()
         self._pending_rows = 0
 
     def session(self) -> Session:
@@ -112,11 +160,14 @@ class Writer:
             for table in step.tables:
                 superseded = step.superseded(table).astype(np.uint8)
                 self._column(f"{step.path}/readings/{table}/superseded", superseded.dtype).extend(superseded)
+                self._columns[f"{step.path}/readings/{table}/superseded"].rest()
         for column in self._columns.values():
             column.dataset.attrs[checksums.ATTRIBUTE] = column.digest.hexdigest()
+            column.rest()
         self.file.attrs[checksums.ATTRIBUTE] = checksums.outline_sum(self.file)
 
     def close(self) -> None:
+        self._compressor.shutdown()
         self.file.close()
 
 
