@@ -66,7 +66,7 @@ def analyse_uniformity(evidence: Evidence) -> Result:
         error = evidence.inputs.error(key, u, laser_power.NOISE, dof, evidence.key("noise"))
         quantity = Quantity(float(z[j, i]) + error, "1", at := {"x_mm": x, "y_mm": y})
         result.values["nonuniformity"].append(quantity)
-        title = f"Change of response at x = {x:g} mm, y = {y:g} mm"
+        title = f"Change of response at {'x' if x else 'y'} = {x or y:+g} mm"
         result.measurands.append(Measurand(title, quantity, name, "nonuniformity", at))
         certified.append([x, y, Quantity(100 * quantity.number, "%")])
     summary: list[list[Cell]] = [

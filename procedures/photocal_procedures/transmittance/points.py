@@ -1,5 +1,6 @@
 """The transmittance of one filter at one wavelength, with its budget."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ class Cycle(NamedTuple):
     sample_V: float
     open_V: float
     lamp_change: float
+    dark_change_V: float
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ def cycle_of(rows: Readings) -> Cycle:
         return times[lit], signals[lit] - np.interp(times[lit], times[dark], signals[dark])
 
     (open_times, opens), ((time,), (sample,)) = net("open"), net("sample")
-    return Cycle(float(sample), float(np.interp(time, open_times, opens)), float(opens[1] / opens[0] - 1))
+    open_V, dark_change_V = np.interp(time, open_times, opens), np.ptp(signals[phases == "sample dark"])
+    return Cycle(float(sample), float(open_V), float(opens[1] / opens[0] - 1), float(dark_change_V))
 
 
 class Points:
@@ -106,7 +109,9 @@ class Points:
         cycles = [cycle_of(rows.where(repeat=repeat)) for repeat in rows.distinct("repeat")]
         ratios = [cycle.sample_V / cycle.open_V for cycle in cycles]
         open_V, dof = float(np.mean([cycle.open_V for cycle in cycles])), len(cycles) - 1
-        scatter = equations.share_scatter(ratios, [cycle.lamp_change for cycle in cycles])
+        # A difference of two readings has twice their variance, and one less the mean of two has 1.5 times.
+        dark_noise = math.sqrt(0.75 * np.mean([cycle.dark_change_V**2 for cycle in cycles])) / abs(open_V)
+        scatter = equations.share_scatter(ratios, [cycle.lamp_change for cycle in cycles], dark_noise)
         noise = inputs.error(f"{key}/drift", scatter.drift, equations.DRIFT, dof, key)
         noise += inputs.error(f"{key}/repeatability", scatter.rest, equations.REPEATABILITY, dof, key)
         sample_V = self._voltmeter.voltage(float(np.mean(ratios)) * open_V, inputs) + noise * open_V

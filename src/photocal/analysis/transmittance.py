@@ -44,13 +44,13 @@ class Scatter(NamedTuple):
     rest: float
 
 
-def share_scatter(ratios: Sequence[float], lamp_changes: Sequence[float]) -> Scatter:
-    """The standard uncertainty of the mean ratio, in two parts whose squares add up to it.
+def share_scatter(ratios: Sequence[float], lamp_changes: Sequence[float], dark_noise: float) -> Scatter:
+    """The standard uncertainty of the mean ratio, in two parts.
 
     A symmetric order removes a steady drift. A lamp that wanders leaves a quarter of the variance of its
-    relative change between the two open readings.
+    relative change between the two open readings. The rest of the ratios' scatter is the repeatability,
+    which is never less than `dark_noise` in each ratio: a few ratios can agree by chance.
     """
-    whole = u_of_mean(ratios)
-    wander = abs(statistics.fmean(ratios)) * statistics.stdev(lamp_changes) / 2 / math.sqrt(len(ratios))
-    drift = min(wander, whole)
-    return Scatter(drift, math.sqrt(whole**2 - drift**2))
+    count = len(ratios)
+    drift = abs(statistics.fmean(ratios)) * statistics.stdev(lamp_changes) / 2 / math.sqrt(count)
+    return Scatter(drift, math.sqrt(max(u_of_mean(ratios) ** 2 - drift**2, dark_noise**2 / count)))
