@@ -29,7 +29,7 @@ def pdf(document: Document, date: datetime.date, warnings: list[str]) -> bytes:
             made = typst.compile(
                 str(main),
                 root=name,
-                font_paths=[str(_FONTS)],
+                font_paths=[name],
                 ignore_system_fonts=not system_fonts,
                 pdf_standards=["a-2b"] if archival else [],
                 timestamp=datetime.datetime.combine(date, datetime.time(), datetime.UTC),
@@ -73,6 +73,9 @@ def _write_sources(document: Document, folder: Path) -> Path:
     if document.mark:
         content["watermark"] = file("watermark.svg", _watermark(document.mark).encode())
     file("document.json", json.dumps(content).encode())
+    # Not matplotlib's whole folder, whose last-resort font would hide a missing letter.
+    for font in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+        file(font, (_FONTS / font).read_bytes())
     form = resources.files("photocal.reports").joinpath("forms", "certificate.typ")
     return folder / file("main.typ", form.read_bytes())
 
