@@ -3,34 +3,28 @@ from typing import Annotated
 
 import typer
 
+from photocal.errors import InputError
+
 
 def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="By default a new folder photocal-demo.")
     ] = None,
 ) -> None:
-    """Calibrate a converter on a simulated bench."""
-    from rich.console import Console
-
-    from photocal.bench.config import load_bench
-    from photocal.cli._watch import Watch
-    from photocal.reports.figures import save_figures
-    from photocal.reports.terminal import print_result
-    from photocal.run.analyze import analyze
-    from photocal.run.environment import World
-    from photocal.run.launch import new_run
-    from photocal.run.sequence import load_sequence
-    from photocal.run.templates import write_template
-
+    """Calibrate a converter, then a photon detector through it, on simulated benches."""
     folder = out or _free_folder()
-    write_template("cvc", folder)
-    sequence, session = load_sequence(folder / "sequence.toml"), folder / "converter.h5"
-    config = load_bench(sequence.bench_path)
-    Watch().see_through(new_run(config, session, sequence, world=World.for_bench(config, seed=1)), session)
-    result = analyze(session).result("dut")
-    print_result(Console(highlight=False), result)
-    save_figures(result.figures, folder)
-    print(f"All of this is simulated. The session, its files and the residual plots are in {folder}.")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out names the file {folder}. Name a folder.")
+    if taken := [name for name in ("converter", "detector", "index.html") if (folder / name).exists()]:
+        raise InputError(
+            f"{folder} already holds {', '.join(taken)}, and nothing is overwritten. Choose another."
+        )
+
+    from photocal.cli._demo import run_demo
+
+    page = run_demo(folder)
+    print(f"All of this is simulated. The sessions, and the certificates as PDF and XML, are in {folder}.")
+    print(f"Both certificates are on this page: {page.resolve()}")
 
 
 def _free_folder() -> Path:

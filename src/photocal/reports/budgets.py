@@ -11,6 +11,7 @@ from photocal.reports.rounding import dof_text
 
 _SIDE_BY_SIDE = 8
 _NAMED_SHARES = 7
+_JOINING = ("at", "of", "for", "in", "with")
 
 
 def budget_table(measurand: Measurand) -> Table:
@@ -43,13 +44,17 @@ def alike(measurands: Sequence[Measurand]) -> list[list[Measurand]]:
     for each in measurands:
         if each.quantity.u > 0:
             kind = each.property or each.name.partition(": ")[0]
-            family = each.name.rpartition(", ")[0] if len(measurands) > _SIDE_BY_SIDE else ""
+            family = _family(each.name) if len(measurands) > _SIDE_BY_SIDE else ""
             groups.setdefault((kind, family, each.quantity.unit), []).append(each)
     parts = []
     for group in groups.values():
         size = math.ceil(len(group) / math.ceil(len(group) / _SIDE_BY_SIDE))
         parts += [group[start : start + size] for start in range(0, len(group), size)]
     return parts
+
+
+def _family(name: str) -> str:
+    return name.rpartition(", ")[0] or name.rpartition(" at ")[0]
 
 
 class Budgets:
@@ -101,7 +106,7 @@ class Budgets:
 
     def figure(self) -> Figure:
         if len(self.measurands) == 1:
-            effects = self.effects[:15]
+            effects = [effect for effect in self.effects[:15] if self.shares[effect][0] > 1e-4]
             sizes = [self.terms[0][effect].u * self.scales[0] for effect in effects]
             series = [Series("", "bars", range(len(effects)), sizes)]
             label, names = (
@@ -125,7 +130,8 @@ def _split_names(names: Sequence[str]) -> tuple[str, list[str]]:
     words = [name.split(" ") for name in names]
     places = zip(*(each[:-1] for each in words), strict=False)
     shared = [place[0] for place in itertools.takewhile(lambda place: len(set(place)) == 1, places)]
-    labels = [" ".join(each[len(shared) :]) for each in words]
-    while shared and shared[-1] in ("at", "of", "the", "for", "in", "with"):
+    while shared and not (shared[-1] in _JOINING or shared[-1].endswith((":", ","))):
         shared.pop()
-    return " ".join(shared).rstrip(":,") or "Results", labels
+    labels = [" ".join(each[len(shared) :]) for each in words]
+    subject = shared[:-1] if shared and shared[-1] in _JOINING else shared
+    return " ".join(subject).rstrip(":,") or "Results", labels

@@ -1,5 +1,6 @@
 """The traceability chain as a drawing: certificates on the left, measurements on the right."""
 
+import statistics
 import textwrap
 from dataclasses import dataclass, field
 from xml.sax.saxutils import escape
@@ -41,6 +42,12 @@ class _Box:
 def chain_svg(certificate: Certificate) -> str:
     boxes = _boxes(certificate)
     columns = [[box for box in boxes.values() if box.left == left] for left in (True, False)]
+    # Each certificate stands near its uses, so that fewer arrows cross.
+    uses = {id(box): list[int]() for box in boxes.values()}
+    for place, box in enumerate(columns[1]):
+        for key in box.rests_on:
+            uses[id(boxes[key])].append(place)
+    columns[0].sort(key=lambda box: statistics.fmean(uses[id(box)]))
     height = max(sum(box.height + _GAP for box in column) - _GAP for column in columns)
     for column in columns:
         spare = height - sum(box.height for box in column)
@@ -71,7 +78,7 @@ def _boxes(certificate: Certificate) -> dict[str, _Box]:
     boxes: dict[str, _Box] = {}
     item = certificate.item
     here = _Box(item.description, _serial(item.serial) + f"this certificate, {certificate.number}", False)
-    for link in certificate.chain:
+    for link in sorted(certificate.chain, key=lambda link: link.session == certificate.session):
         if link.kind == "certificate":
             key = link.id
         else:

@@ -141,7 +141,7 @@ def _standard(equipment: Element, link: Link, certificate: Certificate) -> None:
     element = named(equipment, "measuringEquipment", link.title, refType="basic_normalUsed")
     if link.kind == "result":
         source = add(element, "certificate")
-        words(source, "referral", f"Step {link.name} of a photocal session")
+        words(source, "referral", "The photocal session in which it was measured")
         add(source, "referralID", link.session)
         add(source, "procedure", "SHA256")
         add(source, "value", link.sha256 or certificate.sha256)

@@ -24,7 +24,8 @@ _FACTOR = re.compile(r"(1|[^\d^-]+)\^?(-?\d+)?")
 
 def dsi_unit(unit: str) -> str:
     """A unit that the SI does not know is passed on behind a bar, and never guessed at."""
-    above, *below = {"cps": "1/s", "": "1"}.get(unit, unit).translate(_PLAIN_DIGITS).split("/")
+    symbols = unit.partition(" of ")[0]  # as in "% of value"
+    above, *below = {"cps": "1/s", "": "1"}.get(symbols, symbols).translate(_PLAIN_DIGITS).split("/")
     factors = []
     for sign, product in [(1, above), *((-1, each) for each in below)]:
         for symbol in re.split(r"[ ·*]+", product.strip("() ")):

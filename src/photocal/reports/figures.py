@@ -104,7 +104,7 @@ def _size(figure: Figure | Map, half: bool) -> tuple[float, float]:
     if isinstance(figure, Figure) and figure.sideways:
         legend_rows = math.ceil(len(figure.series) / 2) if len(figure.series) > 1 else 0
         return 6.6, 0.8 + 0.19 * len(figure.categories) + 0.17 * legend_rows
-    return (3.3, 2.6) if half else (6.6, 3.3)
+    return (3.3, 2.6) if half else (6.6, 2.9)
 
 
 def _wrapped(text: str, width: int) -> str:
@@ -136,7 +136,7 @@ def _plot(canvas: Canvas, axes: Axes, figure: Figure, colours: list[str], width:
     entries = [(handle, each.label) for handle, each in zip(drawn, figure.series, strict=True) if each.label]
     if len(entries) > 1:
         texts = [_wrapped(label, width - 8) for _, label in entries]
-        columns = max(1, min(4, (width + 12) // (max(map(len, texts)) + 7)))
+        columns = max(1, min(6, (width + 12) // (max(map(len, texts)) + 7)))
         handles = [handle for handle, _ in entries]
         legend = canvas.legend(
             handles, ["x"] * len(texts), loc="outside lower center", ncols=columns, frameon=False, borderpad=0
@@ -158,7 +158,7 @@ def _label_decades(axis: Axis) -> None:
 
     def minor(value: float, _: object) -> str:
         low, high = axis.get_view_interval()
-        sparse = high < 30 * low and f"{value:e}"[0] in "25"
+        sparse = high < 100 * low and f"{value:e}"[0] in "25"
         return label(value, _) if high < 3 * low or sparse else ""
 
     axis.set_major_formatter(label)

@@ -131,6 +131,9 @@ class _Night:
         chain, own = self._chains.behind(steps), set(steps)
         used = {link.name for link in chain if link.kind == "result" and link.session == common.session}
         others = sorted({*used, *self._by_role.get("", [])} - own, key=self._position.__getitem__)
+        # What the night led up to comes first, and what it needed on the way after it.
+        needed = {key for link in chain for key in link.rests_on}
+        steps = sorted(steps, key=lambda name: self._chains.step_id(name) in needed)
         is_calibration = bool(role) and any(self._results[name].measurands for name in steps)
         return replace(
             common,

@@ -100,10 +100,14 @@ def _results(flow: Flow, certificate: Certificate) -> None:
             said.add(paragraph)
         for table in shown[1:]:
             flow.table(table)
-        flow.table(measurand_table(result.measurands))
         rows = [[check.name, "pass" if check.passed else "FAIL", check.detail] for check in result.checks]
         flow.table(Table("checks", "Checks", [Column("Check"), Column("Verdict"), Column("Finding")], rows))
-    if any(section.result.measurands for section in sections):
+    stated = [(section.step, each) for section in sections for each in section.result.measurands]
+    if len({each.name for _, each in stated}) < len(stated):
+        stated = [(step, replace(each, name=f"{each.name} (step {step})")) for step, each in stated]
+    if stated:
+        flow.say("All results" * (len(sections) > 1), "subheading")
+        flow.table(measurand_table([each for _, each in stated]))
         flow.say(UNCERTAINTY_STATEMENT, "note")
     if certificate.remarks:
         flow.say("Remarks", "subheading")
@@ -129,7 +133,7 @@ def measurand_table(measurands: Sequence[Measurand]) -> Table:
     kept = [index for index in range(len(columns)) if any(row[index] != "" for row in rows)]
     return Table(
         "results",
-        "Results with their expanded uncertainties",
+        "Expanded uncertainties, coverage factors and degrees of freedom",
         [columns[index] for index in kept],
         [[row[index] for index in kept] for row in rows],
     )
@@ -172,7 +176,7 @@ def _uncertainty(flow: Flow, certificate: Certificate) -> None:
         for budgets in map(Budgets, parts):
             flow.table(budgets.table(), totals=1 if len(budgets.measurands) == 1 else 2)
             # Bars only repeat a table, so they are kept for the first few that have something to compare.
-            if len(budgets.effects) > 2 and bars < _MOST_BUDGET_BARS:
+            if len(budgets.effects) > 3 and bars < _MOST_BUDGET_BARS:
                 bars += 1
                 flow.figures([budgets.figure()])
 
@@ -199,9 +203,7 @@ def _traceability(flow: Flow, certificate: Certificate) -> None:
     else:
         flow.say("The results rest on no standard of the bench file.")
     earlier = {link.session: link.sha256 for link in certificate.chain if link.sha256}
-    flow.fields(
-        [(f"SHA-256 of session {key[:8].upper()}", digest) for key, digest in earlier.items()], "sums"
-    )
+    flow.fields([(f"SHA-256 of {key[:8].upper()}", digest) for key, digest in earlier.items()], "sums")
     controls = [
         [each.step, each.result.title, f"{len(checks) - len(each.result.failed)} of {len(checks)}"]
         for each in certificate.controls

@@ -84,7 +84,9 @@ class Chains:
     def _standard_id(self, name: str) -> str:
         if name not in self._standards:
             links = standard_chain(self._bench, self._references, name)
-            self._links.update((link.id, link) for link in links)
+            for link in links[:-1]:
+                self._links.setdefault(link.id, link)  # this bench file's own word on a certificate stands
+            self._links[links[-1].id] = links[-1]
             self._standards[name] = links[-1].id
         return self._standards[name]
 

@@ -51,7 +51,7 @@
 #let data-table(b) = {
   let characters = b.widths.sum()
   let size = calc.min(9.5pt, 168mm / (0.47 * characters))
-  let width = if characters < 50 { 120mm } else { 100% }
+  let width = if b.widths.len() <= 4 and characters < 70 { 120mm } else { 100% }
   // Words that follow a column of numbers keep their distance.
   let indent(x) = if x > 0 and b.numeric.at(x - 1) and not b.numeric.at(x) { 1.1em } else { 0.35em }
   block(above: 1.3em, below: 1.3em, breakable: b.rows.len() > 22, {
@@ -91,7 +91,7 @@
   else if b.kind == "subheading" { heading(level: 2, b.text) }
   else if b.kind == "paragraph" { par(justify: true, b.text) }
   else if b.kind == "note" { par(text(size: 9pt, fill: quiet, b.text)) }
-  else if b.kind == "fields" { fields(b.rows) }
+  else if b.kind == "fields" { block(breakable: b.rows.len() > 12 or b.rows.flatten().join().len() > 1500, fields(b.rows)) }
   else if b.kind == "sums" { block(above: 0.7em, fields(b.rows, style: it => pad(top: 0.5pt, text(font: "DejaVu Sans Mono", size: 7.8pt, it)))) }
   else if b.kind == "signatures" { signatures(b.rows) }
   else if b.kind == "table" { data-table(b) }

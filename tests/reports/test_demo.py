@@ -1,0 +1,23 @@
+import tomllib
+from pathlib import Path
+
+from photocal.session.integrity import file_sha256
+from support.documents import Page, dcc_results
+
+
+def test_the_demo_certifies_a_detector_through_the_converter_that_it_has_calibrated(photocal, tmp_path):
+    done = photocal("demo", "--out", tmp_path)
+    assert done.status == 0
+    page = Page(Path(done.out.splitlines()[-1].partition(": ")[2]).read_bytes())
+    converter, detector = sorted((tmp_path / "certificates").glob("*.xml"))
+    assert all(f"No. {each.stem.removesuffix('-dut')}" in page.text for each in (converter, detector))
+    assert len(list((tmp_path / "certificates").glob("*.pdf"))) == 2
+
+    behind = detector.read_text("utf-8")
+    assert file_sha256(tmp_path / "converter" / "night.h5") in behind and "example-1010" in behind
+    truth = tomllib.loads((tmp_path / "detector" / "world.toml").read_text("utf-8"))["dut"]["efficiency"]
+    value, expanded, k, _ = dcc_results(detector.read_bytes())["Efficiency at 1 counts/s"]
+    assert abs(float(value) - truth) < 4 * float(expanded) / float(k)
+
+    again = photocal("demo", "--out", tmp_path)
+    assert (again.status, "nothing is overwritten" in again.err) == (2, True)
