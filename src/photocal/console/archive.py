@@ -1,0 +1,207 @@
+"""What the pages show of past sessions, as plain text and bytes. All of it runs in the `Helper`."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from photocal.analysis.result import Check, Quantity, Result, Table
+from photocal.bench.config import BenchConfig
+from photocal.console.live import Line
+from photocal.errors import PhotocalError
+from photocal.links.transcript import Entry
+from photocal.reports.budgets import budget_table
+from photocal.reports.certificate import NotCertifiableError, Request
+from photocal.reports.rounding import TextTable, as_text
+from photocal.run.analyze import Analysis, Outcome
+from photocal.session.files import SessionFiles, open_session
+from photocal.session.journal import JournalReader
+from photocal.session.records import Document, Rows
+
+PAGE = 100
+MOST_ROWS = 2000
+_LONGEST_TEXT = 300
+
+
+@dataclass(frozen=True)
+class Source:
+    """A session as it was at one moment, or with no `step` the control charts of a folder."""
+
+    path: Path
+    stamp: object
+    step: str = ""
+    every_item: bool = False
+
+
+@dataclass(frozen=True)
+class TableView:
+    title: str
+    text: TextTable
+    note: str
+    detail: bool
+
+
+@dataclass(frozen=True)
+class ResultView:
+    title: str
+    tables: list[TableView]
+    figures: list[str]
+    budgets: list[str]
+    checks: list[Check]
+    warnings: list[str]
+    conditions: dict[str, str]
+
+
+@dataclass(frozen=True)
+class StepView:
+    name: str
+    status: str
+    has_result: bool
+    problem: str
+    is_control: bool
+
+
+@dataclass(frozen=True)
+class Overview:
+    steps: list[StepView]
+    warnings: list[str]
+    log: list[Line]
+
+
+@dataclass(frozen=True)
+class Certificates:
+    files: dict[str, bytes]
+    remarks: list[str]
+    """Warnings; with no files, why only a draft can be had."""
+
+
+@functools.lru_cache(maxsize=2)
+def _analysed(path: Path, stamp: object) -> tuple[Outcome, list[Line]]:
+    with open_session(path) as session:
+        log, answers = session.table("log"), session.table("answers")
+        columns = (log[name][-MOST_ROWS:].tolist() for name in ("time", "level", "step", "message"))
+        lines = [Line(*row) for row in zip(*columns, strict=True)]
+        columns = (answers[name][-MOST_ROWS:].tolist() for name in ("time", "step", "prompt", "answer"))
+        for time, step, prompt, answer in zip(*columns, strict=True):
+            lines.append(Line(time, "answer", step, f"{prompt} → {answer or 'done'}"))
+        return Analysis(lambda: session).outcome(), sorted(lines, key=lambda line: line.time)
+
+
+@functools.lru_cache(maxsize=2)
+def _result(source: Source) -> Result:
+    if source.step:
+        return _analysed(source.path, source.stamp)[0].result(source.step)
+    from photocal.reports.history import history
+
+    return history(source.path, source.every_item)
+
+
+def overview(source: Source) -> Overview:
+    outcome, log = _analysed(source.path, source.stamp)
+    steps = [
+        StepView(
+            each.name, each.status, bool(each.result), each.problem, bool(each.result and each.result.control)
+        )
+        for each in outcome.steps
+    ]
+    return Overview(steps, outcome.warnings, log)
+
+
+def result(source: Source) -> ResultView:
+    found = _result(source)
+    return ResultView(
+        found.title,
+        [_table(table) for table in found.tables],
+        [figure.title for figure in found.figures],
+        [measurand.name for measurand in found.measurands],
+        found.checks,
+        found.warnings,
+        found.conditions,
+    )
+
+
+def budget(source: Source, number: int) -> TableView:
+    return _table(budget_table(_result(source).measurands[number]))
+
+
+def figure(source: Source, number: int, dark: bool) -> bytes:
+    from photocal.reports.figures import render
+
+    return render(_result(source).figures[number], "svg", dark=dark)
+
+
+def _table(table: Table) -> TableView:
+    text, notes = as_text(table), [table.note]
+    if any(isinstance(cell, Quantity) for row in table.rows for cell in row):
+        notes.insert(0, "U is the expanded uncertainty, for 95.45 % coverage.")
+    if len(text.rows) > MOST_ROWS:
+        notes.append(
+            f"These are the first {MOST_ROWS} of {len(text.rows)} rows; `photocal export` writes all."
+        )
+        del text.rows[MOST_ROWS:]
+    return TableView(table.title, text, " ".join(filter(None, notes)), table.detail)
+
+
+def certificates(path: Path, request: Request) -> Certificates:
+    from photocal.reports.issue import session_files
+
+    try:
+        issue = session_files(path, request)
+    except NotCertifiableError as refusal:
+        return Certificates({}, refusal.reasons)
+    return Certificates(issue.files, issue.warnings)
+
+
+def transcript(path: Path, wanted: str, skip: int) -> tuple[list[tuple[float, str, str, str]], bool]:
+    """A page of the entries that hold every word, and whether more follow."""
+    words, roles = wanted.lower().split(), dict[str, str]()
+
+    def matches() -> Iterator[tuple[float, str, str, str]]:
+        for time, link, operation, data, error in _entries(path, roles):
+            who = roles.get(link, link)
+            whole = f"{who} {link} {operation} {data.decode(errors='replace')} {error}".lower()
+            if all(map(whole.__contains__, words)):
+                yield time, who, operation, f"{_legible(data)} {error}".strip()
+
+    found = list(itertools.islice(matches(), skip, skip + PAGE + 1))
+    return found[:PAGE], len(found) > PAGE
+
+
+def _legible(data: bytes) -> str:
+    text = data[:_LONGEST_TEXT].decode(errors="backslashreplace")
+    shown = "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
+    return shown + (f" … ({len(data)} bytes)" if len(data) > _LONGEST_TEXT else "")
+
+
+def _entries(path: Path, roles: dict[str, str]) -> Iterator[Entry]:
+    """Meanwhile it fills in the `roles` at each address."""
+    if not (journal := SessionFiles(path).journal).exists():
+        with open_session(path) as session:
+            for name in ("files/bench", "files/addresses"):
+                roles |= _roles(session.document(name) or "")
+            yield from session.transcript()
+        return
+    for record in JournalReader(journal):
+        if isinstance(record, Document) and record.path in ("files/bench", "files/addresses"):
+            roles |= _roles(record.text)
+        elif isinstance(record, Rows) and record.path == "transcript":
+            data, errors = (_pieces(flat.tobytes(), sizes) for flat, sizes in record.ragged.values())
+            columns = (record.columns[name] for name in ("time", "link", "operation"))
+            yield from zip(*columns, data, (error.decode() for error in errors), strict=True)
+
+
+def _pieces(flat: bytes, sizes: Sequence[int]) -> Iterator[bytes]:
+    return (flat[start:end] for start, end in itertools.pairwise(itertools.accumulate(sizes, initial=0)))
+
+
+def _roles(bench: str) -> dict[str, str]:
+    try:
+        roles = BenchConfig(Path("bench.toml"), bench).roles
+    except PhotocalError:
+        return {}
+    return {
+        role.address: ", ".join(name for name, each in roles.items() if each.address == role.address)
+        for role in roles.values()
+        if role.address
+    }

@@ -1,0 +1,174 @@
+"""The instruments: what they are, what they read, and manual control."""
+
+import datetime
+from typing import Any
+
+from nicegui import ui
+
+from photocal.bench.certificate import Certificate
+from photocal.bench.roles.detectors import FluxLimits
+from photocal.console.controls import meter_of
+from photocal.console.dispatch import Dispatcher
+from photocal.console.live_plot import number_text
+from photocal.console.pages import plots
+from photocal.console.pages.frame import Page
+from photocal.console.pages.panel import Panel
+from photocal.console.pages.widgets import (
+    box,
+    button,
+    card,
+    clock_time,
+    heading,
+    notice,
+    reading,
+    table,
+    text,
+)
+
+_SOON_DAYS = 30
+
+
+def bench_page(page: Page) -> None:
+    def mode() -> str:
+        if page.watch.run is not None or page.station.dispatcher.starting is not None:
+            return "locked"
+        if (manual := page.watch.manual) is not None:
+            return "manual" if manual.state == "manual" else "changing"
+        return "changing" if page.station.dispatcher.wants_manual else "free"
+
+    with box("title"):
+        heading("Bench", 1)
+        page.redraw(mode, lambda found: _draw_mode(page, found), "line")
+    page.redraw(lambda: (mode() == "manual", page.lab.outline), lambda f: _draw_bench(page, f[0]), "contents")
+
+
+def _draw_mode(page: Page, mode: str) -> None:
+    if mode == "locked":
+        ui.icon("lock").classes("muted")
+        text("Manual control is locked while a sequence runs.", "muted")
+    elif mode == "changing":
+        ui.spinner(color=None)
+        text("One moment…", "muted")
+    elif mode == "manual" and page.may_operate:
+        button("Release", page.act(Dispatcher.let_go), icon="logout").tooltip("Makes safe, and lets go")
+    elif page.may_operate:
+        text("Taking control connects to every instrument, and sets it up.", "muted")
+        button("Take control", page.act(Dispatcher.take_control), "main", "tune")
+
+
+def _draw_bench(page: Page, is_manual: bool) -> None:
+    drivers = page.lab.outline.drivers
+    if not drivers:
+        notice("", "The bench file has no roles yet.")
+    for role, limits in page.lab.outline.limits.items():
+        if is_manual and isinstance(limits, FluxLimits):
+            words = "Only a run knows the flux. By hand, the attenuators' `min_attenuation_dB` alone holds."
+            notice(
+                f"Mind the light on {role}: at most {number_text(limits.max_photons_per_s)} photons/s",
+                words,
+                "warn",
+            )
+    meters = [role for role in page.lab.given.roles if is_manual and meter_of(drivers[role])]
+    # While aligning, the readings belong above the controls that change them.
+    for roles in (meters, [role for role in page.lab.given.roles if role not in meters]):
+        if roles:
+            with box("instruments"):
+                for role in roles:
+                    _Card(page, role, is_manual)
+    if standards := page.lab.standards:
+        with card("Standards"):
+            rows = []
+            for name, each in standards.items():
+                paper = (
+                    each.certificate + " (example)" * each.example if isinstance(each, Certificate) else ""
+                )
+                rows.append([name, each.description or each.kind, paper, _due(each.due)[0] or "No due date"])
+            table(["Name", "What", "Certificate", "Due"], rows)
+
+
+def _due(due: datetime.date | None) -> tuple[str, str]:
+    if due is None:
+        return "", ""
+    days = (due - datetime.datetime.now(datetime.UTC).date()).days
+    if days < 0:
+        return f"Overdue since {due}", "bad"
+    return (f"Due {due}, in {days} d", "warn") if days <= _SOON_DAYS else (f"Due {due}", "outline")
+
+
+class _Card:
+    def __init__(self, page: Page, role: str, is_manual: bool) -> None:
+        self._page, self._role = page, role
+        driver, self._entry = page.lab.outline.drivers[role], page.lab.config.roles.get(role)
+        given, panel = page.lab.given.roles[role], Panel(page, role, self._own)
+        with card(classes="instrument") as made:
+            made.props["data-role"] = role
+            with box("line spread"):
+                heading(role)
+                page.redraw(self._state, lambda state: text(state[0], f"pill {state[1]}"))
+            with box("about"):
+                serial = f"serial {given.serial}" if given.serial else ""
+                text(" · ".join(filter(None, [given.description or driver.model, serial, given.address])))
+                page.text(self._identity, "mono")
+                for key, limit in given.limits.items():
+                    ends = [number_text(e) if isinstance(e, float) else str(e) for e in _listed(limit)]
+                    text(f"Limit {key}: {' to '.join(ends)}")
+            if (standard := page.lab.standards.get(role)) is not None and standard.due is not None:
+                words, tone = _due(standard.due)
+                text(words, f"pill {tone}")
+            if not is_manual:
+                page.text(self._last_reply, "mono reply")
+                return
+            if (meter := meter_of(driver)) is not None:
+                self._draw_meter(meter.unit, panel)
+            page.text(lambda: self._own().get("problem", ""), "problem")
+            page.redraw(lambda: self._own().get("link"), panel.draw, "stack")
+
+    def _own(self) -> dict[str, Any]:
+        manual = self._page.watch.manual
+        return dict(manual.status.get("roles", {}).get(self._role, {})) if manual else {}
+
+    def _draw_meter(self, unit: str, panel: Panel) -> None:
+        page = self._page
+
+        def latest() -> str:
+            own = self._own()
+            is_fresh = own.get("strip") and own["is_watched"] and not own["problem"]
+            return reading(own["strip"][-1][1], unit) if is_fresh else "—"
+
+        with box("line spread"):
+            page.text(latest, "reading")
+            if page.may_operate:
+                page.redraw(lambda: bool(self._own().get("is_watched")), panel.draw_watch)
+        chart = ui.echart(plots.strip_chart([], page.is_dark)).classes("strip")
+
+        def draw(points: list[list[float]]) -> None:
+            chart.set_visibility(bool(points))
+            plots.show(chart, plots.strip_chart(points, page.is_dark))
+
+        page.follow(chart, lambda: self._own().get("strip", []), draw)
+
+    def _reply(self) -> Any:
+        live, entry = self._page.watch.live, self._entry
+        return live.replies.get(entry.address or "") if live and entry else None
+
+    def _state(self) -> tuple[str, str]:
+        if own := self._own():
+            if own["link"] != "connected":
+                return ("Connecting", "busy") if own["link"] == "connecting" else ("Not connected", "bad")
+            return ("On", "warn") if own["state"].get("on") else ("Ready", "good")
+        if self._page.watch.run is None:
+            return "Idle", ""
+        return ("Fault", "bad") if (reply := self._reply()) and reply.error else ("In use", "busy")
+
+    def _identity(self) -> str:
+        live = self._page.watch.live
+        return str(self._own().get("identity") or (live.identities.get(self._role, "") if live else ""))
+
+    def _last_reply(self) -> str:
+        if (reply := self._reply()) is None:
+            return ""
+        return f"Last reply, {clock_time(reply.time)}: {reply.error or reply.text}"
+
+
+def _listed(limit: Any) -> list[Any]:
+    return limit if isinstance(limit, list) else [limit]

@@ -1,0 +1,134 @@
+"""The controls of one instrument. The process that owns the bench checks every limit before it sends."""
+
+import functools
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from nicegui import ui
+
+from photocal.bench.roles.electrical import Converter, CurrentSource, Voltmeter
+from photocal.bench.roles.motion import Stage
+from photocal.bench.roles.optical import Attenuator, Monochromator, Shutter
+from photocal.console.controls import tuned_as
+from photocal.console.live_plot import number_text
+from photocal.console.pages.frame import Page
+from photocal.console.pages.widgets import box, button, entry, number, text
+
+_LONGEST_S = 24 * 3600.0  # a command may wait for the operator
+
+
+class Panel:
+    def __init__(self, page: Page, role: str, own: Callable[[], dict[str, Any]]) -> None:
+        self._page, self._role, self._own = page, role, own
+        self._driver: object = page.lab.outline.drivers[role]
+
+    def _state(self, key: str) -> Any:
+        return self._own().get("state", {}).get(key)
+
+    async def _do(self, action: str, beside: ui.input | None = None, **arguments: Any) -> None:
+        if (manual := self._page.watch.manual) is not None:
+            what = {"role": self._role, "action": action, "timeout_s": _LONGEST_S, **arguments}
+            await self._page.ask(manual.card, "do", beside, **what)
+
+    def _doing(self, action: str, **arguments: Any) -> Callable[[], Awaitable[None]]:
+        return lambda: self._do(action, **arguments)
+
+    def draw_watch(self, is_watched: bool) -> None:
+        async def switch() -> None:
+            if (manual := self._page.watch.manual) is not None:
+                await self._page.ask(manual.card, "watch", role=self._role, on=not is_watched)
+
+        button("Hold" if is_watched else "Read", switch, "quiet", "pause" if is_watched else "play_arrow")
+
+    def draw(self, link: str | None) -> None:
+        driver = self._driver
+        if link == "lost" and self._page.may_operate:
+            button("Connect again", self._doing("connect"), icon="refresh")
+        if link != "connected":
+            return
+        if isinstance(driver, CurrentSource):
+            self._setting("Current", "current", "A")
+            self._switch(("Standby", "standby"), ("Operate", "operate"))
+        if isinstance(driver, Converter):
+            self._page.redraw(lambda: self._state("gain"), functools.partial(self._gains, driver.gains()))
+        if isinstance(driver, Voltmeter):
+            self._setting("Largest voltage", "range", "V")
+        if tuned_as(driver) is not None or isinstance(driver, Monochromator):
+            self._setting("Wavelength", "wavelength", "nm")
+        if isinstance(driver, Attenuator):
+            self._setting("Attenuation", "attenuation", "dB")
+        if isinstance(driver, Shutter):
+            self._switch(("Close", "close"), ("Open", "open"))
+        if isinstance(driver, Stage):
+            self._page.redraw(lambda: self._state("position") is not None, self._stage, "stack")
+
+    def _setting(self, label: str, action: str, unit: str) -> None:
+        def now() -> str:
+            return "" if (value := self._state(action)) is None else f"{number_text(value)} {unit}"
+
+        self._field(label, unit, now, "Set", action)
+
+    def _field(
+        self, label: str, unit: str, now: Callable[[], str], verb: str, action: str, **arguments: Any
+    ) -> ui.input | None:
+        if not self._page.may_operate:
+            self._page.text(lambda: now() and f"{label}: {now()}")
+            return None
+        with box("setting"):
+            field = entry(label, unit=unit)
+
+            async def send() -> None:
+                with self._page.complaining(field):
+                    await self._do(action, field, value=number(field.value), **arguments)
+
+            field.on("keydown.enter", send)
+            button(verb, send)
+            self._page.text(now, "now")
+        return field
+
+    def _switch(self, off: tuple[str, str], on: tuple[str, str]) -> None:
+        """Two buttons, not one that toggles: a double click must not switch anything back on."""
+        if not self._page.may_operate:
+            return
+        with box("segments"):
+            buttons = [button(label, self._doing(action)) for label, action in (off, on)]
+
+        def mark(is_on: bool) -> None:
+            buttons[0].classes(replace="act" if is_on else "act chosen")
+            buttons[1].classes(replace="act warn" if is_on else "act")
+
+        self._page.follow(buttons[0], lambda: bool(self._state("on")), mark)
+
+    def _gains(self, gains: tuple[float, ...], chosen: float | None) -> None:
+        if not self._page.may_operate:
+            text("" if chosen is None else f"Gain: {number_text(chosen)} V/A")
+            return
+        text("Gain in V/A", "caption")
+        with box("segments small"):
+            for gain in gains:
+                button(number_text(gain), self._doing("gain", value=gain), "chosen" * (gain == chosen))
+
+    def _stage(self, is_homed: bool) -> None:
+        if not is_homed:
+            text("Its positions mean nothing until it has found its home.", "muted")
+            if self._page.may_operate:
+                button("Home", self._doing("home"), icon="home").tooltip("Closes every shutter first")
+            return
+        for axis in self._state("axes"):
+
+            def now(axis: str = axis) -> str:
+                return f"{(self._state('position') or {}).get(axis, 0.0):z.4f} mm"
+
+            self._field(axis, "mm", now, "Go", "move", axis=axis)
+        if not self._page.may_operate:
+            return
+        step = entry("Jog step", "0.1", "mm")
+
+        async def jog(axis: str, sign: int) -> None:
+            with self._page.complaining(step):
+                await self._do("jog", step, axis=axis, value=sign * number(step.value))
+
+        with box("segments"):
+            for axis in self._state("axes"):
+                button(f"{axis} −", functools.partial(jog, axis, -1))
+                button(f"{axis} +", functools.partial(jog, axis, 1))

@@ -1,0 +1,80 @@
+"""The processes that do the console's work. Neither its death nor a Ctrl-C at its terminal reaches them."""
+
+import asyncio
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from typing import IO, Any
+
+from photocal.errors import PhotocalError
+
+_WINDOWS = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0)
+
+
+def detached(
+    module: str, *arguments: object, stdin: int, stdout: int | IO[bytes], stderr: IO[bytes] | None = None
+) -> subprocess.Popen[bytes]:
+    # -P: a file of the laboratory's, such as signal.py, must not stand in for a module.
+    command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
+    try:
+        return subprocess.Popen(
+            command,
+            stdin=stdin,
+            stdout=stdout,
+            stderr=stderr,
+            env={**os.environ, "PYTHONIOENCODING": "utf-8"},
+            start_new_session=True,
+            creationflags=_WINDOWS,
+        )
+    except (OSError, ValueError) as error:
+        raise PhotocalError(f"cannot start a process: {error}.") from None
+
+
+class Child:
+    """A command that ends by printing one JSON object. It writes to files, since a pipe would die with us."""
+
+    def __init__(self, module: str, *arguments: object, tied: bool = False) -> None:
+        """The standard input of one that is `tied` ends when the console does."""
+        self._out, self._err = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
+        stdin = subprocess.PIPE if tied else subprocess.DEVNULL
+        self.process = detached(module, *arguments, stdin=stdin, stdout=self._out, stderr=self._err)
+
+    @property
+    def has_ended(self) -> bool:
+        return self.process.poll() is not None
+
+    def report(self) -> dict[str, Any]:
+        """Waits for its end. A failure has the key "error", and a death without a word "died" too."""
+        status = self.process.wait()
+        if self.process.stdin is not None:
+            self.process.stdin.close()
+        with self._out, self._err:
+            self._out.seek(0)
+            with contextlib.suppress(ValueError):
+                return dict(json.loads(self._out.read()))
+            self._err.seek(max(0, self._err.seek(0, os.SEEK_END) - 8000))
+            said = self._err.read().decode(errors="replace").strip()
+        if "Traceback" not in said:
+            return {"error": f"Its process ended without a report (status {status}).", "died": True}
+        with contextlib.suppress(OSError):
+            print(said, file=sys.stderr)
+        return {"error": f"Its process failed: {said.splitlines()[-1]}", "died": True}
+
+
+async def photocal(command: str, *arguments: object) -> dict[str, Any]:
+    """What the command prints with --json. It is ended if nobody waits for it any more."""
+    child = Child("photocal", command, "--json", *arguments)
+    try:
+        while not child.has_ended:
+            await asyncio.sleep(0.1)
+    except asyncio.CancelledError:
+        child.process.terminate()
+        asyncio.get_running_loop().run_in_executor(None, child.report)
+        raise
+    report = child.report()
+    if "error" in report:
+        raise PhotocalError(report["error"])
+    return report

@@ -1,0 +1,104 @@
+"""`photocal console --simulate` as a process, and a browser that reaches nothing but loopback."""
+
+import contextlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+import tomllib
+from pathlib import Path
+
+import psutil
+
+from photocal.links.control_port import ControlPort
+
+PATIENCE_S = 120
+QUIET_CHROMIUM = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-domain-reliability",
+    "--disable-sync",
+    "--no-pings",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
+
+def until(condition, what=""):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"waited in vain for {what or condition}"
+        time.sleep(0.05)
+    return found
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def chromium_path(playwright):
+    own = playwright.chromium.executable_path
+    return shutil.which("chromium") or shutil.which("chromium-browser") or (own if Path(own).exists() else None)
+
+
+class Console:
+    """Leaving it ends every process that it has started, those of a killed console too."""
+
+    def __init__(self, lab, *options):
+        self.lab, self.options = Path(lab), [str(option) for option in options]
+        self.port, self.process, self.offspring = 0, None, set()
+        self.complaints = self.lab / "console.stderr"
+
+    def __enter__(self):
+        return self
+
+    def start(self):
+        command = [sys.executable, "-m", "photocal", "console", str(self.lab / "bench.toml"), "--simulate"]
+        # NiceGUI behaves otherwise when it sees that pytest is about.
+        environment = {key: value for key, value in os.environ.items() if key != "PYTEST_CURRENT_TEST"}
+        with self.complaints.open("ab") as complaints:
+            self.process = subprocess.Popen(
+                [*command, f"--port={self.port}", *self.options],
+                stdout=subprocess.PIPE,
+                stderr=complaints,
+                encoding="utf-8",
+                env=environment,
+            )
+        said = "".join(self.process.stdout.readline() for _ in range(3))
+        links = re.findall(r"(http://127\.0\.0\.1:(\d+))/\?token=(\S+)", said)
+        assert len(links) == 2, self.complaints.read_text(encoding="utf-8")
+        (self.url, port, self.token), (_, _, self.watcher_token) = links
+        self.port = int(port)
+        return self
+
+    def note_offspring(self):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if self.process.poll() is None:
+                self.offspring.update(psutil.Process(self.process.pid).children(recursive=True))
+
+    def survivors(self):
+        return [process for process in self.offspring if is_alive(process)]
+
+    def end(self, gently=True):
+        self.note_offspring()
+        self.process.terminate() if gently else self.process.kill()
+        self.process.communicate(timeout=PATIENCE_S)
+        return self.process.returncode
+
+    def witness(self):
+        """What the simulated instruments themselves have seen."""
+        served = tomllib.loads((self.lab / "bench.console.toml").read_text(encoding="utf-8"))
+        with contextlib.closing(ControlPort(served["simulator"]["control"])) as control:
+            return control.witness()
+
+    def __exit__(self, *_):
+        if self.process is not None and self.process.poll() is None:
+            self.end(gently=False)
+        for process in self.survivors():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        until(lambda: not self.survivors())
