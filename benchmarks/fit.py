@@ -1,4 +1,4 @@
-"""A weighted line through correlated points: photocal beside GTC's `line_fit_wls`, in one run.
+"""A weighted line through correlated points: photocal beside GTC's `line_fit_wls`, in CPU time in one run.
 
     python benchmarks/fit.py [POINTS]
 
@@ -26,16 +26,16 @@ def main(points: int) -> None:
     voltages = [GTC.ureal(reading, NOISE_V) * gain + offset for reading in readings.tolist()]
     weights = [voltage.u for voltage in voltages]
 
-    start = time.perf_counter()
+    start = time.process_time()
     fit = fit_line(settings, [voltage.x for voltage in voltages], u_y=weights)
     slope, intercept = fit.propagate(currents, voltages)
     ours = (slope.x, slope.u, intercept.u, GTC.get_covariance(slope, intercept))
-    our_time = time.perf_counter() - start
+    our_time = time.process_time() - start
 
-    start = time.perf_counter()
+    start = time.process_time()
     intercept, slope = GTC.type_b.line_fit_wls(currents, voltages, u_y=weights).a_b
     theirs = (slope.x, slope.u, intercept.u, GTC.get_covariance(slope, intercept))
-    their_time = time.perf_counter() - start
+    their_time = time.process_time() - start
 
     for name, seconds, values in (("photocal", our_time, ours), ("GTC", their_time, theirs)):
         print(f"{name:9}{seconds:9.3f} s  slope {values[0]:.9f}  u {values[1]:.9g}  u(a) {values[2]:.9g}")

@@ -2,7 +2,7 @@
 
 import copy
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ def _draw_into(table: Any, draws: Any, name: str, seed: int) -> None:
 def _draw(draw: Mapping[str, Any], pinned: Any, name: str, seed: int) -> Any:
     # A stream for each key, so that adding one draw changes no other.
     random = np.random.default_rng([seed, zlib.crc32(name.encode()), 2])
+    sample: Callable[..., Any]
     if draw.keys() == {"low", "high"}:
         sample, numbers = random.uniform, (draw["low"], draw["high"])
     elif draw.keys() in ({"sigma"}, {"mean", "sigma"}):
