@@ -6,7 +6,7 @@ from photocal.errors import InputError
 from photocal.run.parameters import Count, Number, Numbers
 from photocal.run.procedure import LivePlot
 from photocal_procedures.laser_power.injection_time_analysis import analyse_injection_time
-from photocal_procedures.laser_power.injections import MOVE_S, Injections
+from photocal_procedures.laser_power.injections import MOVE_S, PER_MONITOR, Injections, per_monitor
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -14,7 +14,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 class InjectionTime(Injections):
     key = "power-injection-time"
     analysis = analyse_injection_time
-    live_plot = LivePlot("readings", x="since_opening", y="signal", series="detector")
+    live_plot = LivePlot("readings", x="since_opening", y=PER_MONITOR, series="detector", derive=per_monitor)
 
     power_W = Number("Power", None, 1e-9, 1e4, "W")
     injections_s = Numbers(
@@ -22,7 +22,7 @@ class InjectionTime(Injections):
     )
     windows_s = Numbers("The evaluation window of each", [40, 40], 0.1, 86400, "s")
     interval_s = Number("Time between readings", 10, 0.05, 3600, "s")
-    cycles = Count("Injections", 5, 4, 1000)
+    cycles = Count("Injections", 8, 4, 1000)
 
     def powers(self) -> list[float]:
         return [self.power_W]

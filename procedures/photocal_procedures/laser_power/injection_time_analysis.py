@@ -23,21 +23,22 @@ def analyse_injection_time(evidence: Evidence) -> Result:
     response = np.array([each.signal / each.monitor for each in lit])
     timings = list(zip(parameters["injections_s"], parameters["windows_s"], strict=True))
 
-    def in_window(injection_s: float, window_s: float) -> Floats:
-        return np.asarray(
-            response[:, (injection_s - window_s < times_s) & (times_s < injection_s)].mean(axis=1)
-        )
+    def window(injection_s: float, window_s: float) -> Floats:
+        """The weights of its mean."""
+        inside = (injection_s - window_s < times_s) & (times_s < injection_s)
+        return np.asarray(inside / inside.sum())
 
-    (first_s, first_window_s), first = timings[0], in_window(*timings[0])
+    (first_s, first_window_s), first = timings[0], response @ window(*timings[0])
+    response /= first[:, None]
     first_middle_s = first_s - first_window_s / 2
     result = Result(
         "Response of a detector against injection time", {"power_W": power_W, "inequivalence": []}
     )
     rows: list[list[Cell]] = []
     for injection_s, window_s in timings[1:]:
-        ratios = (in_window(injection_s, window_s) / first).tolist()
+        ratios = response @ window(injection_s, window_s)
         key = evidence.key(f"{injection_s!r} s/{window_s!r} s")
-        scatter = evidence.inputs.error(key, u_of_mean(ratios), laser_power.REPEATABILITY, len(ratios) - 1)
+        scatter = _scatter(evidence, key, response, window(injection_s, window_s) - window(*timings[0]))
         ratio = (float(np.mean(ratios)) + scatter) / (
             1 + drift * (injection_s - window_s / 2 - first_middle_s)
         )
@@ -51,7 +52,7 @@ def analyse_injection_time(evidence: Evidence) -> Result:
         )
         rows.append([injection_s, window_s, Quantity(100 * quantity.number, "%")])
 
-    curves = response / first[:, None] / (1 + drift.x * (times_s - first_middle_s)) - 1
+    curves = response / (1 + drift.x * (times_s - first_middle_s)) - 1
     mean, spread = curves.mean(axis=0), curves.std(axis=0, ddof=1) / math.sqrt(len(lit))
     result.values |= {"time_s": times_s, "response": mean}
     about = f"{_timing(*timings[0])}, at {power_text(power_W)}"
@@ -69,7 +70,7 @@ def analyse_injection_time(evidence: Evidence) -> Result:
     ]
     series = [Series("Mean of the injections, ± u", "points", times_s, 100 * mean, 100 * spread)]
     for injection_s, window_s in timings:
-        level = 100 * float(mean[(injection_s - window_s < times_s) & (times_s < injection_s)].mean())
+        level = 100 * float(mean @ window(injection_s, window_s))
         series.append(
             Series(
                 _timing(injection_s, window_s), "line", [injection_s - window_s, injection_s], [level, level]
@@ -93,6 +94,18 @@ def analyse_injection_time(evidence: Evidence) -> Result:
 
 def _timing(injection_s: float, window_s: float) -> str:
     return f"{injection_s:g} s (last {window_s:g} s)"
+
+
+def _scatter(evidence: Evidence, key: str, response: Floats, weights: Floats) -> Uncertain:
+    """A few injections can agree by chance. The readings show the noise, the injections the rest."""
+    cycles, count = response.shape
+    variance = float(np.diff(response).var(axis=0, ddof=1).mean()) / 2
+    noise = math.sqrt(variance * (weights @ weights) / cycles)
+    slower = math.sqrt(max(u_of_mean((response @ weights).tolist()) ** 2 - noise**2, 0.0))
+    # Neighbouring differences share a reading, and each is worth two thirds of a degree of freedom.
+    dof = (cycles - 1) * max(2 * (count - 1) / 3, 1)
+    error = evidence.inputs.error(f"{key}/noise", noise, laser_power.READING_NOISE, dof)
+    return error + evidence.inputs.error(f"{key}/slower", slower, laser_power.REPEATABILITY, cycles - 1)
 
 
 def _drift_per_s(evidence: Evidence, lit: list[Lit]) -> Uncertain:

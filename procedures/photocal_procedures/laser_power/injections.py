@@ -2,18 +2,25 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Sequence
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 from photocal.bench.roles.electrical import Thermometer
 from photocal.errors import InputError, RetakeError
 from photocal.run.parameters import Count, Text
 from photocal_procedures.laser_power.power_setting import PowerSetting
 
+PER_MONITOR = "signal / monitor"
 MOVE_S = 15.0
 _DARKS = 3
 _SIGNAL_TOLERANCE = 0.3
 _LATE_S = 1.0
+
+
+def per_monitor(row: Mapping[str, Any]) -> dict[str, float]:
+    """For the live plot, which leaves out the darks."""
+    is_lit = row["phase"] != "dark" and row["monitor"]
+    return {PER_MONITOR: row["signal"] / row["monitor"] if is_lit else math.nan}
 
 
 def window_times(injection_s: float, window_s: float, count: int) -> list[float]:
@@ -85,11 +92,13 @@ class Injections(PowerSetting):
         self.record("temperatures", nominal_power=self.nominal_W, cycle=cycle, room=room_C, sensor=sensor_V)
         return room_C, sensor_V
 
-    def inject(self, name: str, cycle: int, injection_s: float, times_s: Iterable[float]) -> None:
+    def inject(self, name: str, cycle: int, injection_s: float, times_s: Sequence[float]) -> None:
         self.carriage.move_to(*self.mounted[name].position_mm)
         dark = self.measure_dark(name, cycle)
         self.blade.open_shutter()
         opened = self.now()
+        if times_s[0] > 2 * self.reading_s:
+            self.guard_power(dark)
         for time_s in times_s:
             early_s = opened + time_s - self.nplc / 100 - self.now()
             if early_s < -_LATE_S:
@@ -121,15 +130,21 @@ class Injections(PowerSetting):
         self.record("readings", **where, phase=phase, since_opening=since_s, signal=signal, monitor=monitor)
         return signal, monitor
 
+    def guard_power(self, dark: Sequence[float]) -> None:
+        """Just after the shutter has opened, so that a laser that has run away gets no time to do harm."""
+        power_W = (self.meters["monitor"].read_voltage() - dark[1]) * self.watts_per_monitor_V
+        if power_W > self.nominal_W * (1 + self.allowed_change):
+            self.start_again(f"The monitor shows {power_W:.3g} W, where {self.nominal_W:g} W was set.")
+
     def expect_light(self, name: str, light: tuple[float, float], dark: Sequence[float]) -> None:
         power_W = (light[1] - dark[1]) * self.watts_per_monitor_V
         if not abs(power_W / self.nominal_W - 1) <= self.allowed_change:
-            self.start_again(f"the monitor shows {power_W:.3g} W, where {self.nominal_W:g} W was set.")
+            self.start_again(f"The monitor shows {power_W:.3g} W, where {self.nominal_W:g} W was set.")
         is_standard = name == self.standard
         nominal = (
             self.reference.responsivity_V_per_W if is_standard else self.device.nominal_responsivity_V_per_W
         )
         if not abs((found := (light[0] - dark[0]) / power_W) / nominal - 1) <= _SIGNAL_TOLERANCE:
             self.start_again(
-                f"the output of {name} is {found:.3g} V/W, where about {nominal:g} V/W is expected."
+                f"The output of {name} is {found:.3g} V/W, where about {nominal:g} V/W is expected.", "cables"
             )

@@ -108,16 +108,24 @@ class PowerSetting(BenchProcedure):
         self.bench.operator.arrange("cables", Prompt(f"Connect {wanted}.", "connect_all", {"chains": chains}))
         self.carriage.home()
         self.carriage.move_to(*self.reference.position_mm)
+        tolerance = self.power_tolerance_percent / 100
         if self.dimmer is None:
             text = f"The shutter is closed. Set the laser to {power_W:g} W at {self.wavelength_nm:g} nm."
-            self.bench.operator.arrange("laser power", Prompt(text, "set_power", {"power_W": power_W}))
+            if not self.bench.operator.arrange(
+                "laser power", Prompt(text, "set_power", {"power_W": power_W})
+            ):
+                tolerance = self.allowed_change  # a retry at night needs nobody while the power will do
             found_W, monitor_V = self._look()
         else:
             found_W, monitor_V = self._attenuate_to(power_W, self.dimmer)
-        if not abs(found_W / power_W - 1) <= self.power_tolerance_percent / 100:
-            self.start_again(f"{self.standard} sees {found_W:.3g} W, where {power_W:g} W is wanted.")
+        if not abs(found_W / power_W - 1) <= tolerance:
+            self.start_again(
+                f"The standard sees {found_W:.3g} W, where {power_W:g} W is wanted.", "cables", "laser power"
+            )
         if not abs(monitor_V) > 1e-3 * self.monitor_range_V:
-            self.start_again(f"the monitor gives {monitor_V:.2g} V, under 0.1 % of `monitor_range_V`.")
+            self.start_again(
+                f"The monitor gives {monitor_V:.2g} V, under 0.1 % of `monitor_range_V`.", "cables"
+            )
         self.nominal_W, self.watts_per_monitor_V = power_W, found_W / monitor_V
 
     def _attenuate_to(self, power_W: float, attenuator: Attenuator) -> tuple[float, float]:
@@ -152,12 +160,13 @@ class PowerSetting(BenchProcedure):
         self.wait(self.reference.settle_s)
         return (light[0] - dark[0]) / self.reference.responsivity_V_per_W, light[1] - dark[1]
 
-    def start_again(self, reason: str) -> NoReturn:
+    def start_again(self, reason: str, *topics: str) -> NoReturn:
+        """The operator is asked about `topics` again."""
         self.blade.close_shutter()
         self.blocks.distrust_setups()
-        for topic in ("cables", "laser power"):
+        for topic in topics:
             self.bench.operator.forget(topic)
-        raise RetakeError(f"{reason[0].upper()}{reason[1:]} Check the laser, the alignment and the cables.")
+        raise RetakeError(f"{reason} Check the laser, the alignment and the cables.")
 
     def voltages(self, name: str) -> tuple[float, float]:
         """Together, so that the laser's fluctuations are the same in both."""

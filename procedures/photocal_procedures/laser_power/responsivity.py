@@ -3,7 +3,7 @@
 from photocal.errors import InputError
 from photocal.run.parameters import Count, Number, Numbers, Text
 from photocal.run.procedure import LivePlot
-from photocal_procedures.laser_power.injections import Injections, window_times
+from photocal_procedures.laser_power.injections import PER_MONITOR, Injections, per_monitor, window_times
 from photocal_procedures.laser_power.responsivity_analysis import analyse_responsivity
 from photocal_procedures.laser_power.uniformity import Uniformity
 
@@ -11,7 +11,7 @@ from photocal_procedures.laser_power.uniformity import Uniformity
 class Responsivity(Injections):
     key = "power-responsivity"
     analysis = analyse_responsivity
-    live_plot = LivePlot("readings", y="signal", series="detector")
+    live_plot = LivePlot("readings", y=PER_MONITOR, series="detector", derive=per_monitor)
 
     powers_W = Numbers("Powers; linearity is stated against the first", None, 1e-9, 1e4, "W")
     injection_s = Number("Injection time", None, 0.1, 86400, "s")

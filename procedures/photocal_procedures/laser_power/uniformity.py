@@ -1,29 +1,34 @@
 """A map of the response, which returns to the centre again and again to take drift out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from photocal.errors import InputError
 from photocal.run.parameters import Count, Number
 from photocal.run.procedure import LivePlot
-from photocal_procedures.laser_power.injections import Injections
+from photocal_procedures.laser_power.injections import PER_MONITOR, Injections, per_monitor
 from photocal_procedures.laser_power.uniformity_analysis import analyse_uniformity, fit_radius_mm
 
 _MOST_POINTS = 201
 
 
+def _on_the_map(row: Mapping[str, Any]) -> dict[str, float]:
+    return per_monitor(row) if row["phase"] == "point" else {PER_MONITOR: math.nan}
+
+
 class Uniformity(Injections):
     key = "power-uniformity"
     analysis = analyse_uniformity
-    live_plot = LivePlot("readings", x="x", y="y", colour="signal")
+    live_plot = LivePlot("readings", x="x", y="y", colour=PER_MONITOR, derive=_on_the_map)
 
     power_W = Number("Power", None, 1e-9, 1e4, "W")
     span_mm = Number("Side of the square", 10, 0.01, 500, "mm")
     step_mm = Number("Step", 0.5, 0.001, 100, "mm")
     radius_mm = Number("Distance from the centre at which the response is certified", 2, 0.001, 250, "mm")
-    points_between_centres = Count("Most points between two returns to the centre", 7, 1, 1000)
+    points_between_centres = Count("Most points between two returns to the centre", 3, 1, 1000)
 
     def powers(self) -> list[float]:
         return [self.power_W]
@@ -59,7 +64,7 @@ class Uniformity(Injections):
         with self.setup(self.set_power, self.power_W):
             self.block("power", self.measure_standard, 0)
             dark = self.block("dark before", self.measure_darkness, 0)
-            with self.setup(self.warm_up):
+            with self.setup(self.warm_up, dark):
                 for row, y_mm in enumerate(self.offsets_mm):
                     self.block(f"row {row + 1}", self.scan_row, row, y_mm, dark)
             self.block("dark after", self.measure_darkness, len(self.offsets_mm) - 1)
@@ -71,17 +76,18 @@ class Uniformity(Injections):
             self.measure_temperatures(row)
         return self.measure_dark(self.detector, row)
 
-    def warm_up(self) -> None:
+    def warm_up(self, dark: Sequence[float]) -> None:
         """The body takes as long to warm as to cool. Returns to the centre take out only a steady drift."""
         self.carriage.move_to(*self.device.position_mm)
         self.blade.open_shutter()
+        self.guard_power(dark)
         self.wait(self.device.rest_s)
 
     def scan_row(self, row: int, y_mm: float, dark: Sequence[float]) -> None:
         self.expect_light(self.detector, self.read_at(row, "centre", 0.0, 0.0), dark)
         for piece in np.array_split(self.offsets_mm, self.pieces):
             for x_mm in piece.tolist():
-                self.read_at(row, "light", x_mm, y_mm)
+                self.read_at(row, "point", x_mm, y_mm)
             self.expect_light(self.detector, self.read_at(row, "centre", 0.0, 0.0), dark)
 
     def read_at(self, row: int, phase: str, x_mm: float, y_mm: float) -> tuple[float, float]:

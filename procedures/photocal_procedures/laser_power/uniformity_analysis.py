@@ -37,9 +37,8 @@ def analyse_uniformity(evidence: Evidence) -> Result:
         variances.append(variance)
         scatter.append(laser_power.centre_scatter(lit.times[centres], response[centres]))
     z, residuals = np.array(changes), np.concatenate(scatter)
-    # Neighbouring residuals share readings: each is worth about half a degree of freedom.
-    noise, dof = math.sqrt(np.mean(residuals**2)), max(len(residuals) / 2, len(scatter))
-    offsets_mm = np.unique(rows.where(phase="light")["x"])
+    noise, dof = math.sqrt(np.mean(residuals**2)), sum(laser_power.scatter_dof(len(each)) for each in scatter)
+    offsets_mm = np.unique(rows.where(phase="point")["x"])
     x_mm, y_mm = np.meshgrid(offsets_mm, offsets_mm)
     radius_mm, power_W = parameters["radius_mm"], measured_power_W(evidence, [lit])
     surface = laser_power.local_surface(

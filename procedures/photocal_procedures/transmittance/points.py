@@ -48,7 +48,7 @@ def cycle_of(rows: Readings) -> Cycle:
         return times[lit], signals[lit] - np.interp(times[lit], times[dark], signals[dark])
 
     (open_times, opens), ((time,), (sample,)) = net("open"), net("sample")
-    open_V, dark_change_V = np.interp(time, open_times, opens), np.ptp(signals[phases == "sample dark"])
+    open_V, dark_change_V = np.interp(time, open_times, opens), np.diff(signals[phases == "sample dark"])[0]
     return Cycle(float(sample), float(open_V), float(opens[1] / opens[0] - 1), float(dark_change_V))
 
 
@@ -110,7 +110,7 @@ class Points:
         ratios = [cycle.sample_V / cycle.open_V for cycle in cycles]
         open_V, dof = float(np.mean([cycle.open_V for cycle in cycles])), len(cycles) - 1
         # A difference of two readings has twice their variance, and one less the mean of two has 1.5 times.
-        dark_noise = math.sqrt(0.75 * np.mean([cycle.dark_change_V**2 for cycle in cycles])) / abs(open_V)
+        dark_noise = math.sqrt(0.75 * np.var([cycle.dark_change_V for cycle in cycles], ddof=1)) / abs(open_V)
         scatter = equations.share_scatter(ratios, [cycle.lamp_change for cycle in cycles], dark_noise)
         noise = inputs.error(f"{key}/drift", scatter.drift, equations.DRIFT, dof, key)
         noise += inputs.error(f"{key}/repeatability", scatter.rest, equations.REPEATABILITY, dof, key)

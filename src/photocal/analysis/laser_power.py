@@ -16,6 +16,7 @@ STANDARD_BEAM = Effect("Position and size of the beam on the standard", "B")
 TEMPERATURE = Effect("Correction to the reference temperature", "B")
 ALIGNMENT = Effect("Alignment", "B")
 REPEATABILITY = Effect("Repeatability", "A")
+READING_NOISE = Effect("Noise", "A")
 MONITOR_DRIFT = Effect("Drift against the monitor", "A")
 NOISE = Effect("Noise, and drift between returns to the centre", "A")
 
@@ -64,3 +65,8 @@ def centre_scatter(times: Floats, centres: Floats) -> Floats:
     later = (times[1:-1] - times[:-2]) / (times[2:] - times[:-2])
     expected = (1 - later) * centres[:-2] + later * centres[2:]
     return np.asarray((centres[1:-1] / expected - 1) / np.sqrt(1 + later**2 + (1 - later) ** 2))
+
+
+def scatter_dof(count: int) -> float:
+    """Of so many such misses in a row. They share readings, and are correlated by -2/3 and 1/6."""
+    return count**2 / (count + 2 * (count - 1) * (2 / 3) ** 2 + 2 * max(count - 2, 0) * (1 / 6) ** 2)
