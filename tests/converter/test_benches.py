@@ -15,6 +15,7 @@ from photocal.run.analyze import analyze
 from photocal.run.environment import World
 from photocal.run.launch import new_run, run_all
 from photocal.run.sequence import load_sequence
+from photocal.run.validation import Study, validate
 from photocal_procedures.converter.source_table import SourceTable
 from support.converter_lab import FEW, assert_recovered, chain, edit, results, step, write_lab
 from support.served import served
@@ -63,6 +64,19 @@ def test_1e3_and_1e10_where_the_hardware_allows(tmp_path, calibrate):
     high = calibrate(write_lab(tmp_path, steps, bench, {"dut.gain_error_ppm": [-800.0, 4000.0]}))
     assert_recovered(high, {1e10: 4000.0})
     assert_recovered(analyze(tmp_path / "night.h5").result("low").as_json()["ranges"], {1e3: -800.0})
+
+
+def test_gain_errors_of_a_tenth_are_recovered_with_a_warning_about_the_voltmeter(tmp_path, calibrate):
+    world = {"dut.gain_error_ppm": [1e5, -1e5, 0.0, 0.0, 0.0, 0.0]}
+    assert_recovered(calibrate(write_lab(tmp_path, chain([1e4, 1e5]), world=world)), {1e4: 1e5, 1e5: -1e5})
+    (warning,) = analyze(tmp_path / "night.h5").result("dut").warnings
+    assert "reached 11 V" in warning
+
+
+def test_a_converter_that_clips_is_pointed_out(tmp_path, calibrate):
+    calibrate(write_lab(tmp_path, chain(table={"points": 17}, points=17), world={"dut.clipping_V": 9.99}))
+    (warning,) = analyze(tmp_path / "night.h5").result("dut").warnings
+    assert "clipping" in warning
 
 
 def test_the_same_seed_gives_the_same_readings(tmp_path, calibrate):
@@ -127,6 +141,10 @@ class TestATableFromAnEarlierSession:
         drift = rows["Drift of the source since its calibration"]
         assert (drift, rows["Feedback resistance"]) == approx((78 * self.DAYS / 182.625, 9), rel=0.01)
         assert result.values["ranges"][1]["gamma"] > 1e-6 * math.hypot(drift, 8)
+
+    def test_is_named_by_validate_as_not_drawn_afresh(self, later):
+        warnings = validate(Study.of_files(later), 1).warnings
+        assert any("`source-table` comes from an earlier session" in warning for warning in warnings)
 
     def test_is_refused_for_another_source(self, later, tmp_path, photocal):
         edit(tmp_path / "bench.toml", {"roles.source.options": {"mode": "v/r"}})

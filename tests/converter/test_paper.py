@@ -118,3 +118,12 @@ def test_the_offset_of_a_bent_converter_does_not_depend_on_the_sources_noise():
     line = gain_line([exact(v / 1e4) for v in outputs], voltages)
     assert (line.gain.x, line.offset.x) == approx((1e4, -20e-6), rel=1e-9)
     assert abs(line.paper_fit.intercept + 20e-6) > 3 * line.paper_fit.u_intercept
+
+
+@pytest.mark.parametrize(("glitch_V", "found"), [(0.0, None), (200e-6, approx((3.5, 200e-6), rel=0.2))])
+def test_a_glitch_is_told_from_a_bend(glitch_V, found):
+    inputs, outputs = Inputs(), np.linspace(-10, 10, 41)
+    read = outputs + 2e-6 * outputs**3 + np.random.default_rng(0).normal(0, 10e-6, 41)
+    read[27] += glitch_V
+    voltages = [v + inputs.error(str(v), 10e-6, NOISE) for v in read.tolist()]
+    assert gain_line([exact(v / 1e4) for v in outputs], voltages).kink() == found

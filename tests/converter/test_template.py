@@ -39,6 +39,7 @@ def night(session):
 
 def test_every_step_is_complete(night):
     assert [night["status"], *(step["status"] for step in night["steps"])] == ["complete"] * 7
+    assert night["warnings"] == ["This session is simulated: its numbers describe no real device."]
 
 
 def test_it_recovers_the_gains_of_the_world(night):

@@ -24,6 +24,7 @@ from photocal.run.evidence import Evidence
 from photocal_procedures.converter.certificates import SourceDrift, VoltmeterCertificate
 from photocal_procedures.converter.ranges import (
     RangeReadings,
+    beyond_certificate,
     conditions,
     each_range,
     gain_text,
@@ -148,6 +149,13 @@ def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
         result.figures.append(
             residual_figure(name, f"Residuals at {each.name}", line.fit, line.fit.x, line.u_points)
         )
+        if kink := line.kink():
+            result.warnings.append(
+                f"At {each.name} the output near {kink[0]:.1f} V is {1e6 * kink[1]:.0f} µV from its "
+                "neighbours' line. A glitch or clipping would bias the gain beyond its uncertainty: look at "
+                "the residuals, then measure again or lower `span_V`."
+            )
+    result.warnings += beyond_certificate(evidence)
     result.tables = [
         *_tables(values),
         *term_tables("the gain at one point", {each.readings.gain: each.terms for each in ranges}),

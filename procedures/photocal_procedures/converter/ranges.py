@@ -11,6 +11,7 @@ from photocal.analysis.result import Cell, Column, Table
 from photocal.analysis.uncertain import Effect, Uncertain
 from photocal.run.evidence import Evidence
 from photocal.session.reader import Readings
+from photocal_procedures.converter.certificates import VoltmeterCertificate
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,18 @@ def conditions(evidence: Evidence) -> dict[str, str]:
         "Current source": evidence.describe(evidence.parameters["source"]),
         "Voltmeter": evidence.describe(evidence.parameters["voltmeter"]),
     }
+
+
+def beyond_certificate(evidence: Evidence) -> list[str]:
+    """A warning, if a gain error took the output well past the end of the voltmeter's certificate."""
+    role = evidence.parameters["voltmeter"]
+    covered_V = evidence.bench.standard(role, VoltmeterCertificate).range_V
+    largest_V = abs(evidence.readings("points")["signal"]).max()
+    warning = (
+        f"The output reached {largest_V:.3g} V, but the certificate of {role} ends at {covered_V:g} V. "
+        "Lower `span_V`."
+    )
+    return [warning] if largest_V > 1.025 * covered_V else []
 
 
 def term_tables(of_what: str, terms: Mapping[float, Sequence[Term]]) -> list[Table]:

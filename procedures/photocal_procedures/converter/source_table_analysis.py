@@ -176,4 +176,5 @@ def _figure(calibrated: dict[str, Any]) -> Figure:
         f"Setting / {current_text(settings.max())}",
         f"Error (ppm of {current_text(settings.max())})",
         [Series("Error ± u", "points", settings / settings.max(), left, u * ppm)],
+        detail=True,
     )

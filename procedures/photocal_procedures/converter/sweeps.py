@@ -11,7 +11,7 @@ from photocal_procedures.converter.certificates import VoltmeterCertificate
 
 HIGH_GAIN = 1e9
 _CHECK_SHARE = 0.05  # of the span: small enough to harm nothing that may be connected by mistake
-_CHECK_TOLERANCE = 0.05
+_CHECK_TOLERANCE = 0.15  # beyond any gain error that leaves the output unclipped, and short of a 1-2-5 step
 
 
 def currents(gain: float, span_V: float, points: int) -> list[float]:

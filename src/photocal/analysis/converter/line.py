@@ -13,6 +13,7 @@ from photocal.analysis.uncertain import Effect, Uncertain, budget
 
 # No voltmeter resolves less, so a point is never weighted as if it were exact.
 _FINEST_V = 1e-9
+_KINK_LIMIT = 6.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +33,17 @@ class GainLine:
     gamma: float
     gamma_drift: float
     """The paper's gamma: the drift of the source alone."""
+
+    def kink(self) -> tuple[float, float] | None:
+        """The output at which a point leaves its neighbours as no smooth bend would, and by how much."""
+        order = np.argsort(self.fit.x)
+        steps, variances = np.abs(np.diff(self.fit.residuals[order], 2)) / 2, self.u_points[order] ** 2
+        by_chance = np.sqrt(variances[1:-1] + (variances[:-2] + variances[2:]) / 4)
+        ratios = steps / by_chance
+        worst = int(ratios.argmax())
+        if ratios[worst] <= _KINK_LIMIT * max(1.0, float(np.median(ratios)) / 0.6745):
+            return None
+        return float(self.fit.y[order][worst + 1]), float(steps[worst])
 
 
 def gain_line(currents: Sequence[Uncertain], voltages: Sequence[Uncertain]) -> GainLine:

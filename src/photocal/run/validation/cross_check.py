@@ -37,6 +37,7 @@ def cross_check(
     if len(draws) < 2:
         raise PhotocalError(f"the analysis refuses the drawn inputs: {refusals[0]}")
     result = compare(expansions, draws)
+    result.warnings += outcome.warnings
     if refusals:
         # They are the extreme draws, so the interval that is left is too narrow.
         detail = f"the analysis refused {len(refusals)} of {trials}, the first because: {refusals[0]}"

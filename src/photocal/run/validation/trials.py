@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 
 from photocal.analysis.coverage import Deviation, coverage_result, most_by_chance
 from photocal.analysis.result import Check, Column, Result, Table
+from photocal.bench.certificate import EarlierResult
+from photocal.errors import InputError
 from photocal.run.validation.processes import each_seed
 from photocal.run.validation.study import Study, Trial
 
@@ -22,8 +24,19 @@ def validate(
     on_trial: Callable[[], None] = lambda: None,
 ) -> Result:
     """With one job the trials run in this process; by default there is a job for each core."""
-    study.new_run(first_seed).store.close()  # bad input is refused before any process is started
-    return verdict(study.name, each_seed(study.trial, range(first_seed, first_seed + trials), jobs, on_trial))
+    if trials < 1:
+        raise InputError(f"a study needs at least one trial, not {trials}.")
+    run = study.new_run(first_seed)  # bad input is refused before any process is started
+    run.store.close()
+    seeds = range(first_seed, first_seed + trials)
+    result = verdict(study.name, each_seed(study.trial, seeds, jobs, on_trial))
+    result.warnings += [
+        f"The standard `{name}` comes from an earlier session, whose errors no trial draws afresh. To test "
+        "what rests on it, put that session's steps into the sequence in its place."
+        for name, standard in run.bench.config.standards.items()
+        if isinstance(standard, EarlierResult)
+    ]
+    return result
 
 
 def verdict(name: str, trials: Sequence[Trial]) -> Result:
