@@ -118,6 +118,7 @@ def test_the_vendors_tdc1_recording_decodes_however_it_arrives(cuts):
     [
         ("1000\n2500\n9007199254740993\n", None, 2**53 + 1),
         ("Run 7\n\ntime (ps)\n1000\n2500\n9007199254740993\n", None, 2**53 + 1),
+        ("time (ps),channel,Remarks\n1000,3,first\n2500,3,\n9000,3\n", None, 9000),
         ("1000,3\n2500,3\n9007199254740993,3\n", None, 2**53 + 1),
         ("channel;time_ns\r\n3;1,0\r\n3;2,5\r\n3;9007199254740,991\r\n", None, 2**53 - 1),
         ("# tags\n3\t0.001\n3\t0.0025\n3\t9007199254.740991\n", "us", 2**53 - 1),

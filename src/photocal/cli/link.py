@@ -18,7 +18,7 @@ from photocal.errors import InputError
 
 def command(
     table: Annotated[
-        Path, typer.Argument(metavar="TABLE", help="A CSV file or workbook; see docs/linking.md.")
+        Path, typer.Argument(metavar="TABLE", help="A CSV file or workbook; see docs/comparisons.md.")
     ],
     pilot: Annotated[
         str | None,

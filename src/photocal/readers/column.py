@@ -2,6 +2,7 @@
 
 import functools
 import math
+import unicodedata
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
@@ -51,7 +52,7 @@ class Column:
     def texts(self, optional: bool = False) -> list[str]:
         if not optional and "" in self.cells:
             raise self.error(self.cells.index(""), "must be filled in")
-        return [" ".join(cell.split()) for cell in self.cells]
+        return [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in self.cells]
 
     def flags(self, default: bool | None = None) -> list[bool]:
         """An empty cell takes the default, if there is one."""

@@ -7,7 +7,7 @@ from photocal.analysis.comparison.entries import Amount
 from photocal.errors import InputError
 from photocal.readers.column import Column
 from photocal.readers.table import Table, listed
-from photocal.readers.units import known_unit
+from photocal.readers.units import known_unit, plain
 
 LAB = ("lab", "laboratory", "participant", "NMI", "institute", "run")
 VALUE = ("value", "result", "responsivity", "transmittance", "efficiency", "x")
@@ -23,12 +23,17 @@ MEASURAND = (
     "wavelength",
 )
 DOF = ("dof", "df", "degrees of freedom", "nu", "ν", "nu_eff")
+MAX_RESULTS = 50_000
+MAX_LABS = 200
+"""The work grows with the square of this number."""
 
 
 class ResultsTable:
     """A table of laboratories' results. It notes the columns used, so that none is ignored silently."""
 
     def __init__(self, table: Table) -> None:
+        if len(table) > MAX_RESULTS:
+            raise InputError(f"{table.source} has more than the limit of {MAX_RESULTS} rows. Split it.")
         self.table = table
         self.used: list[Column] = []
 
@@ -55,7 +60,13 @@ class ResultsTable:
         return [column for column in columns if column not in self.used]
 
     def labs(self, choice: str | None) -> list[str]:
-        return _one_spelling(self.need(LAB, choice, "--lab"))
+        labs = _one_spelling(column := self.need(LAB, choice, "--lab"))
+        if len(set(labs)) > MAX_LABS:
+            raise InputError(
+                f"{self.table.source}, column `{column}` names more than the limit of {MAX_LABS} "
+                "laboratories. If another column names them, choose it with --lab."
+            )
+        return labs
 
     def measurands(self, choices: Sequence[str]) -> list[str]:
         """Several columns together can name one, as filter and wavelength do: "A, 400 nm"."""
@@ -145,7 +156,8 @@ def _one_spelling(column: Column) -> list[str]:
     names, first = column.texts(), dict[str, str]()
     for row, name in enumerate(names):
         # MW and mW may differ, but two names with no digit that differ only in case are a slip.
-        key = name.replace(" ", "") if any(map(str.isdigit, name)) else name.replace(" ", "").casefold()
+        key = plain(name).replace(" ", "").rstrip(".")
+        key = key if any(map(str.isdigit, key)) else key.casefold()
         if first.setdefault(key, name) != name:
             raise column.error(row, f"is spelt `{first[key]}` in an earlier row. Use one spelling")
     return names

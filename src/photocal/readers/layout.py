@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from photocal.errors import InputError
 from photocal.readers.cells import is_missing, is_overload, parse_number
 from photocal.readers.grid import SAMPLE_ROWS, SPACES, Grid, Row, is_value, width
-from photocal.readers.units import known_unit, name_key
+from photocal.readers.units import known_unit, name_key, split_heading
 
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "avg", "median", "stdev", "stddev", "min", "max"}
 
@@ -90,7 +90,7 @@ def _header(grid: Grid, start: int, columns: int) -> list[str]:
     if len(above) == 2 and _are_units(*above):
         names, units = above[0], above[1] + [""] * len(above[0])
         return [
-            name if is_missing(unit) else f"{name} ({unit.strip('()[]')})"
+            name if is_missing(unit) or _states(name, unit) else f"{name} ({unit.strip('()[]')})"
             for name, unit in zip(names, units, strict=False)
         ]
     if above and (width(above[-1]) == columns if spaced else width(above[-1]) > min(columns - 1, 1)):
@@ -107,6 +107,11 @@ def _header(grid: Grid, start: int, columns: int) -> list[str]:
         if width(names) == columns and not _shape(row) and not names[0].endswith(":"):
             return names
     return []
+
+
+def _states(heading: str, unit: str) -> bool:
+    own = split_heading(heading)[1]
+    return own is not None and own.written == unit.strip("()[]")
 
 
 def _names(row: Row, delimiter: str) -> list[str]:

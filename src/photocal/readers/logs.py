@@ -118,6 +118,11 @@ def _seconds(clock: list[Column]) -> Floats:
         first.table.warnings.append(f"column `{first}` states no unit, and was read as Unix time in ms.")
         return (stamps - float(stamps[0])) / 1e3
     if not first.unit and first.key not in ("seconds", "unixtime"):
+        stamps = first.as_written()
+        if 30_000 < stamps[0] < 80_000 and 0 < np.median(np.diff(stamps)) < 0.1:
+            raise first.error(
+                0, "may be seconds, or a date as a spreadsheet counts it. End the heading with (s) or (days)"
+            )
         first.table.warnings.append(f"column `{first}` states no unit, and was read as seconds.")
     return first.numbers("s")
 

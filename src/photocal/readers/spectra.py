@@ -19,6 +19,7 @@ from photocal.readers.workbook import is_workbook
 _WAVELENGTHS = {"wavelength", "wavelengths", "wl", "lambda", "λ", "nm", "wellenlänge"}
 _TRANSMITTANCE = re.compile(r"\b(?:transmittance|transmission|trans|t|tau|τ)\b", re.IGNORECASE)
 _ABSORBANCE = re.compile(r"\b(?:absorbance|abs|od|optical density)\b|^a$", re.IGNORECASE)
+_ORDINATE_WORDS = re.compile(f"{_TRANSMITTANCE.pattern}|{_ABSORBANCE.pattern}|%", re.IGNORECASE)
 _OTHER = re.compile(r"\b(?:reflectance|reflection|r|u|unc|uncertainty|sd|std)\b", re.IGNORECASE)
 _CURE = "If it is transmittance or absorbance, say which with --ordinate fraction, percent or absorbance."
 
@@ -47,7 +48,8 @@ def read_spectra(
         if column in axes:
             wavelengths = column
         elif wavelengths and (kind := _ordinate(column, ordinate)):
-            name = names.get(wavelengths.number) or (path.stem if len(columns) == 2 else str(column))
+            is_unnamed = len(columns) == 2 and not name_key(_ORDINATE_WORDS.sub("", column.name))
+            name = names.get(wavelengths.number) or (path.stem if is_unnamed else str(column))
             spectra.append(_spectrum(name, wavelengths, column, kind))
         else:
             others.append(column)

@@ -57,6 +57,12 @@ def decode(data: bytes, source: str, warnings: list[str] | None = None) -> str:
                 f"{source} starts as {encoding.upper()} text, but byte {error.start + 1} is not. "
                 f"It may be cut short or damaged. {_CURE}"
             ) from None
+        if _is_mostly_utf8(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{source} is UTF-8 text, but line {line} holds a character in another encoding. "
+                "Type it again."
+            ) from None
         guessed = _code_page(data)
         text = data.decode(guessed)
     # DOS programs end a file with Ctrl-Z, and a file that was saved twice can carry two marks.
@@ -75,6 +81,13 @@ def decode(data: bytes, source: str, warnings: list[str] | None = None) -> str:
             f"If `{sample.strip()}` looks wrong, save it as UTF-8."
         )
     return text
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Read in a code page, every sound µ or ü of such a file would turn into two wrong letters."""
+    text = data[:1_000_000].decode("utf-8", "replace")
+    bad = text.count("\ufffd")
+    return len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * bad
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

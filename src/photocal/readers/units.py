@@ -42,7 +42,7 @@ _SYMBOLS |= {prefix + si + "dc": (si, factor) for si in "AV" for prefix, factor 
 _SYMBOLS |= {
     symbol: meaning
     for symbols, meaning in {
-        "% percent pct": ("1", 1e-2),
+        "% %T percent pct": ("1", 1e-2),
         "ppm": ("1", 1e-6),
         "ppb": ("1", 1e-9),
         "min minutes": ("s", 60.0),

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from photocal.errors import InputError
-from photocal.readers.grid import SAMPLE_ROWS, SPACES, Grid, Row, split_text, width
+from photocal.readers.grid import SAMPLE_ROWS, SPACES, Grid, Row, is_value, split_text, width
 from photocal.readers.layout import Layout, find_layout
 from photocal.readers.table import find_grid, listed
 from photocal.readers.tags.blocks import Block, by_channel
@@ -72,8 +72,10 @@ def _find_columns(grid: Grid, layout: Layout, unit: str | None) -> _Columns:
     elif count == 2 and not any(layout.headings):
         channels = [index for index in (0, 1) if all(_is_channel(row, index) for row in layout.rows)]
         times = [index for index in (0, 1) if index not in channels]
-    # A column that is passed over might hold the channel, or mark an overflow.
-    if len(times) != 1 or len(times) + len(channels) != count:
+    # A column of numbers that is passed over might hold the channel, or mark an overflow.
+    others = set(range(count)) - {*times, *channels}
+    numeric = any(is_value(cell) for row in layout.rows for at, cell in enumerate(row.cells) if at in others)
+    if len(times) != 1 or len(channels) > 1 or numeric:
         named = f" ({listed(layout.headings)})" if any(layout.headings) else ""
         raise InputError(
             f"{grid.source}: it is not clear what its {count} columns{named} hold. "
@@ -110,7 +112,9 @@ def _parse_integers(lines: list[str], columns: _Columns, delimiter: str) -> Bloc
     with contextlib.suppress(ValueError):
         mark = None if delimiter == SPACES else delimiter
         table = np.loadtxt(lines, np.int64, comments=None, delimiter=mark, ndmin=2)
-        if table.shape[1] != columns.count or np.abs(table).max() >= 2**63 // 10**power:
+        if not table.shape[1] == columns.count == 1 + (columns.channel is not None):
+            return None
+        if np.abs(table).max() >= 2**63 // 10**power:
             return None
         times = table[:, columns.time] * 10**power
         if columns.channel is None:
@@ -141,7 +145,11 @@ def _parse(rows: Sequence[Row], columns: _Columns, grid: Grid) -> Block:
     channels, times = [], []
     for row in rows:
         numbers = [_number(cell, grid.delimiter) for cell in row.cells[: width(row.cells)]]
-        time = numbers[columns.time] if len(numbers) == columns.count else None
+        remarks = [cell for cell, number in zip(row.cells, numbers, strict=False) if number is None]
+        is_sound = len(numbers) - len(remarks) == 1 + (columns.channel is not None)
+        is_sound = is_sound and len(numbers) <= columns.count and not any(map(_LOSS.search, remarks))
+        numbers += [None] * columns.count
+        time = numbers[columns.time] if is_sound else None
         channel = Decimal(0) if time is None or columns.channel is None else numbers[columns.channel]
         if time is None or channel is None or abs(channel) >= CHANNELS or channel != int(channel):
             text = " ".join(row.cells).strip()
