@@ -121,7 +121,8 @@ def budget(number: Uncertain) -> list[BudgetRow]:
         BudgetRow(effect, math.hypot(*(component for _, component in parts)), effective_dof(parts))
         for effect, parts in groups.items()
     ]
-    return sorted(rows, key=lambda row: -row.u)
+    # An input that has cancelled leaves a trace of rounding, which is no effect.
+    return sorted((row for row in rows if row.u > 1e-12 * number.u), key=lambda row: -row.u)
 
 
 def coverage_factor(dof: float, probability: float = 0.9545) -> float:
