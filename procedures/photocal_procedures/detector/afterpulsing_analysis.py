@@ -78,7 +78,9 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
             role,
             "afterpulse_probability",
         ),
-        Measurand("Its slope with count rate", values["afterpulse_slope"], role, "afterpulse_slope"),
+        Measurand(
+            "Slope of the afterpulse probability", values["afterpulse_slope"], role, "afterpulse_slope"
+        ),
     ]
     result.tables = _tables(records, fullest.dead_time, line, baseline)
     shown = min(records, key=lambda each: abs(math.log(each.count_rate / 1e5)))
@@ -91,7 +93,7 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
         "was fitted to it by weighted least squares."
     )
     result.usage = [
-        f"At a count rate C up to {max(rates):.2g} counts/s, the fraction p₀ + s C of all counts are "
+        f"At a count rate C up to {max(rates):.0f} counts/s, the fraction p₀ + s C of all counts are "
         f"afterpulses. The covariance of p₀ and s is {values['covariance_s']:.2g} s."
     ]
     return result

@@ -1,6 +1,5 @@
 """The standards of a photon-counting bench."""
 
-import itertools
 from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -12,7 +11,6 @@ from photocal.bench.files import Section
 from photocal.errors import InputError
 
 Wavelength = Annotated[float, Field(ge=200, le=5000)]
-_SAME_RANGE_DB = 1.0
 
 
 class SpectralCertificate(Certificate):
@@ -38,7 +36,7 @@ class SpectralCertificate(Certificate):
 
 
 class MeterRange(Section):
-    range_dBm: Annotated[float, Field(ge=-110, le=39)]
+    range_dBm: Annotated[int, Field(ge=-110, le=30, multiple_of=10)]
     nonlinearity_percent: Annotated[float, Field(gt=-50, lt=50)] = 0.0
     """How much more it reads on this range."""
     u_percent: NonNegativeFloat
@@ -57,14 +55,14 @@ class MeterCertificate(SpectralCertificate):
     def _consistent(self) -> Self:
         if (self.calibration_factor is None) != (self.calibration_u_percent is None):
             raise ValueError("give both `calibration_factor` and `calibration_u_percent`, or neither.")
-        for low, high in itertools.pairwise(sorted(each.range_dBm for each in self.ranges)):
-            if high - low <= 2 * _SAME_RANGE_DB:
-                raise ValueError(f"two entries are for the range of {high:g} dBm.")
+        listed = [each.range_dBm for each in self.ranges]
+        if repeated := [each for each in listed if listed.count(each) > 1]:
+            raise ValueError(f"two entries are for the range of {repeated[0]} dBm.")
         return self
 
     def range(self, range_dBm: float) -> MeterRange:
         for each in self.ranges:
-            if abs(each.range_dBm - range_dBm) <= _SAME_RANGE_DB:
+            if each.range_dBm == range_dBm:
                 return each
         listed = ", ".join(f"{each.range_dBm:g}" for each in self.ranges)
         raise InputError(

@@ -83,8 +83,8 @@ class Measurement:
         """Equations 7 and 29, on the straight line from the ratio before to the ratio after."""
         start, end = (float(np.mean([each.time for each in part])) for part in (self.before, self.after))
         ratio = self.ratio_before + (self.ratio_after - self.ratio_before) * ((time - start) / (end - start))
-        # It may have taken any other way between the two.
-        u_drift = abs(self.drift.x) / math.sqrt(12)
+        # It may have taken any other way between the two. What other terms explain is not counted twice.
+        u_drift = math.sqrt(max(self.drift.x**2 - self.drift.v, 0.0) / 12)
         ratio *= 1 + self._inputs.error(self._evidence.key("drift"), u_drift, equations.RATIO_DRIFT)
         if name := self._parameters["ratio_stability"]:
             ratio *= relative_ratio(self._evidence.earlier(name), input_dB)

@@ -103,8 +103,8 @@ def analyse_efficiency(evidence: Evidence) -> Result:
     result.method = _method(parameters, measured)
     result.usage = [
         coupling.partition(". ")[2],
-        "At a count rate C the photon rate is [(1 − p) C − (1 − p) C₀] / η(C), where C₀ is the dark count "
-        f"rate and p the afterpulse probability at each rate. Up to {rates[-1]:.2g} counts/s, "
+        "At a count rate C the photon rate is [(1 − p) C − (1 − p₀) C₀] / η(C), where C₀ is the dark count "
+        f"rate and p and p₀ are the afterpulse probabilities at C and C₀. Up to {rates[-1]:.0f} counts/s, "
         f"η(C) = η(0) (1 − C τ), with τ = {1e9 * dead_time.x:.1f} ns.",
     ]
     return result

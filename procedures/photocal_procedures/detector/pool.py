@@ -64,7 +64,12 @@ class Pool(BenchProcedure):
             raise InputError("`runs` needs two or more names, each once.")
         serial, joints = self.bench.config.role(self.detector).serial, set()
         for name in self.runs:
-            parameters = self.plan.earlier(name, DetectionEfficiency.key)
+            # Not through `plan.earlier`, which would have a finished run taken again after a long stop.
+            step = self.plan.steps.get(name)
+            is_run = isinstance(step, DetectionEfficiency)
+            parameters = (
+                step.settings() if step and is_run else self.plan.earlier(name, DetectionEfficiency.key)
+            )
             then = self.plan.earlier_bench(name).role(parameters["detector"])
             if then.serial != serial or (serial is None and parameters["detector"] != self.detector):
                 raise InputError(f"`{name}` measured another detector than {self.detector}.")

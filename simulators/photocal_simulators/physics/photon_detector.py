@@ -120,10 +120,15 @@ class PhotonDetector:
 
     def highest_flux(self) -> float:
         """The most photons per second that it has had so far, if only in passing."""
-        spans = steady_spans(self._optics.tracks, self._world.start, self._world.clock.now())
-        moments = {(start + end) / 2 for start, end in spans} | {end for _, end in spans}
-        if isinstance(self._output, FreeSpace):
-            moments.update(self._output.closest_approach(self._name, *span) for span in spans)
+        start, now = self._world.start, self._world.clock.now()
+        knots = {time for track in self._optics.tracks for time in track.times if start < time < now}
+        moments = {now}
+        for a, b in pairwise(sorted({start, *knots, now})):
+            if self._optics.splitter.is_lit((a + b) / 2):
+                # Just before its end, since a cable may be moved at that very time.
+                moments |= {a, b - min(1e-5, (b - a) / 2)}
+                if isinstance(self._output, FreeSpace):
+                    moments.add(self._output.closest_approach(self._name, a, b))
         return max(self.flux(moment, moment) for moment in moments)
 
     def maximize_counts(self) -> None:

@@ -58,7 +58,7 @@ def _as_certified(certificate: Mapping[str, Any]) -> tuple[dict[str, Any], dict[
     """The defaults of the truth, and each range's own sigma."""
     if certificate.get("kind") != "optical-power-meter":
         return {}, {}
-    ranges = {10 * math.floor(each["range_dBm"] / 10): each for each in certificate["ranges"]}
+    ranges = {10 * round(each["range_dBm"] / 10): each for each in certificate["ranges"]}
     defaults = stated(
         certificate,
         calibration_factor="calibration_factor",

@@ -50,6 +50,7 @@ class Splitter:
         self._dependence = dependence * truth.stability_sigma_percent / 100
         self._drift_per_s = (truth.drift_percent_per_h + drift * truth.drift_sigma_percent_per_h) / 3.6e5
         self._wander = Wander.with_allan_deviation(world, "ratio", truth.allan_deviation_percent / 100)
+        world.truths["splitter", "ratio_when_dim"] = lambda **_: math.exp(self._dependence)
 
     def is_lit(self, time: float) -> bool:
         """Whether any light leaves the output."""
