@@ -85,6 +85,7 @@ class Attendant:
             "now": run.transcript.now(),
             "simulated": run.environment.world is not None,
             "prompt": prompt,
+            "pausing": outside.pausing,
             "unsafe": run.unsafe,
         }
 
