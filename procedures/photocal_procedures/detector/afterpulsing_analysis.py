@@ -1,5 +1,6 @@
 """The afterpulse probability as a line in the count rate, and the dead time."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from photocal.analysis.afterpulsing import Afterpulsing, Baseline, afterpulsing, delay_figure
+from photocal.analysis.afterpulsing.delays import MAX_BASELINE_NS
 from photocal.analysis.afterpulsing.estimates import TooFewTagsError
 from photocal.analysis.detection.equations import AFTERPULSING, AfterpulseModel
 from photocal.analysis.detection.rate_line import RateLine, covariance, rate_line
@@ -15,8 +17,10 @@ from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, 
 from photocal.analysis.uncertain import Inputs, Uncertain
 from photocal.errors import PhotocalError
 from photocal.run.evidence import Evidence
+from photocal.session.reader import Readings
 from photocal_procedures.detector.calibrated import Calibrated
 
+_LATER = 6
 _LONG_DEAD_TIME = 0.25
 """Of the baseline's start. Beyond it, the baseline counts from the dead time's end."""
 
@@ -38,8 +42,7 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
     baseline, records = _baseline(evidence), []
     for point in evidence.readings("records")["point"].tolist():
         try:
-            blocks = tags.where(point=point).arrays("tags")
-            records.append(found := afterpulsing(blocks, evidence.inputs, evidence.key(f"{point}"), baseline))
+            records.append(found := _record(evidence, tags.where(point=point), f"{point}", baseline))
             warnings += [f"At {found.count_rate:.3g} counts/s: {warning}" for warning in found.warnings]
         except TooFewTagsError as error:
             warnings.append(f"Record {point + 1} is left out. {error}")
@@ -82,7 +85,7 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
             "Slope of the afterpulse probability", values["afterpulse_slope"], role, "afterpulse_slope"
         ),
     ]
-    result.tables = _tables(records, fullest.dead_time, line, baseline)
+    result.tables = _tables(records, fullest.dead_time, line)
     shown = min(records, key=lambda each: abs(math.log(each.count_rate / 1e5)))
     result.figures = [delay_figure(shown), _figure(records, line)]
     result.conditions = light.conditions() | {"Time tagger": evidence.describe("tagger")}
@@ -99,6 +102,17 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
     return result
 
 
+def _record(evidence: Evidence, tags: Readings, name: str, baseline: Baseline) -> Afterpulsing:
+    """Afterpulses that outlast the baseline get a second try with a later one."""
+    found = afterpulsing(tags.arrays("tags"), evidence.inputs, evidence.key(name), baseline)
+    if found.probability is None and _LATER * baseline.end_ns <= MAX_BASELINE_NS:
+        later = Baseline(_LATER * baseline.start_ns, _LATER * baseline.end_ns)
+        with contextlib.suppress(TooFewTagsError):
+            again = afterpulsing(tags.arrays("tags"), evidence.inputs, evidence.key(name), later)
+            return found if again.probability is None else again
+    return found
+
+
 def _short_gaps(record: Afterpulsing) -> int:
     return int(record.delays.short_gap_counts.sum())
 
@@ -109,7 +123,7 @@ def _baseline(evidence: Evidence) -> Baseline:
     first = next((tags for tags in fastest.arrays("tags") if len(tags) > 100), np.zeros(2, np.int64))
     dead_ns = int(np.diff(first).min()) // 1000
     shift = dead_ns if dead_ns > _LONG_DEAD_TIME * start else 0
-    return Baseline(start + shift, end + shift * end // start)
+    return Baseline(start + shift, min(end + shift * end // start, MAX_BASELINE_NS))
 
 
 def _point(record: Afterpulsing) -> dict[str, Any]:
@@ -121,9 +135,7 @@ def _point(record: Afterpulsing) -> dict[str, Any]:
     }
 
 
-def _tables(
-    records: list[Afterpulsing], dead_time: Uncertain, line: RateLine, baseline: Baseline
-) -> list[Table]:
+def _tables(records: list[Afterpulsing], dead_time: Uncertain, line: RateLine) -> list[Table]:
     def percent(number: Uncertain | None) -> Cell:
         return None if number is None else Quantity(100 * number, "%")
 
@@ -133,12 +145,19 @@ def _tables(
         ["Its slope, s", percent(1e6 * line.slope), "% per 10⁶ counts/s"],
     ]
     columns = [Column("Count rate", "1/s", ".0f"), Column("Events", "", "d")]
-    columns += [Column("Afterpulse probability", "%"), Column("Excess", "%")]
+    columns += [Column("Afterpulse probability", "%"), Column("Excess", "%"), Column("Baseline")]
     rows: list[list[Cell]] = [
-        [each.count_rate, each.events, percent(each.probability), percent(each.excess)] for each in records
+        [
+            each.count_rate,
+            each.events,
+            percent(each.probability),
+            percent(each.excess),
+            str(each.delays.baseline),
+        ]
+        for each in records
     ]
     note = (
-        f"The excess of the delay histogram over its baseline ({baseline}) is the estimate of Gerrits et al. "
+        "The excess of the delay histogram over its baseline is the estimate of Gerrits et al. "
         "It counts afterpulses of afterpulses again, and grows with the rate even if there are none."
     )
     return [
