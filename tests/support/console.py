@@ -42,7 +42,9 @@ def is_alive(process):
 
 def chromium_path(playwright):
     own = playwright.chromium.executable_path
-    return shutil.which("chromium") or shutil.which("chromium-browser") or (own if Path(own).exists() else None)
+    return (
+        shutil.which("chromium") or shutil.which("chromium-browser") or (own if Path(own).exists() else None)
+    )
 
 
 class Console:
@@ -102,3 +104,13 @@ class Console:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
         until(lambda: not self.survivors())
+
+
+def install(site, source):
+    """As if a laboratory had installed this module of procedures. Gives the PYTHONPATH that finds it."""
+    record = site / "our_lab-1.0.dist-info"
+    record.mkdir(parents=True)
+    (site / "our_lab.py").write_text(source, encoding="utf-8")
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: our-lab\nVersion: 1.0\n", encoding="utf-8")
+    (record / "entry_points.txt").write_text("[photocal.procedures]\nours = our_lab\n", encoding="utf-8")
+    return os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))

@@ -66,6 +66,7 @@ class StepView:
 class Overview:
     steps: list[StepView]
     warnings: list[str]
+    """Those that stand with no result."""
     log: list[Line]
 
 
@@ -105,7 +106,8 @@ def overview(source: Source) -> Overview:
         )
         for each in outcome.steps
     ]
-    return Overview(steps, outcome.warnings, log)
+    own = {f"{each.name}: {text}" for each in outcome.steps if each.result for text in each.result.warnings}
+    return Overview(steps, [warning for warning in outcome.warnings if warning not in own], log)
 
 
 def result(source: Source) -> ResultView:

@@ -13,10 +13,10 @@ from typing import Any
 from photocal.console import manual
 from photocal.console.lab import Lab
 from photocal.console.processes import Child
-from photocal.console.watch import Watch
+from photocal.console.safety import Safety, make_safe
+from photocal.console.watch import Watch, exists, is_complete
 from photocal.errors import InputError, PhotocalError
 from photocal.run.owner import Card
-from photocal.session.files import SessionFiles
 
 _HANDOVER_S = 60.0
 _NAME = re.compile(r"\w[\w .+-]{0,99}")
@@ -30,14 +30,6 @@ class Job:
     """Of `photocal`, less those that say where the session and the bench are."""
     duration_s: float | None = None
     id: str = field(default_factory=lambda: secrets.token_hex(4))
-
-
-@dataclass(frozen=True)
-class Safety:
-    state: str
-    """ "working", "safe" or "unsafe"."""
-    text: str
-    time: float = field(default_factory=time.time)
 
 
 class Dispatcher:
@@ -55,6 +47,7 @@ class Dispatcher:
         self.problem = ""
         self.safety: Safety | None = None
         self._run: Child | None = None
+        self._launched: Job | None = None
         self._manual: Child | None = None
         self._asked_at = 0.0
         self._seen: Card | None = None
@@ -65,13 +58,13 @@ class Dispatcher:
             raise InputError("Use up to 100 letters, digits, spaces and . _ + -")
         path = self._lab.sessions / f"{name}.h5"
         promised = [job.session for job in [*self.queue, self.starting] if job is not None]
-        if path.exists() or SessionFiles(path).journal.exists() or str(path) in promised:
+        if exists(path) or str(path) in promised:
             raise InputError("This name is taken, and a session is never overwritten.")
         return path
 
     @property
     def is_busy(self) -> bool:
-        return any((self._watch.run, self.starting, self._run, self._is_making_safe))
+        return any((self._watch.run, self.starting, self._is_making_safe))
 
     @property
     def _is_making_safe(self) -> bool:
@@ -110,8 +103,8 @@ class Dispatcher:
     def let_go(self) -> None:
         with self._lock:
             self.wants_manual = False
-            if self._manual is not None and self._manual.process.stdin is not None:
-                self._manual.process.stdin.close()  # its sign to go safe
+            if self._manual is not None:
+                self._manual.release()  # its sign to go safe
 
     def ask(self, card: Card, request: str, timeout_s: float = 10.0, **arguments: Any) -> None:
         if request == "stop":
@@ -127,10 +120,12 @@ class Dispatcher:
         """After each look at the owners."""
         with self._lock:
             self._note_endings()
-            if self.goes_on and self.queue and not self.is_busy:
+            if self.goes_on and self.queue and self._run is None and not self.is_busy:
                 self.start(self.queue[0])
             self.goes_on &= bool(self.queue)
-            if self.starting is not None and self._run is None:
+            if self._run is not None:
+                return
+            if self.starting is not None:
                 self.let_go()
             elif not (self.wants_manual and self._manual is None):
                 return
@@ -152,6 +147,7 @@ class Dispatcher:
                 command, *options = job.arguments
                 places = [f"--out={job.session}", f"--bench={bench}"] if command == "run" else [job.session]
                 self._run = Child("photocal", command, "--json", "--operator=console", *places, *options)
+                self._launched = job
             elif self.wants_manual:
                 self._manual = Child(manual.__name__, bench, tied=True)
 
@@ -162,28 +158,33 @@ class Dispatcher:
     def _note_endings(self) -> None:
         watch, run = self._watch, self._watch.run
         if self._seen is not None and (run is None or run.card != self._seen):
-            self.goes_on &= _is_complete(self._seen.session)
+            self.goes_on &= is_complete(Path(self._seen.session))
         if run is not None and run.card != self._seen:
             self.safety = self.safety if self._is_making_safe or not run.card.devices else None
             if self.starting is not None and run.card.session == self.starting.session:
                 self._has_begun(self.starting)
         self._seen = None if run is None else run.card
         if self._run is not None and self._run.has_ended:
-            report, self._run, job = self._run.report(), None, self.starting
-            if job is not None and _is_complete(job.session):  # between two looks
-                self._has_begun(job)
-                watch.follow(Path(job.session), holds_instruments=True)
-            self.goes_on &= "error" not in report and not report.get("skipped")
-            left_nothing = watch.live is None or not _exists(watch.live.path)
-            if "error" in report and self.safety is None and (self.starting is not None or left_nothing):
-                self._fail(f"The run did not start. {report['error']}")
-            self.starting = None
+            report, self._run = self._run.report(), None
+            self._note_end_of_run(report)
         if self._manual is not None and self._manual.has_ended:
-            report, self._manual, self.wants_manual = self._manual.report(), None, False
+            self.wants_manual &= self._manual.is_released  # then it is wanted anew
+            report, self._manual = self._manual.report(), None
             if (report.get("died") or report.get("unsafe")) and self.safety is None:
                 watch.alarm = " ".join(report.get("unsafe") or ["Manual control died.", report["error"]])
             elif "error" in report and self.safety is None:
                 self._fail(report["error"])
+
+    def _note_end_of_run(self, report: dict[str, Any]) -> None:
+        job = self._launched
+        assert job is not None
+        session, was_unseen = Path(job.session), self.starting is job
+        self.goes_on &= "error" not in report and not report.get("skipped")
+        if was_unseen and "error" not in report:  # all of it fell between two looks
+            self._has_begun(job)
+            self._watch.follow(session, holds_instruments=True)
+        elif "error" in report and self.safety is None and (was_unseen or not exists(session)):
+            self._fail(f"The run did not start: {report['error']}")
 
     def _has_begun(self, job: Job) -> None:
         """Only now does it leave the queue: one that is refused can be mended and tried again."""
@@ -193,7 +194,7 @@ class Dispatcher:
     def make_safe(self) -> None:
         """Returns at once."""
         with self._lock:
-            if self._run is not None and self.starting is not None:
+            if self._run is not None and self.starting is self._launched:
                 self._run.process.terminate()  # it has no card yet, and must not begin afterwards
             self.starting, self.goes_on, self.problem = None, False, ""
             self.let_go()
@@ -202,21 +203,12 @@ class Dispatcher:
                 threading.Thread(target=self._see_to_safety, name="make safe").start()
 
     def _see_to_safety(self) -> None:
-        report: dict[str, Any] = {"error": "The console failed. Use `photocal safe`."}
+        found = Safety("unsafe", "The console failed. Use `photocal safe`.")
         try:
-            # Owners are asked from here as well, since the command takes seconds to load.
-            for card in self._lab.cards():
-                with contextlib.suppress(PhotocalError):
-                    card.ask("stop", 0.5, reason="Stopped by Make safe in the console.")
-            report = Child("photocal", "safe", "--json", self._lab.bench_to_make_safe()).report()
-        except (PhotocalError, OSError) as error:
-            report = {"error": str(error)}
-        finally:
-            if problems := report.get("problems", [report.get("error")]):
-                self.safety = Safety("unsafe", " ".join(problems))
-            else:
+            if (found := make_safe(self._lab)).state == "safe":
                 self._watch.note_safe()
-                self.safety = Safety("safe", _read_back(report))
+        finally:
+            self.safety = found
 
     def close(self) -> None:
         """A run goes on, and one that is on its way is seen off. Manual control ends with the bench safe."""
@@ -230,18 +222,3 @@ class Dispatcher:
             time.sleep(0.1)
         if self._manual is not None and (unsafe := self._manual.report().get("unsafe")):
             raise PhotocalError(f"NOT KNOWN TO BE SAFE: {' '.join(unsafe)}")
-
-
-def _read_back(report: dict[str, Any]) -> str:
-    parts = [f"Read back: {', '.join(report['safe']) or 'none'}."]
-    if report["unconfirmed"]:
-        parts.append(f"With no state to read back: {', '.join(report['unconfirmed'])}.")
-    return " ".join([*parts, *(event for event in report["events"] if "was ended" in event)])
-
-
-def _exists(session: Path) -> bool:
-    return session.exists() or SessionFiles(session).journal.exists()
-
-
-def _is_complete(session: str) -> bool:
-    return Path(session).is_file() and not SessionFiles(Path(session)).journal.exists()

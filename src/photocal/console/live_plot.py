@@ -110,7 +110,8 @@ def number_text(value: float) -> str:
     """As one would type it: 1e4, 2.5e-7, 1550.12."""
     if value and not 1e-3 <= abs(value) < 1e4:
         mantissa, exponent = f"{value:.11e}".split("e")
-        return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
+        short = f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
+        return min(short, f"{value:.12g}", key=len)
     return f"{value:.12g}"
 
 

@@ -115,7 +115,7 @@ class Manual:
             except PhotocalError as error:
                 if isinstance(error, LinkError) and self._instruments[role].link == "connected":
                     self._lose(role, error)
-                done.set_exception(error)
+                done.set_exception(type(error)(self._brief(role, error)))
             else:
                 done.set_result(None)
 
@@ -127,11 +127,15 @@ class Manual:
         except LinkError as error:
             self._lose(role, error)
         except PhotocalError as error:
-            self._instruments[role].problem = str(error)
+            self._instruments[role].problem = self._brief(role, error)
 
     def _lose(self, role: str, error: PhotocalError) -> None:
         """It is left alone from now on, so that its timeouts do not hold up the others."""
-        self._instruments[role].link, self._instruments[role].problem = "lost", str(error)
+        self._instruments[role].link, self._instruments[role].problem = "lost", self._brief(role, error)
+
+    def _brief(self, role: str, error: PhotocalError) -> str:
+        """It will stand on the instrument's own card."""
+        return str(error).removeprefix(f"{self._bench.drivers[role].where}: ")
 
     def _connect(self, role: str) -> None:
         instrument = self._instruments[role]

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from typing import IO, Any
 
 from photocal.errors import PhotocalError
@@ -33,24 +34,37 @@ def detached(
         raise PhotocalError(f"cannot start a process: {error}.") from None
 
 
+def _scratch() -> IO[bytes]:
+    """A full disk must not keep `photocal safe` from starting, even if its report is then lost."""
+    try:
+        return tempfile.TemporaryFile()
+    except OSError:
+        return Path(os.devnull).open("r+b")
+
+
 class Child:
     """A command that ends by printing one JSON object. It writes to files, since a pipe would die with us."""
 
     def __init__(self, module: str, *arguments: object, tied: bool = False) -> None:
         """The standard input of one that is `tied` ends when the console does."""
-        self._out, self._err = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
+        self._out, self._err = _scratch(), _scratch()
         stdin = subprocess.PIPE if tied else subprocess.DEVNULL
         self.process = detached(module, *arguments, stdin=stdin, stdout=self._out, stderr=self._err)
+        self.is_released = False
 
     @property
     def has_ended(self) -> bool:
         return self.process.poll() is not None
 
+    def release(self) -> None:
+        self.is_released = True
+        if self.process.stdin is not None:
+            self.process.stdin.close()
+
     def report(self) -> dict[str, Any]:
         """Waits for its end. A failure has the key "error", and a death without a word "died" too."""
         status = self.process.wait()
-        if self.process.stdin is not None:
-            self.process.stdin.close()
+        self.release()
         with self._out, self._err:
             self._out.seek(0)
             with contextlib.suppress(ValueError):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import uvicorn
 from fastapi import FastAPI
-from nicegui import ui
+from nicegui import app, ui
 
 from photocal.console.gate import Gate
 from photocal.console.lab import Lab
@@ -26,41 +26,49 @@ _ICON = (
 
 def serve(lab: Lab, host: str, port: int | None, names: Sequence[str], say: Callable[[str], None]) -> None:
     """Until Ctrl-C."""
-    with _listen(host, port) as listener, Station(lab) as station:
+    with _listen(host, port) as listener:
         bound, port = ipaddress.ip_address(listener.getsockname()[0]), listener.getsockname()[1]
         known = [*names, socket.gethostname() if bound.is_unspecified else host]
-        app = FastAPI(openapi_url=None)
-        gate = Gate(app, [*known, "localhost", "127.0.0.1", "::1"], port)
-        add_routes(station)
-        ui.run_with(
-            app,
-            title="photocal",
-            favicon=_ICON,
-            language="en-US",
-            tailwind=False,
-            binding_refresh_interval=None,
-            reconnect_timeout=30.0,
-            message_history_length=100,
-            gzip_middleware_factory=None,
-            cache_control_directives="private, max-age=31536000, immutable",
-            show_welcome_message=False,
-        )
         address = f"http://{f'[{known[0]}]' if ':' in known[0] else known[0]}:{port}/"
-        lab.remember("address", address)
-        say(f"Console of {lab.path}{' (simulated)' * lab.is_simulated}. Sessions are in {lab.sessions}.")
-        say(f"  Operate: {address}?token={gate.operator_token}")
-        say(f"  Watch:   {address}?token={gate.watcher_token}")
-        if not bound.is_loopback:
-            say("Other computers can reach it, and nothing is encrypted: use a network that you trust.")
-        say("Ctrl-C ends the console. A run goes on without it.")
+        api = FastAPI(openapi_url=None)
+        gate = Gate(api, [*known, "localhost", "127.0.0.1", "::1"], port)
         config = uvicorn.Config(gate, log_level="error", proxy_headers=False, timeout_graceful_shutdown=3)
         server = uvicorn.Server(config)
-        with handling_stop_signals(lambda name: setattr(server, "should_exit", True)):
+        # An impatient second Ctrl-C must not cut short the way to safety.
+        with (
+            handling_stop_signals(lambda name: setattr(server, "should_exit", True)),
+            Station(lab) as station,
+        ):
+            _mount(api, station)
+            lab.remember("address", address)
+            say(f"Console of {lab.path}{' (simulated)' * lab.is_simulated}. Sessions are in {lab.sessions}.")
+            say(f"  Operate: {address}?token={gate.operator_token}")
+            say(f"  Watch:   {address}?token={gate.watcher_token}")
+            if not bound.is_loopback:
+                say("Other computers can reach it, and nothing is encrypted: use a network that you trust.")
+            say("Ctrl-C ends the console. A run goes on without it.")
             server.run([listener])
-            station.__exit__()  # here, where a second Ctrl-C cannot cut short the way to safety
-        if station.watch.run is not None:
-            with contextlib.suppress(OSError):
-                say(f"{station.watch.run.card} goes on. A new console will find it.")
+    if station.watch.run is not None:
+        with contextlib.suppress(OSError):
+            say(f"{station.watch.run.card} goes on. A new console will find it.")
+
+
+def _mount(api: FastAPI, station: Station) -> None:
+    add_routes(station)
+    app.on_shutdown(station.dispatcher.let_go)  # or a command that waits for its prompt would hold us up
+    ui.run_with(
+        api,
+        title="photocal",
+        favicon=_ICON,
+        language="en-US",
+        tailwind=False,
+        binding_refresh_interval=None,
+        reconnect_timeout=30.0,
+        message_history_length=100,
+        gzip_middleware_factory=None,
+        cache_control_directives="private, max-age=31536000, immutable",
+        show_welcome_message=False,
+    )
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

@@ -10,6 +10,7 @@ from photocal.console.lab import Lab
 from photocal.console.live import Live
 from photocal.errors import PhotocalError
 from photocal.run.owner import Card, NoAnswerError
+from photocal.session.files import SessionFiles
 
 _PATIENCE_S = 2.0
 _SILENCES = 3
@@ -80,7 +81,7 @@ class Watch:
             return False
         live.advance(is_over)
         if is_over and self._ending_is_unchecked and not live.is_behind and self._is_still_over(live):
-            if live.attributes.get("status") == "running":
+            if live.attributes.get("status") == "running" and exists(live.path):
                 self.alarm = f"The run of {live.path.name} died, and may have left light or current on."
             elif live.unsafe:
                 self.alarm = " ".join(live.unsafe)
@@ -98,6 +99,15 @@ class Watch:
     def _check_ending(self, wanted: bool) -> None:
         self._ending_is_unchecked = wanted
         self._lab.remember("unchecked", wanted)
+
+
+def exists(session: Path) -> bool:
+    """A run that is refused before its first step leaves nothing behind."""
+    return SessionFiles(session).journal.exists() or session.exists()
+
+
+def is_complete(session: Path) -> bool:
+    return session.is_file() and not SessionFiles(session).journal.exists()
 
 
 def _asked(holder: Holder) -> Holder:

@@ -9,6 +9,7 @@ from photocal.bench.certificate import Certificate
 from photocal.bench.roles.detectors import FluxLimits
 from photocal.console.controls import meter_of
 from photocal.console.dispatch import Dispatcher
+from photocal.console.live import Reply
 from photocal.console.live_plot import number_text
 from photocal.console.pages import plots
 from photocal.console.pages.frame import Page
@@ -62,19 +63,18 @@ def _draw_bench(page: Page, is_manual: bool) -> None:
         notice("", "The bench file has no roles yet.")
     for role, limits in page.lab.outline.limits.items():
         if is_manual and isinstance(limits, FluxLimits):
-            words = "Only a run knows the flux. By hand, the attenuators' `min_attenuation_dB` alone holds."
+            words = "Only a run knows the flux. By hand, nothing but the attenuators' limits protects it."
             notice(
                 f"Mind the light on {role}: at most {number_text(limits.max_photons_per_s)} photons/s",
                 words,
                 "warn",
             )
-    meters = [role for role in page.lab.given.roles if is_manual and meter_of(drivers[role])]
-    # While aligning, the readings belong above the controls that change them.
-    for roles in (meters, [role for role in page.lab.given.roles if role not in meters]):
-        if roles:
-            with box("instruments"):
-                for role in roles:
-                    _Card(page, role, is_manual)
+    if is_manual:
+        _draw_alignment(page)
+    else:
+        with box("instruments"):
+            for role in page.lab.given.roles:
+                _Card(page, role, is_manual)
     if standards := page.lab.standards:
         with card("Standards"):
             rows = []
@@ -84,6 +84,19 @@ def _draw_bench(page: Page, is_manual: bool) -> None:
                 )
                 rows.append([name, each.description or each.kind, paper, _due(each.due)[0] or "No due date"])
             table(["Name", "What", "Certificate", "Due"], rows)
+
+
+def _draw_alignment(page: Page) -> None:
+    drivers = page.lab.outline.drivers
+    meters = {role: meter for role in page.lab.given.roles if (meter := meter_of(drivers[role]))}
+    with box("alignment"):
+        with box("packed"):
+            for role in sorted(drivers, key=lambda role: drivers[role].address is None):
+                if role not in meters:
+                    _Card(page, role, True)
+        with box("readings"), box("packed"):
+            for role in sorted(meters, key=lambda role: (not meters[role].at_once, meters[role].every_s)):
+                _Card(page, role, True)
 
 
 def _due(due: datetime.date | None) -> tuple[str, str]:
@@ -108,10 +121,10 @@ class _Card:
             with box("about"):
                 serial = f"serial {given.serial}" if given.serial else ""
                 text(" · ".join(filter(None, [given.description or driver.model, serial, given.address])))
-                page.text(self._identity, "mono")
-                for key, limit in given.limits.items():
-                    ends = [number_text(e) if isinstance(e, float) else str(e) for e in _listed(limit)]
-                    text(f"Limit {key}: {' to '.join(ends)}")
+                identity = page.text(self._identity, "mono cut")
+                page.follow(identity, self._identity, lambda whole: identity.props.update({"title": whole}))
+                if given.limits:
+                    text("Limits: " + ", ".join(f"{key} {_ends(each)}" for key, each in given.limits.items()))
             if (standard := page.lab.standards.get(role)) is not None and standard.due is not None:
                 words, tone = _due(standard.due)
                 text(words, f"pill {tone}")
@@ -147,7 +160,7 @@ class _Card:
 
         page.follow(chart, lambda: self._own().get("strip", []), draw)
 
-    def _reply(self) -> Any:
+    def _reply(self) -> Reply | None:
         live, entry = self._page.watch.live, self._entry
         return live.replies.get(entry.address or "") if live and entry else None
 
@@ -170,5 +183,6 @@ class _Card:
         return f"Last reply, {clock_time(reply.time)}: {reply.error or reply.text}"
 
 
-def _listed(limit: Any) -> list[Any]:
-    return limit if isinstance(limit, list) else [limit]
+def _ends(limit: Any) -> str:
+    ends = limit if isinstance(limit, list) else [limit]
+    return " to ".join(number_text(end) if isinstance(end, float) else str(end) for end in ends)

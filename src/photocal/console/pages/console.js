@@ -12,7 +12,7 @@ let refusal = "";
 async function makeSafe() {
   try {
     const reply = await fetch("/safe", { method: "POST", signal: AbortSignal.timeout(5000) });
-    refusal = reply.ok ? "" : `Make safe was refused, as this page's token is no longer valid. ${BY_HAND}`;
+    refusal = reply.ok || window.socket?.connected ? "" : `Make safe was refused, as this page's token is no longer valid. ${BY_HAND}`;
   } catch {
     refusal = `Make safe did not reach the console. ${BY_HAND}`;
   }

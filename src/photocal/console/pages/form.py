@@ -63,7 +63,7 @@ class StepsForm:
         with box("field"):
             text(label, "caption")
             made = make()
-        made.props.update({"label": None, "aria-label": label})
+        made.props["aria-label"] = label
         return made
 
     def _step(self) -> dict[str, Any] | None:

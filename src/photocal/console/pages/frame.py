@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 from nicegui import ui
 from starlette.requests import Request
 
-from photocal.console.dispatch import Dispatcher, Safety
+from photocal.console.dispatch import Dispatcher
 from photocal.console.gate import may_operate
 from photocal.console.pages.widgets import box, button, clock_time, entry, notice, sentence, text
+from photocal.console.safety import Safety
 from photocal.console.station import Station
 from photocal.errors import PhotocalError
 from photocal.run.owner import Card
@@ -128,7 +129,8 @@ class Page:
             ):
                 ui.icon("light_mode" if self.is_dark else "dark_mode")
             if self.may_operate:
-                with box("make-safe", tag="button").props("id=make-safe"):
+                with box("make-safe", tag="button").props("id=make-safe") as make_safe:
+                    make_safe.on("click", self.act(Dispatcher.make_safe), [])  # and by the socket as well
                     ui.icon("pan_tool")
                     text("Make safe")
             else:
@@ -195,7 +197,7 @@ class Page:
 
     def _draw_problem(self, problem: str) -> None:
         if problem:
-            with notice("", sentence(problem), "bad"):
+            with notice("", problem, "bad"):
                 self._dismissal()
 
     def _dismissal(self) -> None:

@@ -48,7 +48,7 @@ def plot(picture: Picture, dark: bool) -> dict[str, Any]:
     options: dict[str, Any] = {
         "animation": False,
         "color": _COLOURS[dark],
-        "grid": {"left": 8, "right": 16, "top": 40, "bottom": 8},
+        "grid": {"left": 8, "right": 16, "top": 36, "bottom": 26},
         "xAxis": _axis("" if picture.over_time else picture.x_label, dark, kind),
         "yAxis": _axis(picture.y_label, dark),
     }
@@ -104,16 +104,16 @@ def strip_chart(points: Sequence[Sequence[float]], dark: bool) -> dict[str, Any]
     data = np.array(points, float).reshape(-1, 2)
     data[:, 0] -= data[-1, 0] if len(data) else 0.0
     x_axis, y_axis = _axis("", dark), _axis("", dark) | {"splitNumber": 2}
-    x_axis |= {"max": 0, "splitNumber": 3, "splitLine": {"show": False}}
+    x_axis |= {"min": "dataMin", "max": 0, "splitNumber": 3, "splitLine": {"show": False}}
     x_axis["axisLabel"] = {
         "color": _INK[dark],
         "hideOverlap": True,
-        ":formatter": "v => v ? v + ' s' : 'now'",
+        ":formatter": "v => v ? Math.round(v) + ' s' : 'now'",
     }
     return {
         "animation": False,
         "color": _COLOURS[dark],
-        "grid": {"left": 2, "right": 14, "top": 8, "bottom": 2},
+        "grid": {"left": 2, "right": 14, "top": 8, "bottom": 22},
         "xAxis": x_axis,
         "yAxis": y_axis,
         "series": [

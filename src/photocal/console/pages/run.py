@@ -26,7 +26,7 @@ from photocal.console.pages.widgets import (
     status_pill,
     text,
 )
-from photocal.console.watch import Holder
+from photocal.console.watch import Holder, exists
 
 _STEPS_SHOWN = 40
 _WARNINGS_SHOWN = 3
@@ -53,7 +53,7 @@ def run_page(page: Page) -> None:
 
 def _shown(page: Page) -> Live | None:
     live = page.watch.live
-    return live if live and (live.attributes or live.is_behind or page.watch.run) else None
+    return live if live is not None and (page.watch.run is not None or exists(live.path)) else None
 
 
 def _draw_starting(job: Job | None) -> None:
@@ -88,7 +88,7 @@ class _Run:
                 page.redraw(self._steps, self._draw_steps, "steps")
         page.redraw(lambda: live.warning_count, self._draw_warnings, "contents")
         with card("Log"):
-            page.redraw(lambda: live.log[-1] if live.log else None, self._draw_log, "scroll")
+            page.redraw(lambda: live.log[-1] if live.log else None, self._draw_log, "recent")
 
     @property
     def _run(self) -> Holder | None:
@@ -96,8 +96,9 @@ class _Run:
         return run if run is not None and run.card.session == str(self._live.path) else None
 
     def _state(self) -> str:
-        state = run.state if (run := self._run) else ""
-        return "running" if state == "waiting" else state
+        if (run := self._run) is None or run.state != "waiting":
+            return run.state if run else ""
+        return "pausing" if run.status.get("pausing") else "running"
 
     def _status(self) -> str:
         if self._run is not None:

@@ -21,7 +21,6 @@ from photocal.console.pages.widgets import (
     log_table,
     notice,
     refill,
-    sentence,
     session_url,
     status_pill,
     table,
@@ -39,7 +38,7 @@ def session_page(page: Page, name: str) -> None:
         path = page.lab.session(name)
     except InputError as error:
         ui.status_code(404)
-        notice("", sentence(str(error)), "bad")
+        notice("", str(error), "bad")
     else:
         _Session(page, name, path)
 
@@ -64,7 +63,7 @@ class _Session:
                 if page.may_operate and summary.is_resumable:
                     button("Resume", lambda: resume(page, path), "main", "play_arrow")
         if summary.status == "unreadable":
-            notice("", sentence(summary.reason), "bad")
+            notice("", summary.reason, "bad")
             return
         self._replayed = box("stack").props("id=replayed")
         with ui.tabs().props("no-caps dense align=left :ripple=false") as tabs:
@@ -101,10 +100,8 @@ class _Session:
             log_table(overview.log)
 
     def _draw_steps(self, overview: Overview) -> None:
-        own = tuple(f"{step.name}: " for step in overview.steps if step.has_result)
         for warning in overview.warnings:
-            if not warning.startswith(own):
-                notice("", warning, "warn")
+            notice("", warning, "warn")
         with box("line tabs"):
             buttons = {step: button(step.name, lambda: None) for step in overview.steps}
         holder = card()
@@ -153,7 +150,7 @@ class _Session:
             if not made.files:
                 notice("No certificate can be issued from this session", "", "bad")
             for remark in made.remarks:
-                notice("", sentence(remark), "warn")
+                notice("", remark, "warn")
             if not made.files:
                 with box("line"):
                     button("Make a draft", functools.partial(make, True))

@@ -49,14 +49,18 @@ def button(label: str, on_click: Callable[..., Any], kind: str = "", icon: str |
 
 
 def entry(label: str, value: str = "", unit: str = "", hint: str = "") -> ui.input:
-    made = ui.input(label, value=value).props("outlined dense stack-label hide-bottom-space no-error-icon")
+    made = ui.input(label or None, value=value).props(
+        "outlined dense stack-label hide-bottom-space no-error-icon"
+    )
     made.props.update({"suffix": unit or None, "hint": hint or None, "autocomplete": "off"})
     made.on_value_change(lambda: setattr(made, "error", None))
     return made
 
 
 def choice(label: str, options: list[Any] | dict[Any, str], value: Any = None) -> ui.select:
-    return ui.select(options, label=label, value=value).props("outlined dense stack-label options-dense")
+    return ui.select(options, label=label or None, value=value).props(
+        "outlined dense stack-label options-dense"
+    )
 
 
 def notice(title: str, words: str, tone: str = "") -> ui.element:
@@ -66,7 +70,7 @@ def notice(title: str, words: str, tone: str = "") -> ui.element:
             if title:
                 text(title, "strong")
             if words:
-                text(words)
+                text(sentence(words))
     return made
 
 
@@ -110,7 +114,7 @@ def loading(holder: ui.element, words: str) -> Iterator[None]:
         if not holder.is_deleted:
             holder.clear()
             with holder:
-                notice("", sentence(str(error)), "bad")
+                notice("", str(error), "bad")
 
 
 def refill(holder: ui.element, draw: Callable[..., object], *arguments: Any) -> None:
@@ -127,6 +131,7 @@ def session_url(name: str, page: str = "/session") -> str:
 
 def sentence(message: str) -> str:
     """An error's first word gets its capital, unless it is a name or a path."""
+    message = re.sub(r"`([^`]*)`", r"‘\1’", message)
     common = re.match(r"(the|there|that|this|no|a|an|it|cannot|nobody|step|unknown|another) ", message)
     return message[0].upper() + message[1:] if common else message
 
