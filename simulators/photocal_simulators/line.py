@@ -61,8 +61,8 @@ class Line:
                 self._clock.sleep(min(held_s, timeout_s))
                 if held_s > timeout_s:
                     return False
+            self._speak_again()  # an empty line counts too: a shutter controller answers it with its prompt
             if text := message.strip().decode("latin-1"):
-                self._speak_again()
                 self._spoiler = self._count(text) or self._spoiler
             if not self.is_dead:
                 self.instrument.receive(message)
