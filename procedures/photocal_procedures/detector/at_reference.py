@@ -32,7 +32,12 @@ def _columns(reading: str, setting: str) -> dict[str, str]:
     }
 
 
-REFERENCE_TABLES = {"meter": _columns("W", "dBm"), "trap": _columns("V", "V/A")}
+REFERENCE_TABLES = {
+    "meter": _columns("W", "dBm"),
+    "trap": _columns("V", "V/A"),
+    # The flux limit rests on these. The analysis does not use them.
+    "rough_ratios": {"part": "text", "input_attenuation": "dB", "ratio": "1"},
+}
 
 
 class AtReference(PhotonBench):
@@ -156,4 +161,6 @@ class AtReference(PhotonBench):
         reference_W = self.standard.rough_W(bright[1] - dark[1], settings["reference_setting"])
         if not (bright[0] > dark[0] and reference_W > 0):
             raise RetakeError(f"the light has gone from the monitor or {self.reference}. Check the laser.")
-        return reference_W / (bright[0] - dark[0])
+        ratio = reference_W / (bright[0] - dark[0])
+        self.record("rough_ratios", part=part, input_attenuation=input_dB, ratio=ratio)
+        return ratio

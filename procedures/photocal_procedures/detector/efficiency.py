@@ -206,5 +206,8 @@ class DetectionEfficiency(AtDetector, AtReference):
             darks.append(read("darks"))
             if abs(darks[1] - darks[0]) > _JUMP * math.sqrt(1.5 * sum(darks) + 1):  # afterpulses widen it
                 rates = " to ".join(f"{dark / self.counter_gate:.0f}" for dark in darks)
-                raise RetakeError(f"The dark rate of {self.detector} jumped from {rates} counts/s.")
+                raise RetakeError(
+                    f"The dark rate of {self.detector} jumped from {rates} counts/s. If it often does, "
+                    "lower `gates`."
+                )
         return [counts, self.gates * self.counter_gate, sum(darks), len(darks) * self.counter_gate]

@@ -11,7 +11,9 @@ class OutputRatio(AtReference):
     key = "spd-ratio"
     analysis = analyse_ratio
     fresh_for_s = 24 * 3600.0
-    live_plot = LivePlot("wavelength", y="wavelength", title="Wavelength")
+    live_plot = LivePlot(
+        "rough_ratios", "input_attenuation", "ratio", series="part", title="Ratio, uncorrected"
+    )
 
     attenuator_dB = Number("Setting of the attenuator behind the splitter", 0, 0, 120, "dB")
     input_attenuations_dB = Numbers("Input attenuations", [0, 5, 10, 15, 20, 25, 30], 0, 120, "dB")

@@ -29,7 +29,7 @@ class Laser:
         in_fibre = world.part(layout).coupling == "fibre"
         defaults = {"wavelength_nm": 1533.6 if in_fibre else 851.0}
         defaults |= stated(world.standard(world.part(layout).monitor), wavelength_nm="wavelength_nm")
-        if "optics" in world.bench.get("standards", {}):  # a bench that counts photons
+        if world.standard("optics").get("kind") == "photon-optics":
             defaults["power_uW"] = 1000.0
         self.truth = truth = world.table("laser", LaserTruth, defaults)
         self.is_telecom = truth.wavelength_nm >= 1200
