@@ -142,7 +142,8 @@ def test_a_copy_of_the_session_gives_the_same_bytes_in_another_process(session, 
 
 
 def test_names_can_be_given_after_the_night(session):
-    (certificate,), _ = certificates(session, Request(approved_by="Head of section"))
+    (certificate,), _ = certificates(session, Request(approved_by="Head of section", order_number="17"))
+    assert certificate.order.number == "17"
     assert (certificate.order.approved_by, certificate.order.performed_by) == (
         "Head of section",
         "Größe & Maß",

@@ -8,6 +8,7 @@ from photocal.cli._output import Json, print_json, print_warnings
 from photocal.errors import InputError
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+OfTheOrder = Annotated[str | None, typer.Option(metavar="TEXT", help="In place of the sequence file's.")]
 
 
 def command(
@@ -25,8 +26,11 @@ def command(
     bench: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A corrected bench file; gives amended certificates.")
     ] = None,
-    performed_by: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the order's.")] = None,
-    approved_by: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the order's.")] = None,
+    customer: OfTheOrder = None,
+    customer_address: OfTheOrder = None,
+    order_number: OfTheOrder = None,
+    performed_by: OfTheOrder = None,
+    approved_by: OfTheOrder = None,
     issued: Annotated[
         str | None,
         typer.Option(metavar="YYYY-MM-DD", help="The date of issue; by default left for the signer."),
@@ -56,7 +60,18 @@ def command(
     from photocal.reports.certificate import Request
     from photocal.reports.issue import FORMATS, session_files
 
-    request = Request(draft, step or (), every_item, bench, performed_by, approved_by, date)
+    request = Request(
+        draft,
+        step or (),
+        every_item,
+        bench,
+        performed_by,
+        approved_by,
+        date,
+        customer,
+        customer_address,
+        order_number,
+    )
     issue = session_files(session, request, formats or FORMATS, schema)
     paths = issue.save(out)
     if as_json:

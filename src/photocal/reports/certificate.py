@@ -47,6 +47,14 @@ class Request:
     performed_by: str | None = None
     approved_by: str | None = None
     issued: datetime.date | None = None
+    customer: str | None = None
+    customer_address: str | None = None
+    order_number: str | None = None
+
+    def applied_to(self, order: Order) -> Order:
+        names = ("customer", "customer_address", "performed_by", "approved_by")
+        given = {"number": self.order_number, **{name: getattr(self, name) for name in names}}
+        return order.model_copy(update={name: text for name, text in given.items() if text is not None})
 
 
 @dataclass(frozen=True)

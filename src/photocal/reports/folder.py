@@ -81,13 +81,13 @@ def digests(
             if standard is None or any(link.is_called(standard) for link in digest.standards):
                 digest = _digest(path, stamp, True)
         except (PhotocalError, OSError) as error:
-            warnings.append(f"{path.name} is left out: {error}")
+            warnings.append(f"{path} is left out: {error}")
             continue
         if digest.id in found:
             warnings.append(f"{path} is left out: it is the same session as {found[digest.id].path}.")
         else:
             found[digest.id] = digest
-            warnings += [f"{path.name}: {problem}" for problem in digest.problems]
+            warnings += [f"{path}: {problem}" for problem in digest.problems]
     if not found:
         raise InputError(f"no session in {folder} can be read. {warnings[0]}")
     return sorted(found.values(), key=lambda digest: digest.started)
@@ -118,6 +118,8 @@ def _digest(path: Path, stamp: object, analysed: bool) -> Digest:
 
 def _fill(digest: Digest, session: Session, analysis: Analysis, outcome: Outcome) -> None:
     chains = Chains(session, analysis, outcome)
+    met = session.table("instruments")
+    serials = dict(zip(met["role"].tolist(), met["serial"].tolist(), strict=True))
     for step in outcome.steps:
         stored = session.step(step.name)
         if step.result is None or stored is None:
@@ -128,7 +130,8 @@ def _fill(digest: Digest, session: Session, analysis: Analysis, outcome: Outcome
         time = datetime.datetime.fromisoformat(stored.attributes["ended"]).timestamp()
         for each in step.result.measurands:
             if (role := analysis.bench.roles.get(each.role)) is not None:
-                identity = (outcome.simulated, role.driver, role.serial or each.role, step.procedure)
+                serial = role.serial or serials.get(each.role) or each.role
+                identity = (outcome.simulated, role.driver, serial, step.procedure)
                 subject = Subject(*identity, each.name, each.quantity.unit, each.deviation, each.role)
                 watched = step.result.control or each.role in analysis.bench.standards
                 digest.values.append(Value(subject, _point(time, each), watched))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from photocal.bench.config import BenchConfig, load_bench
+from photocal.bench.config import load_bench
 from photocal.bench.logo import read_logo
 from photocal.errors import InputError
 from photocal.links.clock import utc
@@ -32,13 +32,15 @@ def certificates(path: Path, request: Request) -> tuple[list[Certificate], list[
         outcome = analysis.outcome()
         reasons = objections(session, analysis, outcome)
         reasons += [] if corrected is None else unreached(stored_bench(session), analysis)
+        if not reasons and SessionFiles(path).journal.exists():
+            reasons.append("The session's file has not been closed. `photocal recover` does that.")
         if reasons and not request.draft:
             raise NotCertifiableError(str(path), reasons)
         common = _common(path, session, analysis, request, reasons)
         night = _Night(session, analysis, outcome)
         made = [night.certificate(common, role, steps) for role, steps in night.chosen(request).items()]
         if corrected is not None:
-            made = [_amended(each, stored_bench(session), corrected, analysis) for each in made]
+            made = [_amended(each, session, analysis) for each in made]
     return made, outcome.warnings
 
 
@@ -63,7 +65,7 @@ def _common(
     ended = max(last, datetime.datetime.fromisoformat(attributes.get("ended", attributes["started"])).date())
     if request.issued is not None and request.issued < ended:
         raise InputError(f"--issued is {request.issued}, but the measurements ended on {ended} (UTC).")
-    people = {"performed_by": request.performed_by, "approved_by": request.approved_by}
+    same_logo = analysis.bench.laboratory.logo == stored_bench(session).laboratory.logo
     return Certificate(
         "Calibration certificate",
         f"{began:%Y%m%d}-{attributes['id'][:8].upper()}",
@@ -74,8 +76,8 @@ def _common(
         [],
         source,
         sha256,
-        order=session_order(session).model_copy(update={k: v for k, v in people.items() if v is not None}),
-        logo=read_logo(analysis.bench) if request.bench else session.document("files/logo") or "",
+        order=request.applied_to(session_order(session)),
+        logo=(session.document("files/logo") or "") if same_logo else read_logo(analysis.bench),
         issued=request.issued,
         simulated=session.simulated or is_unreal(analysis.references),
         draft=request.draft,
@@ -156,10 +158,10 @@ class _Night:
         return Item(entry.description or entry.driver, entry.serial or self._serials.get(role, ""), role)
 
 
-def _amended(first: Certificate, old: BenchConfig, new: BenchConfig, analysis: Analysis) -> Certificate:
+def _amended(first: Certificate, session: Session, analysis: Analysis) -> Certificate:
     """A certificate that says something else needs another number (ISO/IEC 17025, 7.8.8)."""
-    changed = edits(old.data, new.data)
-    if not changed:
+    changed = edits(stored_bench(session).data, analysis.bench.data)
+    if not changed and analysis.references == session.documents("standards"):
         return first
     # Another customer's instrument may stand in the same bench file.
     named = {f"standards.{link.name}." for link in first.chain}

@@ -111,7 +111,7 @@ class _Charted:
 
     def findings(self) -> list[str]:
         chart, drift = self.chart, self.chart.drift
-        found = [f"outside its limits on {self.day(i)}, in {self.paths[i].name}." for i in chart.outside]
+        found = [f"outside its limits on {self.day(i)}, in {self.paths[i]}." for i in chart.outside]
         if drift is not None and drift.significant:
             rate, u = drift.per_year * self.scale, self.shown(drift.u_per_year)
             found.append(f"drifts by {rate:+.3g} {self.unit} a year, with u = {u:.2g}.")

@@ -127,7 +127,7 @@ def _gaps(made: Sequence[Certificate], formats: Sequence[str]) -> Iterable[str]:
     if first.simulated:
         return
     if not first.order.customer:
-        yield "The certificate names no customer: the sequence file had no `order.customer`."
+        yield "The certificate names no customer. Give --customer."
     for name, option in ((first.order.performed_by, "performed"), (first.order.approved_by, "approved")):
         if not name:
             yield f"The certificate does not say who {option} it. Give --{option}-by."

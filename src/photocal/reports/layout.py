@@ -182,7 +182,7 @@ def _uncertainty(flow: Flow, certificate: Certificate) -> None:
 
 
 def _traceability(flow: Flow, certificate: Certificate) -> None:
-    if not certificate.is_calibration:
+    if not (certificate.is_calibration and certificate.sections):
         return
     flow.heading("Traceability")
     standards = [link for link in certificate.chain if link.kind == "certificate"]
