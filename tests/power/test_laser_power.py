@@ -7,6 +7,7 @@ from photocal.analysis import laser_power
 from photocal.analysis.uncertain import exact
 from photocal.bench.config import BenchConfig
 from photocal.reports.figures import render
+from photocal.run.validation import Study
 from photocal_procedures.laser_power.certificates import detector_of
 from support.power_lab import on_thermopile, power_lab, responsivity, timing, uniformity
 from support.template_lab import Lab, shares
@@ -162,3 +163,8 @@ def test_the_second_order_term_of_alignment_is_that_of_random_positions():
     assert surface.second_order_u(0.3) == pytest.approx(
         np.sqrt(np.mean((x * x - 2 * x * y + 0.5 * y * y) ** 2)), rel=0.02
     )
+
+
+def test_the_short_sequence_for_validation_has_a_truth_for_everything():
+    trial = Study.of_template("laser-power").trial(0)
+    assert (trial.stopped, trial.without_truth, len(trial.errors)) == ("", [], 13)

@@ -8,6 +8,7 @@ import pytest
 from photocal.analysis.uncertain import Inputs
 from photocal.reports.figures import render
 from photocal.run.analyze import analyze
+from photocal.run.validation import Study
 from photocal.session.integrity import file_sha256
 from support import converter_lab
 from support.power_lab import filter_lab
@@ -152,3 +153,8 @@ def test_gains_from_a_converter_session_keep_their_correlations(tmp_path, photoc
     stranger = filter_lab({"standards.converter": standard, "roles.converter.serial": "D2"}).write(tmp_path)
     refused = photocal("run", stranger, "--simulate", "--out", tmp_path / "other.h5")
     assert refused.status == 2 and "serial number D1" in " ".join(refused.err.split())
+
+
+def test_the_short_sequence_for_validation_has_a_truth_for_everything():
+    trial = Study.of_template("transmittance").trial(0)
+    assert (trial.stopped, trial.without_truth, len(trial.errors)) == ("", [], 9)
