@@ -33,6 +33,8 @@ def afterpulse_model(values: Mapping[str, Any], inputs: Inputs) -> AfterpulseMod
         inputs.error(f"{values['key']}/{name}", 1.0, AFTERPULSING, at_zero.dof, values["key"])
         for name in ("slope", "level")
     )
+    # They only rename errors that the values already hold, so a Monte Carlo draw must not move them again.
+    first, second = first - first.x, second - second.x
     alone = math.sqrt(max(at_zero.u**2 - shared**2, 0.0))
     return AfterpulseModel(at_zero.value + first * shared + second * alone, slope.value + first * slope.u)
 
@@ -40,7 +42,7 @@ def afterpulse_model(values: Mapping[str, Any], inputs: Inputs) -> AfterpulseMod
 def analyse_afterpulsing(evidence: Evidence) -> Result:
     light, tags, warnings = Calibrated(evidence), evidence.readings("tags"), list[str]()
     baseline, records = _baseline(evidence), []
-    for point in evidence.readings("records")["point"].tolist():
+    for point in sorted(evidence.readings("records")["point"].tolist()):
         try:
             records.append(found := _record(evidence, tags.where(point=point), f"{point}", baseline))
             warnings += [f"At {found.count_rate:.3g} counts/s: {warning}" for warning in found.warnings]
@@ -119,7 +121,7 @@ def _short_gaps(record: Afterpulsing) -> int:
 
 def _baseline(evidence: Evidence) -> Baseline:
     start, end = evidence.parameters["baseline_from_ns"], evidence.parameters["baseline_to_ns"]
-    fastest = evidence.readings("tags").where(point=int(evidence.readings("records")["point"][-1]))
+    fastest = evidence.readings("tags").where(point=int(evidence.readings("records")["point"].max()))
     first = next((tags for tags in fastest.arrays("tags") if len(tags) > 100), np.zeros(2, np.int64))
     dead_ns = int(np.diff(first).min()) // 1000
     shift = dead_ns if dead_ns > _LONG_DEAD_TIME * start else 0

@@ -63,7 +63,7 @@ class Measurement:
         self._centres = evidence.readings("centres")
         self._monitor_noise = self._noise_of_monitor()
         counts = evidence.readings("counts")
-        points = [self._point(point, counts.where(point=point)) for point in counts.distinct("point")]
+        points = [self._point(point, counts.where(point=point)) for point in sorted(counts.distinct("point"))]
         self.points = [
             each for each in points if each.rate <= _BEYOND_AFTERPULSING * self.afterpulses_known_to
         ]

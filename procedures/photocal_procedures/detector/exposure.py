@@ -90,9 +90,10 @@ class Exposure:
     def sees_light(self) -> bool:
         """Tried at a harmless level. Leaves the output blocked."""
         self.make_ready(self.working_level())
-        dark, bright = self.dark_and_bright(0.5)
+        # Room light in an open fibre may flicker, but hardly in step with the shutter three times.
+        seen = all(is_brighter(*reversed(self.dark_and_bright(0.5))) for _ in range(3))
         self._procedure.output.close_shutter()
-        return is_brighter(bright, dark)
+        return seen
 
     def approach(self, rate_cps: float, from_dB: float) -> dict[str, float | str]:
         """Comes from the dark side to this rate above the dark rate.

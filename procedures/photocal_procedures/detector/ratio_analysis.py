@@ -32,7 +32,7 @@ def relative_ratio(stability: Mapping[str, Any], input_dB: float) -> Uncertain:
 
 def analyse_ratio(evidence: Evidence) -> Result:
     light = Calibrated(evidence)
-    own = light.ratios("own", RATIO_STABILITY)
+    own = sorted(light.ratios("own", RATIO_STABILITY), key=lambda each: each.input_dB)
     held = {each.input_dB: each for each in light.ratios("held", RATIO_STABILITY)}
     # Each link of this chain compares two readings on the same ranges.
     relative = [exact(1.0)]

@@ -46,7 +46,7 @@ def analyse_map(evidence: Evidence) -> Result:
     rows = [[diameter, 100 * sd] for diameter, sd in scatter.items()]
     result.tables = [Table("uniformity", "Uniformity about the centre", columns, rows, note)]
     axis = np.unique(x)
-    relative = (response / centre.level).reshape(len(axis), len(axis))
+    relative = (response / centre.level)[np.lexsort((x, y))].reshape(len(axis), len(axis))
     result.figures = [
         Map("response", "Response map", "x (µm)", "y (µm)", "Relative response", axis, axis, relative)
     ]
