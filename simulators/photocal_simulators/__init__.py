@@ -1,3 +1,6 @@
 """Simulated instruments in one physical world. Nothing here imports photocal."""
 
-__all__: list[str] = []
+from photocal_simulators.instrument import Instrument
+from photocal_simulators.world import Truth, World
+
+__all__ = ["Instrument", "Truth", "World"]

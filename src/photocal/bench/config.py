@@ -1,7 +1,7 @@
 """bench.toml: the laboratory, each role's instrument, and each standard's certificate."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -9,9 +9,9 @@ from pydantic import Field
 
 from photocal import plugins
 from photocal.bench.certificate import Certificate, EarlierResult, Standard
-from photocal.bench.files import Name, Section, checked, parse_toml
+from photocal.bench.files import Name, Section, checked
+from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.errors import InputError, nearest
-from photocal.readers.text import read_text
 
 Kind = TypeVar("Kind", bound=Standard)
 
@@ -63,6 +63,7 @@ class _BenchFile(Section):
 class BenchConfig:
     path: Path
     text: str
+    warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.data = parse_toml(self.text, str(self.path))
@@ -109,4 +110,5 @@ class BenchConfig:
 
 
 def load_bench(path: Path) -> BenchConfig:
-    return BenchConfig(path, read_text(path))
+    warnings: list[str] = []
+    return BenchConfig(path, read_toml_text(path, warnings), warnings)

@@ -1,7 +1,6 @@
 """The TOML files that users write, checked by pydantic, with errors that name the file and the key."""
 
 import re
-import tomllib
 import types
 import typing
 from collections.abc import Mapping
@@ -31,15 +30,6 @@ class Section(BaseModel):
     """A table of a file. Nothing is coerced, and no unknown key is let through."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
-
-
-def parse_toml(text: str, file: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file} is not valid TOML: {error}.") from None
-    except RecursionError:
-        raise InputError(f"{file} is nested too deeply.") from None
 
 
 def checked(model: type[Model], data: Mapping[str, Any], file: str, place: Place = ()) -> Model:

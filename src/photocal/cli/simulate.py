@@ -25,9 +25,9 @@ def command(
     import threading
 
     from photocal.bench.config import load_bench
-    from photocal.bench.files import parse_toml
     from photocal.bench.served_copy import refuse_to_replace, write_served_copy
     from photocal.bench.simulation import SimulatedBench
+    from photocal.bench.toml_text import parse_toml
     from photocal.errors import InputError
     from photocal.run.environment import World
     from photocal.system import STOP_SIGNALS

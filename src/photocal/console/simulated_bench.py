@@ -11,9 +11,9 @@ from pathlib import Path
 import filelock
 
 from photocal.bench.config import BenchConfig, load_bench
-from photocal.bench.files import parse_toml
 from photocal.bench.served_copy import refuse_to_replace, write_served_copy
 from photocal.bench.simulation import SimulatedBench
+from photocal.bench.toml_text import parse_toml
 from photocal.console.processes import Child
 from photocal.errors import InputError, PhotocalError
 from photocal.run.environment import World

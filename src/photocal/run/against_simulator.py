@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from photocal.bench.toml_text import read_toml_text
 from photocal.errors import InputError
 from photocal.links.transcript import Entry
-from photocal.readers.text import read_text
 from photocal.run.analyze import stored_bench
 from photocal.run.environment import World
 from photocal.run.follower import Follower
@@ -59,7 +59,7 @@ def against_simulator(path: Path, tolerance: float, world_file: Path | None = No
         start = next((entry[0] for entry in session.transcript()), 0.0)
         world = World.of_session(session) or World("", 0, start, "the default world")
         if world_file is not None:
-            world = dataclasses.replace(world, text=read_text(world_file), file=str(world_file))
+            world = dataclasses.replace(world, text=read_toml_text(world_file), file=str(world_file))
         with contextlib.ExitStack() as stack:
             first, second = (
                 stack.enter_context(contextlib.closing(Follower(config, each.build(config))))

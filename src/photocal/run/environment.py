@@ -9,16 +9,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from photocal.bench.config import BenchConfig
-from photocal.bench.files import parse_toml
 from photocal.bench.operator import Person, Prompt
 from photocal.bench.simulation import SimulatedBench
+from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.errors import InputError
 from photocal.links.clock import Clock, SystemClock
 from photocal.links.control_port import ControlPort
 from photocal.links.outside import Outside
 from photocal.links.ports import Ports, RealPorts
 from photocal.links.transcript import Entry, Transcript
-from photocal.readers.text import read_text
 from photocal.run.desk import Desk
 from photocal.run.follower import Follower
 from photocal.session.reader import Session
@@ -37,7 +36,7 @@ class World:
     def for_bench(cls, config: BenchConfig, path: Path | None = None, seed: int | None = None) -> "World":
         """By default the world.toml beside the bench file; with none, every truth has its default."""
         beside = config.path.with_name("world.toml")
-        text = read_text(path or beside) if path or beside.exists() else ""
+        text = read_toml_text(path or beside) if path or beside.exists() else ""
         return cls(text, secrets.randbelow(2**31) if seed is None else seed, time.time(), str(path or beside))
 
     @classmethod

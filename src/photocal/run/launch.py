@@ -60,7 +60,7 @@ def new_run(
         store = Store.in_memory(opening) if out is None else Store.create(out, opening)
         undo.callback(store.discard)
         run = Run(config, plan, place, store)
-        run.notes = notes
+        run.notes = [*config.warnings, *(sequence.warnings if sequence else []), *notes]
         if attendant is not None:
             attendant.attend(run, place.desk)
         undo.pop_all()

@@ -8,7 +8,7 @@ from pathlib import Path
 import tomlkit
 
 from photocal.bench.config import BenchConfig
-from photocal.bench.files import parse_toml
+from photocal.bench.toml_text import parse_toml
 from photocal.errors import CheckFailedError, InputError, PhotocalError, StoppedError
 from photocal.run import standards
 from photocal.run.environment import World

@@ -3,15 +3,15 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from photocal.bench.files import Section, checked, parse_toml
+from photocal.bench.files import Section, checked
+from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.errors import InputError
-from photocal.readers.text import read_text
 from photocal.run.instruction import Guard, Instruction
 from photocal.run.plan import Plan
 
@@ -69,6 +69,7 @@ class _SequenceFile(Section):
 class Sequence:
     path: Path
     text: str
+    warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         file = checked(_SequenceFile, parse_toml(self.text, str(self.path)), str(self.path))
@@ -87,4 +88,5 @@ class Sequence:
 
 
 def load_sequence(path: Path) -> Sequence:
-    return Sequence(path, read_text(path))
+    warnings: list[str] = []
+    return Sequence(path, read_toml_text(path, warnings), warnings)

@@ -1,1 +1,19 @@
 """What procedures may ask of an instrument, whatever its make, and the limits of each role."""
+
+from photocal.bench.roles.counting import Counter, TimeTagger
+from photocal.bench.roles.electrical import Converter, CurrentSource, Thermometer, Voltmeter
+from photocal.bench.roles.motion import Stage
+from photocal.bench.roles.optical import Attenuator, PowerMeter, Shutter
+
+__all__ = [
+    "Attenuator",
+    "Converter",
+    "Counter",
+    "CurrentSource",
+    "PowerMeter",
+    "Shutter",
+    "Stage",
+    "Thermometer",
+    "TimeTagger",
+    "Voltmeter",
+]

@@ -11,8 +11,8 @@ import tomlkit
 from photocal.analysis.coverage import Deviation
 from photocal.analysis.result import Measurand
 from photocal.bench.config import BenchConfig, load_bench
-from photocal.bench.files import parse_toml
 from photocal.bench.simulation import SimulatedBench
+from photocal.bench.toml_text import parse_toml
 from photocal.errors import PhotocalError
 from photocal.run.environment import World
 from photocal.run.launch import new_run
