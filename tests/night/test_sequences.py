@@ -114,7 +114,7 @@ def test_a_guard_gives_up(run):
 
 
 def test_a_step_that_may_be_skipped_takes_its_dependants_along_and_the_night_goes_on(run, lab, out, photocal):
-    append(lab / "world.toml", fault("thermometer", "silence", "nth = 22"))
+    append(lab / "world.toml", fault("thermometer", "silence", 'nth = 3\nlike = "T"'))
     sequence = SEQUENCE.replace('"source-table"\np', '"source-table"\non_failure = "skip"\np', 1)
     ended = run(
         f'{sequence}on_failure = "skip"\n[[steps]]\nname = "w"\nprocedure = "wait"\nparameters.for_s = 5'

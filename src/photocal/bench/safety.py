@@ -9,7 +9,8 @@ from photocal.links.transcript import Transcript
 
 DEADLINE_S = 15.0
 """No further attempt begins once an instrument has taken this long."""
-_WAITS_BEFORE_S = (0.0, 0.0, 1.0)
+_WAITS_BEFORE_S = (0.0, 0.0, 1.0, 4.0)
+_TRIES_IF_HARMLESS = 3
 
 
 def bring_to_safety(drivers: Sequence[Driver], transcript: Transcript) -> list[str]:
@@ -24,6 +25,7 @@ def bring_to_safety(drivers: Sequence[Driver], transcript: Transcript) -> list[s
             began = transcript.now()
             problems[driver.name], is_final = _attempt(driver, meet=attempt > 0 or driver.identity is None)
             spent_s[driver.name] += transcript.now() - began
+            is_final |= not driver.emits and attempt + 1 == _TRIES_IF_HARMLESS
             if not is_final and spent_s[driver.name] < DEADLINE_S:
                 again.append(driver)
         drivers = again

@@ -51,6 +51,11 @@ class _SocketWatch:
         if not select.select([], [self._connection], [], timeout_s)[1]:
             raise LinkTimeoutError("the connection takes no more bytes")
 
+    def hang_up(self) -> None:
+        """Closing alone would leave the connection up while an abandoned call still waits on it."""
+        with contextlib.suppress(OSError):
+            self._connection.shutdown(socket.SHUT_RDWR)
+
     def _peek(self, count: int) -> int:
         if not (arrived := self._connection.recv(count, socket.MSG_PEEK)):
             raise LinkError("the other end has closed the connection")
@@ -84,6 +89,8 @@ class VisaTransport:
                 self._socket = _SocketWatch(session)
 
     def close(self) -> None:
+        if self._socket is not None:
+            self._socket.hang_up()
         resource, self._resource, self._socket = self._resource, None, None
         if resource is not None:
             with contextlib.suppress(LinkError):

@@ -24,7 +24,7 @@ from photocal.run.plan import Plan
 from photocal.run.procedure import BenchProcedure
 from photocal.run.sitting import Sitting
 from photocal.run.steps import Steps
-from photocal.session.journal import JournalWriteError
+from photocal.session.journal import DiskError
 from photocal.session.records import Attributes, Row
 from photocal.session.store import Store
 
@@ -136,9 +136,9 @@ class Run:
                 self.unsafe = self.bench.make_safe()
             for problem in self.unsafe:
                 if problem != str(error):
-                    with suppress(JournalWriteError):
+                    with suppress(DiskError):
                         self.log("error", f"NOT KNOWN TO BE SAFE: {problem}")
-            if isinstance(error, JournalWriteError):
+            if isinstance(error, DiskError):
                 return  # the journal has all there is, and the disk would not take the file either
             if error is not None and self.sitting.gap_s is None and not self.store.session().steps:
                 self.store.discard()
@@ -201,9 +201,9 @@ class Run:
             raise
         except (Exception, KeyboardInterrupt) as error:
             unsafe = self.bench.make_safe([])
-            with suppress(JournalWriteError):
+            with suppress(DiskError):
                 self.store.add(Attributes(path, {**_ending(error), "ended": self._now()}))
-            if isinstance(error, PhotocalError) and not isinstance(error, StoppedError | JournalWriteError):
+            if isinstance(error, PhotocalError) and not isinstance(error, StoppedError | DiskError):
                 raise (UnsafeError if unsafe else type(error))(f'step "{name}": {error}') from None
             raise
         finally:

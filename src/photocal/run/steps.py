@@ -10,7 +10,7 @@ from photocal.run import staleness
 from photocal.run.blocks import StartOver, withdraw
 from photocal.run.instruction import Instruction, Taken
 from photocal.run.procedure import BenchProcedure, find_procedure
-from photocal.session.journal import JournalWriteError
+from photocal.session.journal import DiskError
 from photocal.session.reader import StoredStep
 from photocal.session.records import Attributes
 
@@ -41,7 +41,7 @@ class Steps:
         for attempt in itertools.count():
             try:
                 return self._to_its_end(step)
-            except (StoppedError, UnsafeError, JournalWriteError):
+            except (StoppedError, UnsafeError, DiskError):
                 raise
             except PhotocalError as error:
                 if attempt >= retries and step.on_failure != "skip":

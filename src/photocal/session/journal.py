@@ -7,9 +7,9 @@ import threading
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Self
 
-from photocal.errors import PhotocalError
+from photocal.errors import InputError, PhotocalError
 from photocal.session.records import Packed, Record, as_row, decode, encode
 from photocal.system import sync_folder
 
@@ -19,8 +19,13 @@ _HEAD = struct.Struct("<4sII")  # mark, length of the payload, its CRC-32
 _SEARCH = 1 << 20
 
 
-class JournalWriteError(PhotocalError):
-    pass
+class DiskError(PhotocalError):
+    @classmethod
+    def about(cls, path: Path, error: OSError) -> Self:
+        return cls(
+            f"cannot write to {path}: {error.strerror}. What the journal holds is intact. "
+            "Cure that, then use `photocal resume`."
+        )
 
 
 class Journal:
@@ -50,10 +55,7 @@ class Journal:
                 written += self._file.write(frame[written:])
         except OSError as error:
             self._failure = error
-            raise JournalWriteError(
-                f"cannot write to {self.path}: {error.strerror}. What it holds is intact. "
-                "Cure that, then use `photocal resume`."
-            ) from error
+            raise DiskError.about(self.path, error) from error
         self._dirty = True
 
     def _sync_often(self) -> None:
@@ -84,6 +86,8 @@ def start_journal(path: Path, records: Iterable[Record]) -> None:
             for record in records:
                 journal.append(record)
         unfinished.replace(path)
+    except DiskError as error:
+        raise InputError(f"cannot begin {path}: {error.__cause__}. Nothing was measured.") from None
     finally:
         unfinished.unlink(missing_ok=True)
 

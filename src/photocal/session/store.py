@@ -144,6 +144,7 @@ class Store:
             dispensable = session.status == "complete" and "damage" not in session.attributes()
             self._writer.seal()
             self._writer.close()
+            self._writer.require_written()
             sync_file(self.files.partial)
             with h5py.File(self.files.partial, "r") as file:
                 if faults := list(checksums.faults(file)):

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photocal.session import checksums
+from photocal.session.forgiving_file import ForgivingFile
+from photocal.session.journal import DiskError
 from photocal.session.reader import Session
 from photocal.session.records import Attributes, Document, Packed, Record, Row, Rows, Units, unpacked
 
@@ -62,10 +64,11 @@ class _Column:
 class Writer:
     def __init__(self, path: Path | None) -> None:
         """With no path, the file lives in memory."""
-        if path is None:
+        self._disk = None if path is None else ForgivingFile(path)
+        if self._disk is None:
             self.file = h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False)
         else:
-            self.file = h5py.File(path, "w")
+            self.file = h5py.File(self._disk, "w")
         self._columns: dict[str, _Column] = {}
         self._units: dict[str, str] = {"time": "s since 1970-01-01 UTC"}
         self._pending: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
@@ -102,6 +105,11 @@ class Writer:
                 self._units.update({f"{record.path}/{name}": unit for name, unit in record.units.items()})
         if self._pending_rows >= _BUFFERED_ROWS:
             self.flush()
+        self.require_written()
+
+    def require_written(self) -> None:
+        if self._disk is not None and self._disk.failure is not None:
+            raise DiskError.about(self._disk.path, self._disk.failure)
 
     def _apply_rows(self, record: Rows) -> None:
         table = self._pending[record.path]
@@ -169,6 +177,8 @@ class Writer:
     def close(self) -> None:
         self._compressor.shutdown()
         self.file.close()
+        if self._disk is not None:
+            self._disk.close()
 
 
 def _as_array(path: str, values: list[Any]) -> NDArray[Any]:
