@@ -45,6 +45,9 @@ class Settings:
         else:
             self.filter_dB = round(self.optics.relabel(wavelength_m * 1e9), self._digits)
 
+    def is_on(self) -> bool:
+        return self.passes
+
     def is_safe(self) -> bool:
         return not self.passes and self.filter_dB >= self.nominal_maximum_dB
 

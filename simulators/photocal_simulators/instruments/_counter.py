@@ -82,6 +82,9 @@ class Counter(ScpiInstrument):
         self._samples, self._triggers, self._trigger_source, self._gate_source = 1, 1, "IMM", "TIME"
         self._run: _Run | None = None
 
+    def is_on(self) -> bool:
+        return False
+
     def is_safe(self) -> bool:
         return self._run is None or self.world.clock.now() >= self._run.end
 

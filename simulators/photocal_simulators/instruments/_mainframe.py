@@ -16,6 +16,7 @@ class Module(Protocol):
 
     def reset(self) -> None: ...
     def is_busy(self) -> bool: ...
+    def is_on(self) -> bool: ...
     def is_safe(self) -> bool: ...
 
 
@@ -65,6 +66,9 @@ class Mainframe(ScpiInstrument):
     def reset(self) -> None:
         for module in self.modules.values():
             module.reset()
+
+    def is_on(self) -> bool:
+        return any(module.is_on() for module in self.modules.values())
 
     def is_safe(self) -> bool:
         return all(module.is_safe() for module in self.modules.values())

@@ -30,6 +30,9 @@ class HP8156A(ScpiInstrument):
         self.settings.optics.let_pass(False)
         self.settings.filter_follows_wavelength = True
 
+    def is_on(self) -> bool:
+        return self.settings.is_on()
+
     def is_safe(self) -> bool:
         return self.settings.is_safe()
 

@@ -48,6 +48,9 @@ class JDSHA9(ScpiInstrument):
         self.settings.reset()
         self.settings.optics.let_pass(True)
 
+    def is_on(self) -> bool:
+        return self.settings.is_on()
+
     def is_safe(self) -> bool:
         return self.settings.is_safe()
 

@@ -61,6 +61,9 @@ class _Sensor:
     def is_busy(self) -> bool:
         return self._world.clock.now() < self.free_at
 
+    def is_on(self) -> bool:
+        return False
+
     def is_safe(self) -> bool:
         return True
 
