@@ -8,7 +8,9 @@ from photocal.errors import InputError, PhotocalError
 from photocal.reports.certificate import NotCertifiableError, Request
 from photocal.reports.dcc import dcc, load_schema, validate
 from photocal.reports.from_session import certificates
+from photocal.reports.issue import session_files
 from photocal.session.integrity import file_sha256
+from photocal_procedures.converter.check_standard import CheckStandard
 from support.documents import Page, pdf_pages, squeezed
 from support.nights import night, step
 
@@ -95,3 +97,25 @@ def test_an_altered_session_gives_not_even_a_draft(photocal, session, tmp_path):
         file["steps/dut/readings/points/signal"][0] += 1e-4
     done = photocal("report", copy, "--out", tmp_path / "out", "--draft")
     assert (done.status, "signal has changed" in done.err) == (1, True)
+
+
+def test_an_analysis_that_breaks_down_costs_only_its_own_step(photocal, session, monkeypatch):
+    monkeypatch.setattr(CheckStandard, "analysis", lambda evidence: 1 / 0)
+    done = photocal("analyze", session, "--json")
+    assert [each["status"] for each in done.json["steps"]] == ["complete", "complete", "failed", "complete"]
+    assert done.status == 1 and "ZeroDivisionError" in " ".join(done.json["warnings"])
+    with pytest.raises(NotCertifiableError, match="broke down"):
+        certificates(session, Request())
+
+
+def test_a_sweep_shares_one_certificate_and_a_skipped_step_makes_it_a_draft(tmp_path):
+    sweep = step("dut", **ONE) + "sweep = { nplc = [1, 10] }\n"
+    skipped = step("dut-1", "cvc-check-standard", **ONE) + 'on_failure = "skip"\n'
+    path = night(tmp_path, [step("source-table", **ONE), sweep, skipped], world=[("105.46", "400000.0")])
+    issue = session_files(path, Request(draft=True), ["html"])
+    (draft,), (content,) = issue.certificates.values(), issue.files.values()
+    assert [section.step for section in draft.sections] == ["dut.1", "dut.2"]
+    assert 'Step "dut-1" is not complete, but skipped' in draft.objections[0]
+    assert {"Gain at 1e4 V/A (step dut.1)", "Gain at 1e4 V/A (step dut.2)"} <= {
+        row[0] for row in Page(content).rows if row
+    }

@@ -18,7 +18,8 @@ from photocal.reports.chain_drawing import chain_svg
 from photocal.reports.rounding import dof_text, rounded
 from photocal.reports.text import printable
 
-_LONGEST_DETAIL = 400
+_LONGEST_DETAIL = 40
+_LONGEST_OF_RESULTS = 400
 _MOST_BUDGET_BARS = 4
 
 
@@ -226,7 +227,7 @@ def _supporting(flow: Flow, certificate: Certificate) -> None:
         flow.say(f"{result.title} (step {section.step})", "subheading")
         flow.say(result.method)
         shown = [table for table in result.tables if not table.detail]
-        stated = any(isinstance(cell, Quantity) for table in shown for row in table.rows for cell in row)
+        stated = any(map(_has_results, shown))
         for table in shown if stated else [*shown, measurand_table(result.measurands)]:
             flow.table(table)
         flow.figures([figure for figure in result.figures if not figure.detail])
@@ -242,7 +243,11 @@ def _further(flow: Flow, certificate: Certificate) -> None:
         if tables:
             _name(flow, certificate, section)
         for table in tables:
-            if len(table.rows) <= _LONGEST_DETAIL:
+            if len(table.rows) <= (_LONGEST_OF_RESULTS if _has_results(table) else _LONGEST_DETAIL):
                 flow.table(table)
             else:
                 flow.say(f"{table.title}: its {len(table.rows)} rows are left to the CSV tables.", "note")
+
+
+def _has_results(table: Table) -> bool:
+    return any(isinstance(cell, Quantity) for row in table.rows for cell in row)

@@ -3,6 +3,7 @@
 import copy
 import functools
 import json
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -178,6 +179,13 @@ class Analysis:
             result = self.result(step.name)
         except PhotocalError as error:
             return StepOutcome(step.name, step.procedure, "failed", None, str(error))
+        except (ArithmeticError, LookupError, ValueError) as error:
+            # Readings that one analysis did not foresee must not cost the other steps, or a whole history.
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            cause = f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+            return StepOutcome(
+                step.name, step.procedure, "failed", None, f"Its analysis broke down with {cause}."
+            )
         status = "failed" if result and result.failed else "complete"
         standards, builds_on = (tuple(dict.fromkeys(names)) for names in self._used.get(step.name, ([], [])))
         return StepOutcome(step.name, step.procedure, status, result, "", standards, builds_on)
