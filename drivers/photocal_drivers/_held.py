@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from photocal.errors import LinkError, LinkTimeoutError
+from photocal.errors import BadReplyError, LinkError, LinkTimeoutError
 from photocal_drivers._scpi import ScpiDriver
 
 OVERRANGE = 1e20
@@ -56,6 +56,14 @@ class HeldSettings(ScpiDriver):
 
     def settings(self) -> dict[str, Any]:
         return {header: self.ask(f"{header}?") for header in self.held}
+
+    def configure_for_probe(self) -> None:
+        """A read-back that fails is just what the probe has to show, so it goes on."""
+        try:
+            self.configure()
+        except BadReplyError:
+            self.held.clear()
+            self.meet()
 
     def replies(self, *queries: str, timeout_s: float | None = None) -> dict[str, str]:
         found = {}

@@ -48,8 +48,8 @@ class Keysight532xx(HeldSettings):
         self.hold(f"{self._input}:LEV", f"{threshold_V:.4f}", threshold_V, THRESHOLD_STEP_V)
 
     def probe(self) -> dict[str, str]:
-        self.configure()
-        self.start_counting(0.01, 2)
+        self.configure_for_probe()
+        self.write("SENS:TOT:GATE:TIME 0.01;:SAMP:COUN 2;:INIT")
         self.clock.sleep(0.2)
         inputs = (f"{self._input}:{header}?" for header in ("IMP", "COUP", "LEV:AUTO", "LEV", "PROT"))
         found = self.replies("*IDN?", *inputs, "SENS:TOT:GATE:TIME?", "SYST:TIM?", "DATA:POIN?", "FETC?")

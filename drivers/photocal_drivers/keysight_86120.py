@@ -19,7 +19,7 @@ class Keysight86120(HeldSettings):
         self.hold(":SENS:CORR:MED", "VAC", "VAC")
 
     def probe(self) -> dict[str, str]:
-        self.configure()
+        self.configure_for_probe()
         queries = ("*IDN?", ":INIT:CONT?", ":SENS:CORR:MED?", ":MEAS:SCAL:POW:WAV?", self.error_query)
         return self.replies(*queries, timeout_s=10.0)
 

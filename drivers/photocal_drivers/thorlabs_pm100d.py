@@ -59,7 +59,7 @@ class ThorlabsPM100D(HeldSettings):
             self.set_wavelength(self._wavelength_nm)
 
     def probe(self) -> dict[str, str]:
-        self.configure()  # a stored number of samples could make the reading take minutes
+        self.configure_for_probe()  # a stored number of samples could make the reading take minutes
         return self.replies(
             *("*IDN?", "SYST:SENS:IDN?", "SENS:CORR:WAV?", "SENS:POW:UNIT?", "SENS:CORR:LOSS:INP:MAGN?"),
             *(f"{RANGE}?", f"{RANGE}? MIN", f"{RANGE}? MAX", f"{ZERO}:STAT?", f"{ZERO}:MAGN?"),

@@ -56,7 +56,7 @@ class YokogawaAQ6370(HeldSettings):
             self._set_window(self._centre_nm, self.options.span_nm, self.options.resolution_nm)
 
     def probe(self) -> dict[str, str]:
-        self.configure()
+        self.configure_for_probe()
         if self._centre_nm is None:
             self._set_window(*WHOLE_RANGE_NM, RESOLUTIONS_NM[-1])
         self._sweep()

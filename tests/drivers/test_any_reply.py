@@ -82,3 +82,15 @@ def test_no_reply_crashes_a_driver(key):
             assert all(math.isfinite(number) for number in numbers_in(use(rig_with(key, spoil)[0])))
 
     spoilt()
+
+
+@pytest.mark.parametrize(
+    ("key", "usual"),
+    [("keysight-53220a", "DC"), ("keysight-86120", "VAC"), ("thorlabs-pm100d", "W"), ("hp-8156a", "0")],
+)
+def test_a_probe_shows_a_layout_that_the_driver_cannot_read(key, usual):
+    driver, _ = rig_with(key, lambda number, reply: f'"{reply}"' if reply == usual else reply)
+    with pytest.raises(PhotocalError):
+        driver.connect()
+    driver.meet()
+    assert f'"{usual}"' in driver.probe().values()
