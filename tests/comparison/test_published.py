@@ -32,12 +32,22 @@ def run(request, photocal):
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
-def test_each_example_runs_and_writes_its_tables_and_figures(example, photocal, tmp_path, monkeypatch):
+def test_each_example_runs(example, photocal, monkeypatch):
     monkeypatch.chdir(ROOT)
-    outcome = photocal(*example.split(), "--out", tmp_path)
-    assert outcome.status == 0
-    assert list(tmp_path.glob("*.csv"))
-    assert list(tmp_path.glob("weights*.png"))
+    outcome = photocal(*example.split())
+    assert outcome.status == 0 and "Weight" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("example", "options", "figure"),
+    [("nist-ptb", ["compare", "--pilot", "NIST"], "drift"), ("synthetic-link", ["link"], "stability")],
+)
+def test_tables_figures_and_a_report_are_written(photocal, tmp_path, example, options, figure):
+    lines = (ROOT / f"examples/comparisons/{example}.csv").read_text("utf-8").splitlines(keepends=True)
+    (tmp_path / "table.csv").write_text("".join(lines[:14]), encoding="utf-8")
+    assert photocal(*options, tmp_path / "table.csv", "--out", tmp_path / "out").status == 0
+    for pattern in ("equivalence.csv", "equivalence*.png", "weights*.png", f"{figure}*.png", "report.pdf"):
+        assert list((tmp_path / "out").glob(pattern)), pattern
 
 
 def test_nist_and_ptb(run):
