@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 
 from photocal.links.control_port import ControlPort
+from photocal.run.templates import template_texts
 
 PATIENCE_S = 120
 QUIET_CHROMIUM = [
@@ -114,3 +115,47 @@ def install(site, source):
     (record / "METADATA").write_text("Metadata-Version: 2.1\nName: our-lab\nVersion: 1.0\n", encoding="utf-8")
     (record / "entry_points.txt").write_text("[photocal.procedures]\nours = our_lab\n", encoding="utf-8")
     return os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
+
+
+OWN_PROCEDURE = '''
+from pymeasure.experiment import FloatParameter, IntegerParameter
+
+from photocal.bench.operator import Prompt
+from photocal.bench.roles.electrical import Voltmeter
+from photocal.bench.roles.optical import Shutter
+from photocal.run.procedure import BenchProcedure
+
+
+class Soak(BenchProcedure):
+    """Keeps the light on, and reads a voltmeter."""
+
+    key = "our-soak"
+    tables = {"soak": {"voltage": "V"}}
+    pause_s = FloatParameter("Time between readings", units="s", minimum=0.5, maximum=60, default=2)
+    readings = IntegerParameter("Readings to take", minimum=1, maximum=10**6, default=10**6)
+
+    def prepare(self):
+        self.shutter, self.meter = self.role("shutter", Shutter), self.role("dut_voltmeter", Voltmeter)
+
+    def execute(self):
+        question = Prompt("Which <img src=x onerror='window.harmed=1'> is it?", wants_answer=True)
+        self.block("sample", self.bench.operator.ask, question)
+        with self.setup(self.shutter.open_shutter):
+            for number in range(self.readings):
+                self.block(str(number), self.read)
+
+    def read(self):
+        self.wait(self.pause_s)
+        self.record("soak", voltage=self.meter.read_voltage())
+'''
+
+
+def write_lab(folder, template):
+    folder.mkdir(exist_ok=True)
+    for name in ("bench.toml", "world.toml"):
+        (folder / name).write_text(template_texts(template)[name], encoding="utf-8")
+    return folder
+
+
+def press(where, name):
+    where.get_by_role("button", name=name, exact=True).first.click()

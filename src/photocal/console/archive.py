@@ -2,13 +2,13 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from photocal.analysis.result import Check, Quantity, Result, Table
 from photocal.bench.config import BenchConfig
-from photocal.console.live import Line
+from photocal.console.live import Line, entries_of
 from photocal.errors import PhotocalError
 from photocal.links.transcript import Entry
 from photocal.reports.budgets import budget_table
@@ -188,13 +188,7 @@ def _entries(path: Path, roles: dict[str, str]) -> Iterator[Entry]:
         if isinstance(record, Document) and record.path in ("files/bench", "files/addresses"):
             roles |= _roles(record.text)
         elif isinstance(record, Rows) and record.path == "transcript":
-            data, errors = (_pieces(flat.tobytes(), sizes) for flat, sizes in record.ragged.values())
-            columns = (record.columns[name] for name in ("time", "link", "operation"))
-            yield from zip(*columns, data, (error.decode() for error in errors), strict=True)
-
-
-def _pieces(flat: bytes, sizes: Sequence[int]) -> Iterator[bytes]:
-    return (flat[start:end] for start, end in itertools.pairwise(itertools.accumulate(sizes, initial=0)))
+            yield from entries_of(record)
 
 
 def _roles(bench: str) -> dict[str, str]:

@@ -3,15 +3,17 @@
 import collections
 import contextlib
 import itertools
+import re
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from photocal.console.live_plot import Picture, Plot, declared_plot, plain_plot
 from photocal.errors import PhotocalError
+from photocal.links.transcript import Entry
 from photocal.run.procedure import LivePlot
 from photocal.run.sequence import Sequence
 from photocal.session.files import SessionFiles, open_session
@@ -23,6 +25,7 @@ LOG_LINES = 200
 PLOTS_KEPT = 12
 _SLICE_S = 0.02
 _ROWS_AT_ONCE = 4096
+_MERE_STATUS = re.compile(rb'"|^\W*[01]?\W*$')
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class Live:
         self._reader = JournalReader(self._files.journal)
         self._rest: Iterator[Record] | None = None
         self._seen: collections.Counter[str] = collections.Counter()
+        self._heard: dict[str, tuple[float, bytes]] = {}
         self._units: dict[str, Mapping[str, str]] = {}
         self._declared: dict[str, LivePlot | None] = {}
 
@@ -109,10 +113,16 @@ class Live:
         self._seen[path] += 1
         if "/readings/" in path:
             self.readings += 1
+            # What an instrument says just before a reading is recorded is, as a rule, that reading.
+            for link, (moment, data) in self._heard.items():
+                self.replies[link] = Reply(moment, data[:80].decode("latin-1").strip(), "")
+            self._heard.clear()
             _, step, _, table = path.split("/", 3)
             plot = self.plots.get(step) or self._begin_plot(step, table, row)
             if plot is not None and plot.spec.table == table:
                 plot.add(row)
+        elif path.endswith("/blocks"):
+            self._heard.clear()  # the check of its settings
         elif path == "log":
             self.log.append(line := Line(row["time"], row["level"], row["step"], row["message"]))
             if line.level != "info":
@@ -139,19 +149,14 @@ class Live:
         return self.plots[step]
 
     def _add_exchanges(self, record: Rows) -> None:
-        columns, (data, sizes), (errors, lengths) = record.columns, *record.ragged.values()
-        ends, error_ends = [*itertools.accumulate(sizes)], [*itertools.accumulate(lengths)]
-        latest = {
-            link: row
-            for row, (link, operation) in enumerate(zip(columns["link"], columns["operation"], strict=True))
-            if operation == "read" or lengths[row]
-        }
-        for link, row in latest.items():
-            text = data[ends[row] - sizes[row] : ends[row]][:80].tobytes().decode("latin-1").strip()
-            error = (
-                errors[error_ends[row] - lengths[row] : error_ends[row]].tobytes().decode(errors="replace")
-            )
-            self.replies[link] = Reply(columns["time"][row], "" if error else text, error.partition(": ")[2])
+        for moment, link, operation, data, error in entries_of(record):
+            if error:
+                self.replies[link] = Reply(moment, "", error.partition(": ")[2])
+            elif operation == "read":
+                if link in self.replies and self.replies[link].error:
+                    del self.replies[link]
+                if not _MERE_STATUS.search(data):
+                    self._heard[link] = moment, data
 
     def _rest_from_file(self) -> Iterator[Record]:
         """A complete session loses its journal, and with it whatever had not been read yet."""
@@ -183,3 +188,14 @@ class Live:
 
 def _units(session: Session, step: str, table: str) -> dict[str, str]:
     return {name: node.attrs.get("unit", "") for name, node in session.file[step]["readings"][table].items()}
+
+
+def entries_of(record: Rows) -> Iterator[Entry]:
+    """Of one of the transcript's records."""
+    data, errors = (_pieces(flat.tobytes(), sizes) for flat, sizes in record.ragged.values())
+    columns = (record.columns[name] for name in ("time", "link", "operation"))
+    return zip(*columns, data, (error.decode() for error in errors), strict=True)
+
+
+def _pieces(flat: bytes, sizes: Iterable[int]) -> Iterator[bytes]:
+    return (flat[start:end] for start, end in itertools.pairwise(itertools.accumulate(sizes, initial=0)))

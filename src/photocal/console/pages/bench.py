@@ -87,16 +87,18 @@ def _draw_bench(page: Page, is_manual: bool) -> None:
 
 
 def _draw_alignment(page: Page) -> None:
+    """Light and current, the other controls, and beside them the readings that they change."""
     drivers = page.lab.outline.drivers
     meters = {role: meter for role in page.lab.given.roles if (meter := meter_of(drivers[role]))}
+    controls = sorted((role for role in drivers if role not in meters), key=lambda r: not drivers[r].address)
+    readings = sorted(meters, key=lambda role: (not meters[role].at_once, meters[role].every_s))
+    emitting = [role for role in controls if drivers[role].emits]
+    others = [role for role in controls if role not in emitting]
     with box("alignment"):
-        with box("packed"):
-            for role in sorted(drivers, key=lambda role: drivers[role].address is None):
-                if role not in meters:
+        for column in (emitting, others, readings[::2], readings[1::2]):
+            with box("stack"):
+                for role in column:
                     _Card(page, role, True)
-        with box("readings"), box("packed"):
-            for role in sorted(meters, key=lambda role: (not meters[role].at_once, meters[role].every_s)):
-                _Card(page, role, True)
 
 
 def _due(due: datetime.date | None) -> tuple[str, str]:
@@ -180,7 +182,7 @@ class _Card:
     def _last_reply(self) -> str:
         if (reply := self._reply()) is None:
             return ""
-        return f"Last reply, {clock_time(reply.time)}: {reply.error or reply.text}"
+        return f"Last read, {clock_time(reply.time)}: {reply.error or reply.text}"
 
 
 def _ends(limit: Any) -> str:

@@ -39,7 +39,7 @@ class Page:
             self.redraw(self._prompt, self._draw_prompt)
             self.redraw(lambda: (station.dispatcher.safety, self.watch.alarm), self._draw_safety)
             text("", "notice bad offline").props("id=offline role=alert")
-        self.body = box("page", tag="main")
+        self.body = box("page")
         with self.body:
             self.redraw(lambda: station.dispatcher.problem, self._draw_problem, "contents")
         self.follow(self._client.content, self._title, ui.page_title)

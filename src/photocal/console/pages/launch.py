@@ -76,7 +76,9 @@ class Launcher:
             with box("line spread"):
                 heading("New run")
                 self._kind = ui.toggle([_FILE, _FORM], value=_FILE if self._files else _FORM)
-                self._kind.props("unelevated no-caps :ripple=false toggle-color=none").classes("kinds")
+                self._kind.props(
+                    "unelevated no-caps :ripple=false toggle-color=none toggle-text-color=none"
+                ).classes("kinds")
             self._source = box("stack")
             self._rehearsal = box("stack").props("id=rehearsal")
             with box("line start"):
