@@ -25,6 +25,7 @@ from support.night import (
 from photocal.bench.config import load_bench
 from photocal.errors import PhotocalError, StoppedError, UnsafeError
 from photocal.links import watchdog
+from photocal.run.attendant import Attendant
 from photocal.run.environment import World
 from photocal.run.launch import new_run, run_all
 from photocal.run.owner import NoAnswerError, owners
@@ -211,4 +212,20 @@ def test_a_pause_waits_with_the_current_off_and_only_the_token_is_heard(lab, out
     run_all(run)
     assert (seen, owners(run.bench.config)) == ([False], [])
     assert column(out, "steps/dut/readings/points/superseded") == 9 * [0]
+    assert replay(out).identical
+
+
+def test_a_bench_file_for_real_instruments_runs_on_the_real_clock(photocal, tmp_path, out, monkeypatch):
+    monkeypatch.setattr(Attendant, "_keep_awake", lambda *_: None)
+    bench = '[laboratory]\nname = "Lab"\n[roles.t]\ndriver = "sdx-1153"\naddress = "SERIAL::COM3"\n'
+    (tmp_path / "bench.toml").write_text(bench)
+    steps = 'steps = [{ name = "w", procedure = "wait", parameters.for_s = 0.3 }]'
+    (tmp_path / "sequence.toml").write_text(f'bench = "served.toml"\n{steps}')
+    with sockets(tmp_path):
+        served_text = (tmp_path / "served.toml").read_text(encoding="utf-8")
+        (tmp_path / "served.toml").write_text(served_text.partition("[simulator]")[0], encoding="utf-8")
+        before = time.time()
+        assert photocal("run", tmp_path / "sequence.toml", "--out", out).status == 0
+    assert before + 0.25 < column(out, "steps/w/blocks/time")[-1] < time.time()
+    assert attributes(out)["simulated"] == 1  # by the simulator's serial number
     assert replay(out).identical

@@ -17,6 +17,7 @@ from photocal.bench.config import BenchConfig
 from photocal.errors import InputError, PhotocalError, nearest
 from photocal.run.evidence import Evidence
 from photocal.run.procedure import find_procedure
+from photocal.session import checksums
 from photocal.session.files import open_session
 from photocal.session.reader import Session, StoredStep
 
@@ -201,4 +202,9 @@ def stored_bench(session: Session) -> BenchConfig:
 def analyze(path: Path | str, inputs: Inputs | None = None) -> Outcome:
     """Give several sessions the same `inputs`, and what they share stays correlated between their results."""
     with open_session(Path(path)) as session:
-        return Analysis(lambda: session, inputs).outcome()
+        outcome = Analysis(lambda: session, inputs).outcome()
+        if fault := next(checksums.faults(session.file), None):
+            outcome.warnings.insert(
+                0, f"{path} is not as it was recorded: {fault}. Do not trust its results."
+            )
+        return outcome

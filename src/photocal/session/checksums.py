@@ -37,6 +37,13 @@ def outline_sum(file: Any) -> str:
 
 def faults(file: Any) -> Iterator[str]:
     """Reads the whole file, and names each part that is not as it was written."""
+    try:
+        yield from _faults(file)
+    except UNREADABLE as error:
+        yield f"its structure cannot be read ({error})"
+
+
+def _faults(file: Any) -> Iterator[str]:
     if outline_sum(file) != file.attrs.get(ATTRIBUTE):
         yield "its names or attributes have changed"
     for name, node in _nodes(file):

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import h5py
 
-from photocal.errors import InputError
+from photocal.errors import InputError, PhotocalError
+from photocal.session import checksums
 from photocal.session.journal import JournalReader
 from photocal.session.reader import FORMAT, FORMAT_VERSION, Session
 from photocal.session.records import Attributes
@@ -74,9 +75,14 @@ def open_session(path: Path) -> Iterator[Session]:
     except OSError as error:
         raise InputError(f"{path} is not a session: it cannot be opened as HDF5 ({error}).") from None
     with file:
-        session = Session(file)
-        _check_format(session, path)
-        yield session
+        try:
+            session = Session(file)
+            _check_format(session, path)
+            yield session
+        except (*checksums.UNREADABLE, IndexError):
+            if fault := next(checksums.faults(file), None):
+                raise PhotocalError(f"{path} is damaged: {fault}. Use an intact copy.") from None
+            raise
 
 
 def _check_format(session: Session, path: Path) -> None:
