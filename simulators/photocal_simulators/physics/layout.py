@@ -47,8 +47,10 @@ def layout(world: World) -> Layout:
     return found
 
 
-def stated(table: Mapping[str, Any], **names: str) -> dict[str, Any]:
+def stated(table: object, **names: str) -> dict[str, Any]:
     """Defaults of the truth, from a table of the bench file: truth's key = the table's key."""
+    if not isinstance(table, Mapping):
+        return {}
     return {key: table[name] for key, name in names.items() if name in table}
 
 

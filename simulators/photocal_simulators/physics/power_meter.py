@@ -58,7 +58,14 @@ def _as_certified(certificate: Mapping[str, Any]) -> tuple[dict[str, Any], dict[
     """The defaults of the truth, and each range's own sigma."""
     if certificate.get("kind") != "optical-power-meter":
         return {}, {}
-    ranges = {10 * round(each["range_dBm"] / 10): each for each in certificate["ranges"]}
+    # A slip in the certificate is for the run to report. A served bench starts without reading it.
+    listed = certificate["ranges"] if isinstance(certificate.get("ranges"), list) else []
+    entries = [stated(each, dBm="range_dBm", u="u_percent", error="nonlinearity_percent") for each in listed]
+    ranges = {
+        each["dBm"]: each
+        for each in entries
+        if each.get("dBm") in _RANGES_DBM and isinstance(each.get("u"), int | float)
+    }
     defaults = stated(
         certificate,
         calibration_factor="calibration_factor",
@@ -66,10 +73,8 @@ def _as_certified(certificate: Mapping[str, Any]) -> tuple[dict[str, Any], dict[
         spectral_slope_per_nm="spectral_slope_per_nm",
         spectral_slope_sigma_per_nm="spectral_slope_u_per_nm",
     )
-    defaults["nonlinearity_percent"] = {
-        str(dBm): each.get("nonlinearity_percent", 0.0) for dBm, each in ranges.items()
-    }
-    return defaults, {dBm: each["u_percent"] for dBm, each in ranges.items()}
+    defaults["nonlinearity_percent"] = {f"{dBm:g}": each.get("error", 0.0) for dBm, each in ranges.items()}
+    return defaults, {dBm: abs(each["u"]) for dBm, each in ranges.items()}
 
 
 class PowerMeter:
