@@ -66,8 +66,7 @@ class Plan:
     def __init__(self, world: World, fault: Fault, number: int) -> None:
         self.fault = fault
         self._chance = world.noise(f"fault {number}")
-        # A resumed world counts from 1 again, so the same exchange would end every resume.
-        self._to_go = (fault.nth or 1) if world.elapsed <= 0 else 0
+        self._to_go = fault.nth or 1
 
     def strikes(self, message: str) -> bool:
         fault = self.fault

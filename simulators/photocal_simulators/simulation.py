@@ -49,12 +49,11 @@ class Simulation:
         *,
         seed: int,
         start: float,
-        now: float | None = None,
         speed: float | None = None,
         parse: Parse = lambda model, data, name: model.model_validate(data),
     ) -> None:
-        """`bench` and `tables` are the contents of bench.toml and world.toml. `now` is for a resume."""
-        self.clock = SimulatedClock(start if now is None else now, speed)
+        """`bench` and `tables` are the contents of bench.toml and world.toml."""
+        self.clock = SimulatedClock(start, speed)
         self.world = World(bench, _with_quirks_apart(tables), seed, start, self.clock, parse)
         self.instruments: dict[str, Instrument] = {}
         self.resource_names: dict[str, str] = {}

@@ -28,7 +28,7 @@ class World:
     """Physics lives in parts, which the instruments ask for as they are built.
 
     Whatever is drawn by `lasting` depends on the seed alone, and whatever changes slowly is a function of
-    `elapsed`. A resumed session thus finds the world that it left.
+    `elapsed`.
     """
 
     def __init__(
@@ -48,7 +48,6 @@ class World:
         self.tables, self.claimed = tables, set[str]()
         self._parse = parse
         self._parts: dict[Any, Any] = {}
-        self._epoch = round((clock.now() - start) * 1000)
 
     @property
     def elapsed(self) -> float:
@@ -75,8 +74,8 @@ class World:
         return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
 
     def noise(self, name: str) -> np.random.Generator:
-        """For noise, which does not repeat itself after a resume."""
-        return np.random.default_rng([self.seed, zlib.crc32(name.encode()), 1, self._epoch])
+        """For noise, which is drawn as the readings are taken."""
+        return np.random.default_rng([self.seed, zlib.crc32(name.encode()), 1])
 
     def standard(self, name: str) -> Mapping[str, Any]:
         """A certificate of the bench file, about which the truth is drawn when world.toml is silent."""

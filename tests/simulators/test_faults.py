@@ -17,8 +17,8 @@ ROLES = {
 }
 
 
-def faulty(role, kind, now=None, seed=1, **when):
-    simulation = simulation_of(ROLES, {"faults": [{"role": role, "kind": kind, **when}]}, seed, now=now)
+def faulty(role, kind, seed=1, **when):
+    simulation = simulation_of(ROLES, {"faults": [{"role": role, "kind": kind, **when}]}, seed)
     return simulation, opened(simulation, role, write="\r\n")
 
 
@@ -124,12 +124,15 @@ def test_a_serial_poll_can_go_unanswered():
     )
 
 
-def test_a_chosen_exchange_is_spared_after_a_resume():
-    _, dut = faulty("dut", "silence", now=START + 100, nth=1)
+def test_exchanges_that_are_spared_still_count():
+    simulation, dut = faulty("dut", "silence", nth=1)
+    simulation.spare_from_faults(True)
+    assert dut.query("IDN") == "SDX-1153"
+    simulation.spare_from_faults(False)
     assert dut.query("IDN") == "SDX-1153"
 
 
-def test_random_faults_follow_the_seed_and_do_not_repeat_after_a_resume():
+def test_random_faults_follow_the_seed():
     def struck(**options):
         simulation, dut = faulty("dut", "garbled", probability=0.1, **options)
         for _ in range(1000):
@@ -139,7 +142,7 @@ def test_random_faults_follow_the_seed_and_do_not_repeat_after_a_resume():
     first = struck()
     assert 62 < len(first) < 138  # 4 standard deviations
     assert first == struck()
-    assert first not in (struck(seed=2), struck(now=START + 100))
+    assert first != struck(seed=2)
 
 
 def test_the_kinds_of_message_are_listed_and_each_can_be_chosen():

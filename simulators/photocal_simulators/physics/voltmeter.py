@@ -33,8 +33,7 @@ class Voltmeter:
         lasting = world.lasting(role)
         self._gain_error_ppm = self.truth.gain_sigma_ppm * lasting.normal()
         self._linearity = lasting.normal(size=97) * self.truth.linearity_sigma_uV * 1e-6
-        # ACAL's constants outlast a run, so a resumed one does not find them stale.
-        self._stale_ppm = self.truth.stale_acal_ppm if world.elapsed < 1 else 0.0
+        self._stale_ppm = self.truth.stale_acal_ppm
         self._acal_temperature = self.room.truth.temperature_C + self.truth.self_heating_K
 
     def internal_temperature(self) -> float:

@@ -25,7 +25,6 @@ class SimulatedBench:
         *,
         seed: int,
         start: float,
-        now: float | None = None,
         speed: float | None = None,
         file: str = "world.toml",
     ) -> None:
@@ -39,7 +38,6 @@ class SimulatedBench:
                 plugins.offered("simulators"),
                 seed=seed,
                 start=start,
-                now=now,
                 speed=speed,
                 parse=lambda model, data, name: checked(model, data, file, (name,)),
             )
