@@ -1,6 +1,9 @@
 import tomllib
 from pathlib import Path
 
+import h5py
+import numpy as np
+
 from photocal.session.integrity import file_sha256
 from support.documents import Page, dcc_results
 
@@ -18,6 +21,16 @@ def test_the_demo_certifies_a_detector_through_the_converter_that_it_has_calibra
     truth = tomllib.loads((tmp_path / "detector" / "world.toml").read_text("utf-8"))["dut"]["efficiency"]
     value, expanded, k, _ = dcc_results(detector.read_bytes())["Efficiency at 1 counts/s"]
     assert abs(float(value) - truth) < 4 * float(expanded) / float(k)
+
+    # The only session here with time tags, so their export is checked on it too.
+    night = tmp_path / "detector" / "night.h5"
+    assert photocal("export", night, "--out", tmp_path / "tables", "--time-tags").status == 0
+    (written,) = (tmp_path / "tables").glob("afterpulsing-raw-*-tags.csv")
+    with h5py.File(night) as file:
+        stored = file[f"steps/afterpulsing/readings/{written.stem.split('-')[2]}/tags"][()]
+    assert np.array_equal(
+        np.loadtxt(written, np.int64, delimiter=",", skiprows=1, encoding="utf-8")[:, 1], stored
+    )
 
     again = photocal("demo", "--out", tmp_path)
     assert (again.status, "nothing is overwritten" in again.err) == (2, True)

@@ -27,6 +27,7 @@ def test_raw_readings_come_out_as_stored_with_their_units(session, folder):
     assert [float(row["signal (V)"]) for row in rows(folder / "dut-raw-points.csv")] == stored
     sheet = CalamineWorkbook.from_path(folder / "session.xlsx").get_sheet_by_name("dut-raw-points")
     headings, *cells = sheet.to_python()
+    assert len(set(headings)) == len(headings)
     assert [row[headings.index("signal (V)")] for row in cells] == pytest.approx(stored, rel=1e-15)
 
 

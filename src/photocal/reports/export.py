@@ -107,7 +107,7 @@ def _results(output: _Output, outcome: Outcome) -> None:
 
 def _readings(output: _Output, step: StoredStep, table: str, time_tags: bool, warnings: list[str]) -> None:
     readings, name = step.readings(table, superseded_too=True), f"{step.name}-raw-{table}"
-    units = {key: unit for key, unit in readings.units.items() if key not in ("time", "block")}
+    units = {key: unit for key, unit in readings.units.items() if key not in ("time", "block", "superseded")}
     headings = ["row", "time (UTC)", "time (s)", "block", "superseded"]
     headings += [with_unit(key, "" if unit in ("text", "count") else unit) for key, unit in units.items()]
     columns = [readings["time"], readings["block"], step.superseded(table).astype(int)]
