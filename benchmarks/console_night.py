@@ -2,9 +2,10 @@
 
     python benchmarks/console_night.py [READINGS]
 
-A run from the command line reads the simulated voltmeter as fast as it can, and waits for the operator after
-each tenth. Headless Chromium shows the Run page throughout, and answers. At each tenth this prints the memory
-of the console and of the page, and how long a click takes to be answered. A new console then finds the run.
+A simulated run from the command line records bursts of 25 readings, each from one exchange with its
+voltmeter, and waits for the operator after each tenth. Headless Chromium shows the Run page throughout, and
+answers. At each tenth this prints the memory of the console and of the page, and how long a click takes to be
+answered. A new console then finds the run.
 """
 
 import os
@@ -22,6 +23,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.console import QUIET_CHROMIUM, Console, chromium_path, install
 
 PROCEDURE = """
+import random
+
 from photocal.bench.operator import Prompt
 from photocal.bench.roles.electrical import Voltmeter
 from photocal.run.parameters import Count
@@ -41,8 +44,11 @@ class LongNight(BenchProcedure):
                 self.block(str(done), self.take, done)
 
     def take(self, done):
-        for _ in range(1000):
-            self.record("readings", voltage=self.meter.read_voltage())
+        for _ in range(1000 // 25):
+            voltage = self.meter.read_voltage()
+            self.wait(1.04)
+            for _ in range(25):
+                self.record("readings", voltage=voltage + random.gauss(0, 1e-6))
         if done == 1000 or done % (self.readings // 10) == 0:
             self.bench.operator.ask(Prompt(f"Taken: {done}."))
 """

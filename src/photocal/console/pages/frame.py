@@ -3,7 +3,9 @@
 import asyncio
 import contextlib
 import functools
+import time
 from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from nicegui import ui
@@ -23,6 +25,21 @@ _SECTIONS = {"Bench": "/bench", "Run": "/run", "Sessions": "/sessions", "Charts"
 _UNSET: Any = object()
 
 
+@dataclass
+class _Follower:
+    element: ui.element
+    value: Callable[[], Any]
+    apply: Callable[[Any], object]
+    rest_s: float
+    shown: Any = _UNSET
+    due: float = 0.0
+
+    def catch_up(self) -> None:
+        if time.monotonic() >= self.due and (found := self.value()) != self.shown:
+            self.shown, self.due = found, time.monotonic() + self.rest_s
+            self.apply(found)
+
+
 class Page:
     """One browser tab. What it shows follows the station; it keeps nothing of its own."""
 
@@ -31,7 +48,7 @@ class Page:
         self.may_operate = may_operate(request)
         self.is_dark = request.cookies.get("photocal-theme") != "light"
         self._client, self._section = ui.context.client, section
-        self._followers: list[list[Any]] = []
+        self._followers: list[_Follower] = []
         ui.dark_mode(self.is_dark)
         ui.add_head_html(f'<script>document.documentElement.dataset.dark = "{self.is_dark:d}"</script>')
         with box("top"):
@@ -52,10 +69,12 @@ class Page:
             raise PhotocalError("This token only lets you watch.")
         return self.station.dispatcher
 
-    def follow(self, element: ui.element, value: Callable[[], T], apply: Callable[[T], object]) -> None:
-        """Calls `apply` now and whenever the value changes, for as long as the element lives."""
-        self._followers.append(follower := [element, value, apply, _UNSET])
-        _catch_up(follower)
+    def follow(
+        self, element: ui.element, value: Callable[[], T], apply: Callable[[T], object], rest_s: float = 0.0
+    ) -> None:
+        """Calls `apply` now and when the value changes, `rest_s` apart, for as long as the element lives."""
+        self._followers.append(follower := _Follower(element, value, apply, rest_s))
+        follower.catch_up()
 
     def redraw(self, value: Callable[[], T], draw: Callable[[T], object], classes: str = "") -> ui.element:
         holder = box(classes)
@@ -81,9 +100,9 @@ class Page:
     def tick(self) -> None:
         if self._client.has_socket_connection:
             for follower in list(self._followers):
-                if not follower[0].is_deleted:
-                    _catch_up(follower)
-            self._followers = [follower for follower in self._followers if not follower[0].is_deleted]
+                if not follower.element.is_deleted:
+                    follower.catch_up()
+            self._followers = [follower for follower in self._followers if not follower.element.is_deleted]
 
     @contextlib.contextmanager
     def complaining(self, beside: ui.input | None = None) -> Iterator[None]:
@@ -203,10 +222,3 @@ class Page:
     def _dismissal(self) -> None:
         if self.may_operate:
             button("", self.act(Dispatcher.dismiss), "quiet", "close").props("aria-label=Dismiss")
-
-
-def _catch_up(follower: list[Any]) -> None:
-    _, value, apply, before = follower
-    if (found := value()) != before:
-        follower[3] = found
-        apply(found)

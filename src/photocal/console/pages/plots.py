@@ -55,9 +55,10 @@ def plot(picture: Picture, dark: bool) -> dict[str, Any]:
     if picture.cells is not None:
         return _map(picture, picture.cells, options, dark)
     scale = np.array([1000.0 if picture.over_time else 1.0, 1.0])
+    # Drawn in bulk: a shape for each dot would keep a modest computer's browser busy all night.
+    dots = {"type": "scatter", "symbolSize": 5, "silent": True, "large": True, "largeThreshold": 1}
     options["series"] = [
-        {"type": "scatter", "name": name, "symbolSize": 5, "silent": True, "data": points * scale}
-        for name, points in picture.traces.items()
+        {"name": name, "data": points * scale, **dots} for name, points in picture.traces.items()
     ]
     ink = {"color": _INK[dark]}
     options["legend"] = {"type": "scroll", "top": 0, "textStyle": ink, "pageTextStyle": ink, "itemHeight": 9}

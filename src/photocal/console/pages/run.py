@@ -179,7 +179,7 @@ class _Run:
                 plots.show(chart, plots.plot(picture, page.is_dark))
                 count.set_text(f"{rows:,} reading{'s' * (rows != 1)}".replace(",", "\u202f"))
 
-        page.follow(chart, lambda: plot.rows if (plot := live.plots.get(step)) else 0, draw)
+        page.follow(chart, lambda: plot.rows if (plot := live.plots.get(step)) else 0, draw, rest_s=1.5)
 
     def _steps(self) -> tuple[list[tuple[str, str, str, bool]], str, int]:
         live, is_over = self._live, self._run is None
