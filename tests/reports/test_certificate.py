@@ -10,9 +10,11 @@ from xml.etree import ElementTree
 import pytest
 from scipy import stats
 
+from photocal.bench.config import Laboratory
 from photocal.reports.certificate import Request
 from photocal.reports.from_session import certificates
 from photocal.reports.issue import Issue, session_files
+from photocal.run.sequence import Order
 from support.documents import NAMESPACES, Page, assert_rounded, dcc_results, pdf_pages, squeezed
 
 NUMBER = r"(-?[\d.]+(?:e[-+]?\d+)?)"
@@ -169,3 +171,12 @@ def test_a_letter_that_no_font_has_is_reported(session):
 def test_bad_options_are_named(photocal, session, tmp_path, options, message):
     done = photocal("report", session, "--out", tmp_path / "out", *options)
     assert (done.status, message in done.err, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_what_an_assessor_would_miss_on_a_real_certificate_is_pointed_out(session, issue, monkeypatch):
+    (certificate,) = issue.certificates.values()
+    bare = dataclasses.replace(certificate, simulated=False, order=Order(), laboratory=Laboratory(name=""))
+    monkeypatch.setattr("photocal.reports.issue.certificates", lambda path, request: ([bare], []))
+    warnings = " ".join(session_files(session, formats=["xml"]).warnings)
+    for gap in ("no laboratory", "--customer", "--performed-by", "--approved-by", "laboratory.country"):
+        assert gap in warnings

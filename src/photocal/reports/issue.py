@@ -126,6 +126,8 @@ def _gaps(made: Sequence[Certificate], formats: Sequence[str]) -> Iterable[str]:
     first = made[0]
     if first.simulated:
         return
+    if first.laboratory and not first.laboratory.name.strip():
+        yield "The certificate names no laboratory. Give --bench a copy of the bench file that does."
     if not first.order.customer:
         yield "The certificate names no customer. Give --customer."
     for name, option in ((first.order.performed_by, "performed"), (first.order.approved_by, "approved")):
