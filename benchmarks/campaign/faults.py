@@ -1,9 +1,10 @@
-"""Each kind of fault at each distinct kind of exchange of a night, over loopback sockets.
+"""Faults at each distinct kind of exchange of a night, over loopback sockets.
 
-python -m campaign.faults [TEMPLATE ...]      from benchmarks/
+python -m campaign.faults [KINDS OF FAULT AT EACH] [TEMPLATE ...]      from benchmarks/
 """
 
 import contextlib
+import itertools
 import json
 import os
 import random
@@ -44,12 +45,13 @@ def exchanges(lab):
     return [(role, like, count) for role in at_address.values() for like, count in by_role[role].items()]
 
 
-def all_faults(lab, seed=1):
-    chance = random.Random(seed)
+def all_faults(lab, each=6):
+    """`each` kinds of fault at every kind of exchange, the kinds taking turns."""
+    chance, kinds = random.Random(1), itertools.cycle(KINDS)
     faults = [
-        {"role": role, "like": like, "kind": kind, "nth": chance.randint(1, max(1, count * 3 // 4))}
+        {"role": role, "like": like, "kind": next(kinds), "nth": chance.randint(1, max(1, count * 3 // 4))}
         for role, like, count in exchanges(lab)
-        for kind in KINDS
+        for _ in range(each)
     ]
     chance.shuffle(faults)
     return faults
@@ -117,26 +119,35 @@ def wrong_readings(out):
     ]
 
 
-def main(templates):
+def until_all_have_struck(lab, faults, pool):
+    """One fault can hide another. Those that did not strike get further nights, with fewer in each."""
+    ended = []
+    for size in (FAULTS_A_NIGHT, 6, 2, 1):
+        nights = [faults[start : start + size] for start in range(0, len(faults), size)]
+        ended += pool.map(one_night, itertools.repeat(lab), itertools.count(len(ended) + 1), nights)
+        struck = {(each["role"], each["like"], each["kind"]) for night in ended for each in night[0]}
+        faults = [
+            {**each, "nth": (each["nth"] + 1) // 2}
+            for each in faults
+            if (each["role"], each["like"], each["kind"]) not in struck
+        ]
+        print(f"{len(ended)} nights, {len(faults)} faults to go", file=sys.stderr)
+    return ended, faults
+
+
+def main(each, templates):
     failed = False
     for template in templates:
-        with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(12, PROCESSES) as pool:
+        with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(10, PROCESSES) as pool:
             lab = write_lab(Path(folder), template)
-            faults = all_faults(lab)
-            nights = [
-                faults[start : start + FAULTS_A_NIGHT] for start in range(0, len(faults), FAULTS_A_NIGHT)
-            ]
-            ended = list(pool.map(one_night, [lab] * len(nights), range(1, len(nights) + 1), nights))
-        struck, errors, stops, failures = (
-            [each for night in part for each in night] for part in zip(*ended, strict=True)
-        )
-        print(
-            f"{template}: {len(faults) // len(KINDS)} kinds of exchange, {len(faults)} faults in {len(nights)} nights"
-        )
-        print(f"  {len(struck)} struck: {dict(Counter(fault['kind'] for fault in struck))}")
-        print(
-            f"  {len(errors)} measurands: rms error {np.sqrt(np.mean(np.square(errors))):.2f} u, largest {np.abs(errors).max():.2f} u"
-        )
+            faults = all_faults(lab, each)
+            ended, unstruck = until_all_have_struck(lab, faults, pool)
+        struck, errors, stops, failures = (list(itertools.chain(*part)) for part in zip(*ended, strict=True))
+        rms, largest = np.sqrt(np.mean(np.square(errors))), np.abs(errors).max()
+        print(f"{template}: {len(faults) // each} kinds of exchange, {len(ended)} nights")
+        print(f"  {len(struck)} faults struck: {dict(Counter(fault['kind'] for fault in struck))}")
+        print(f"  {len(unstruck)} found nothing to strike", *unstruck, sep="\n    ")
+        print(f"  {len(errors)} measurands: rms error {rms:.2f} u, largest {largest:.2f} u")
         print(f"  {len(stops)} sittings ended early", *stops, sep="\n    ")
         print(f"  {len(failures)} failures", *failures[:40], sep="\n    ", flush=True)
         failed |= bool(failures)
@@ -144,4 +155,5 @@ def main(templates):
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:] or ["cvc", "spd-fibre", "spd-free-space"]))
+    each = int(sys.argv[1]) if sys.argv[1:] else len(KINDS)
+    sys.exit(main(each, sys.argv[2:] or ["cvc", "spd-fibre", "spd-free-space"]))

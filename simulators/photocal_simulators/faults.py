@@ -58,6 +58,8 @@ class Injected:
     """The number of the message, among those sent to the role's address."""
     message: str
     time: float
+    like: str | None = None
+    """As planned. A fault that waits for a reply may strike at a later message."""
 
 
 class Plan:

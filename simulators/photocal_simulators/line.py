@@ -168,7 +168,7 @@ class Line:
 
     def _record(self, fault: Fault) -> None:
         self._injected.append(
-            Injected(fault.role, fault.kind, self._exchange, self._message, self._clock.now())
+            Injected(fault.role, fault.kind, self._exchange, self._message, self._clock.now(), fault.like)
         )
 
     def _watch_output(self) -> None:
