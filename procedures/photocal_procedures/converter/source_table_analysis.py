@@ -177,5 +177,4 @@ def _figure(calibrated: dict[str, Any]) -> Figure:
         f"Error (ppm of {current_text(settings.max())})",
         [Series("Error ± u", "points", settings / settings.max(), left, u * ppm)],
         detail=True,
-        detail=True,
     )
