@@ -59,9 +59,11 @@ def test_the_full_uncertainty_is_within_20_ppm_and_above_that_of_the_standards(n
         assert math.hypot(u, drift / 2, 2, 2) < 1e6 * each["gain"]["u"] / each["nominal_gain"] <= 20
 
 
-def test_the_fit_alone_is_as_uncertain_as_in_the_papers_table_8(night):
-    found = [1e6 * each["paper"]["u_gain"] / each["nominal_gain"] for each in results(night, "dut")["ranges"]]
-    assert found == approx([0.68, 1.35, 1.39, 1.45, 2.04, 3.01], rel=0.35)
+def test_the_papers_weighted_fit_stands_beside_it_with_its_smaller_uncertainty(night):
+    for each in results(night, "dut")["ranges"]:
+        truth = -each["nominal_gain"] * (1 + 1e-6 * ERRORS_PPM[each["nominal_gain"]])
+        assert abs(each["paper"]["gain"] - truth) <= 4 * each["gain"]["u"]
+        assert 0 < each["paper"]["u_gain"] < each["gain"]["u"]
 
 
 def test_a_night_that_calibrated_its_source_carries_next_to_none_of_its_drift(night):

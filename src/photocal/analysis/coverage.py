@@ -156,9 +156,17 @@ def _figures(tallies: Sequence[Tally]) -> list[Figure]:
         Series("Limits", "band", edges, np.zeros_like(edges), allowed),
     ]
     x_label = "Measurand, by its number in the table"
+    ticks = ["", *(f"{number:g}" for number in numbers)] if len(numbers) <= 25 else []
     return [
-        Figure("coverage", "How often the 95 % interval held", x_label, "Coverage (%)", coverage),
-        Figure("bias", "Mean error in units of u", x_label, "Error / u", bias),
+        Figure(
+            "coverage",
+            "How often the 95 % interval held",
+            x_label,
+            "Coverage (%)",
+            coverage,
+            categories=ticks,
+        ),
+        Figure("bias", "Mean error in units of u", x_label, "Error / u", bias, categories=ticks),
     ]
 
 
