@@ -44,7 +44,7 @@ class Afterpulsing(AtDetector):
         return max(round(min(self.events / rate_cps, self.longest_s), 3), 0.01)
 
     def duration_s(self) -> float:
-        arriving = PROMPT_S if self.centring is None else 2 * CENTRING_S
+        arriving = PROMPT_S if self.centring is None else CENTRING_S
         return 30 + arriving + sum(self.record_s(rate) + 10 for rate in self.rates_cps)
 
     def execute(self) -> None:
