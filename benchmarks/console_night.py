@@ -46,7 +46,7 @@ class LongNight(BenchProcedure):
     def take(self, done):
         for _ in range(1000 // 25):
             voltage = self.meter.read_voltage()
-            self.wait(1.04)
+            self.wait(1.13)
             for _ in range(25):
                 self.record("readings", voltage=voltage + random.gauss(0, 1e-6))
         if done == 1000 or done % (self.readings // 10) == 0:
@@ -69,15 +69,16 @@ CLICKS = """async () => {
 }"""
 
 
-def measure(console: Console, page: Page, label: str) -> tuple[float, float, float]:
-    click_ms = statistics.median(page.evaluate(CLICKS))
+def measure(console: Console, page: Page, label: str) -> tuple[float, ...]:
+    clicks_ms = page.evaluate(CLICKS)
+    best_ms, click_ms = min(clicks_ms), statistics.median(clicks_ms)
     devtools = page.context.new_cdp_session(page)
     devtools.send("HeapProfiler.collectGarbage")
     page_MB = devtools.send("Runtime.getHeapUsage")["usedSize"] / 1e6
     devtools.detach()
     console_MB = psutil.Process(console.process.pid).memory_info().rss / 1e6
-    print(f"{label:>28}{console_MB:12.1f}{page_MB:10.1f}{click_ms:11.0f}", flush=True)
-    return console_MB, page_MB, click_ms
+    print(f"{label:>28}{console_MB:12.1f}{page_MB:10.1f}{best_ms:10.0f}{click_ms:11.0f}", flush=True)
+    return console_MB, page_MB, best_ms, click_ms
 
 
 def plotted(page: Page, count: int) -> None:
@@ -87,7 +88,7 @@ def plotted(page: Page, count: int) -> None:
 def watch(console: Console, page: Page, readings: int) -> None:
     page.goto(f"{console.url}/?token={console.token}")
     page.get_by_role("link", name="Run").click()
-    print(f"{'readings':>28}{'console MB':>12}{'page MB':>10}{'click ms':>11}")
+    print(f"{'readings':>28}{'console MB':>12}{'page MB':>10}{'best ms':>10}{'median ms':>11}")
     rows = []
     for done in sorted({1000, *range(readings // 10, readings + 1, readings // 10)}):
         expect(page.locator("#prompt")).to_contain_text(f"Taken: {done}.")
@@ -96,7 +97,7 @@ def watch(console: Console, page: Page, readings: int) -> None:
         if done < readings:
             page.get_by_role("button", name="Done").click()
     ratios = (last / first for first, last in zip(rows[0], rows[-1], strict=True))
-    print("{:>28}{:12.2f}{:10.2f}{:11.2f}".format("last / first", *ratios))
+    print("{:>28}{:12.2f}{:10.2f}{:10.2f}{:11.2f}".format("last / first", *ratios))
 
     console.end(gently=False)
     console.start()

@@ -131,7 +131,7 @@ def test_a_running_session_is_followed_without_any_hdf5_file(nights):
 
 
 def test_what_was_missed_comes_from_the_finished_file_once_only(nights):
-    lab, followed, *_ = nights
+    followed = nights[1]
     for live in (caught_up(followed, True), caught_up(Live(followed.path), True)):
         assert live.attributes["status"] == "complete"
         assert {name: plot.rows for name, plot in live.plots.items() if name != "warm-up"} == {
@@ -142,7 +142,7 @@ def test_what_was_missed_comes_from_the_finished_file_once_only(nights):
         assert live.identities["voltmeter"] == "HP3458A"
     with open_session(followed.path) as session:
         last_V = session.step("source-table").readings("points")["zero_after"][-1]
-    assert float(followed.replies[lab.given.roles["voltmeter"].address].text) == last_V
+    assert float(followed.reply("voltmeter").text) == last_V
 
 
 def test_the_catalogue_tells_how_each_session_ended(nights):

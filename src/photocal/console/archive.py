@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from photocal.analysis.result import Check, Quantity, Result, Table
-from photocal.bench.config import BenchConfig
-from photocal.console.live import Line, entries_of
-from photocal.errors import PhotocalError
+from photocal.console.live import Line, addresses, entries_of
 from photocal.links.transcript import Entry
 from photocal.reports.budgets import budget_table
 from photocal.reports.certificate import NotCertifiableError, Request
@@ -192,12 +190,5 @@ def _entries(path: Path, roles: dict[str, str]) -> Iterator[Entry]:
 
 
 def _roles(bench: str) -> dict[str, str]:
-    try:
-        roles = BenchConfig(Path("bench.toml"), bench).roles
-    except PhotocalError:
-        return {}
-    return {
-        role.address: ", ".join(name for name, each in roles.items() if each.address == role.address)
-        for role in roles.values()
-        if role.address
-    }
+    found = addresses(bench)
+    return {at: ", ".join(role for role in found if found[role] == at) for at in found.values()}

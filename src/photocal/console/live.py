@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from photocal.bench.config import BenchConfig
 from photocal.console.live_plot import Picture, Plot, declared_plot, plain_plot
 from photocal.errors import PhotocalError
 from photocal.links.transcript import Entry
@@ -55,8 +56,8 @@ class Live:
         self.log: collections.deque[Line] = collections.deque(maxlen=LOG_LINES)
         self.warnings: collections.deque[Line] = collections.deque(maxlen=LOG_LINES)
         self.identities: dict[str, str] = {}
-        self.replies: dict[str, Reply] = {}
-        """By address."""
+        self._addresses: dict[str, str] = {}
+        self._replies: dict[str, Reply] = {}
         self.unsafe: list[str] = []
         self.readings = self.warning_count = 0
         self.is_behind = True
@@ -86,6 +87,10 @@ class Live:
         with self.lock:
             return self.plots[step].picture() if step in self.plots else None
 
+    def reply(self, role: str) -> Reply | None:
+        """At the latest reading, or else the latest failure."""
+        return self._replies.get(self._addresses.get(role, ""))
+
     def _apply(self, record: Record) -> None:
         match record:
             case Row():
@@ -104,6 +109,8 @@ class Live:
                 self.steps.setdefault(record.path.removeprefix("steps/"), {}).update(kept)
             case Units():
                 self._units[record.path] = record.units
+            case Document(path="files/bench" | "files/addresses"):
+                self._addresses = addresses(record.text)
             case Document(path="files/sequence"):
                 with contextlib.suppress(PhotocalError):
                     for step in Sequence(self.path, record.text).steps:
@@ -115,7 +122,7 @@ class Live:
             self.readings += 1
             # What an instrument says just before a reading is recorded is, as a rule, that reading.
             for link, (moment, data) in self._heard.items():
-                self.replies[link] = Reply(moment, data[:80].decode("latin-1").strip(), "")
+                self._replies[link] = Reply(moment, data[:80].decode("latin-1").strip(), "")
             self._heard.clear()
             _, step, _, table = path.split("/", 3)
             plot = self.plots.get(step) or self._begin_plot(step, table, row)
@@ -151,10 +158,10 @@ class Live:
     def _add_exchanges(self, record: Rows) -> None:
         for moment, link, operation, data, error in entries_of(record):
             if error:
-                self.replies[link] = Reply(moment, "", error.partition(": ")[2])
+                self._replies[link] = Reply(moment, "", error.partition(": ")[2])
             elif operation == "read":
-                if link in self.replies and self.replies[link].error:
-                    del self.replies[link]
+                if link in self._replies and self._replies[link].error:
+                    del self._replies[link]
                 if not _MERE_STATUS.search(data):
                     self._heard[link] = moment, data
 
@@ -188,6 +195,15 @@ class Live:
 
 def _units(session: Session, step: str, table: str) -> dict[str, str]:
     return {name: node.attrs.get("unit", "") for name, node in session.file[step]["readings"][table].items()}
+
+
+def addresses(bench: str) -> dict[str, str]:
+    """By role, from the text of a session's bench file."""
+    try:
+        roles = BenchConfig(Path("bench.toml"), bench).roles
+    except PhotocalError:
+        return {}
+    return {name: role.address for name, role in roles.items() if role.address}
 
 
 def entries_of(record: Rows) -> Iterator[Entry]:

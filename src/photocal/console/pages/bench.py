@@ -18,8 +18,8 @@ from photocal.console.pages.widgets import (
     box,
     button,
     card,
-    clock_time,
     heading,
+    local,
     notice,
     reading,
     table,
@@ -113,7 +113,7 @@ def _due(due: datetime.date | None) -> tuple[str, str]:
 class _Card:
     def __init__(self, page: Page, role: str, is_manual: bool) -> None:
         self._page, self._role = page, role
-        driver, self._entry = page.lab.outline.drivers[role], page.lab.config.roles.get(role)
+        driver = page.lab.outline.drivers[role]
         given, panel = page.lab.given.roles[role], Panel(page, role, self._own)
         with card(classes="instrument") as made:
             made.props["data-role"] = role
@@ -163,8 +163,7 @@ class _Card:
         page.follow(chart, lambda: self._own().get("strip", []), draw)
 
     def _reply(self) -> Reply | None:
-        live, entry = self._page.watch.live, self._entry
-        return live.replies.get(entry.address or "") if live and entry else None
+        return live.reply(self._role) if (live := self._page.watch.live) else None
 
     def _state(self) -> tuple[str, str]:
         if own := self._own():
@@ -182,7 +181,7 @@ class _Card:
     def _last_reply(self) -> str:
         if (reply := self._reply()) is None:
             return ""
-        return f"Last read, {clock_time(reply.time)}: {reply.error or reply.text}"
+        return f"Last read, {local(reply.time):%a %H:%M:%S}: {reply.error or reply.text}"
 
 
 def _ends(limit: Any) -> str:

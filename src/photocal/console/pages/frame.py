@@ -160,7 +160,7 @@ class Page:
         if any(holder.state == "not answering" for holder in watch.holders):
             return "Not answering", "bad"
         if (run := watch.run) is not None:
-            if run.state == "running":
+            if run.state == "running" and run.status["remaining_s"]:
                 return f"Running {run.status['fraction']:.0%}", "busy"
             return run.state.capitalize(), "warn" if run.state in ("waiting", "paused") else "busy"
         if lit := watch.lit:

@@ -149,16 +149,17 @@ class _Run:
             with box("facts"):
                 for name, value in {
                     "Step": lambda: ((run := self._run) and run.status.get("step")) or "—",
-                    "Done": lambda: f"{told('fraction'):.0%}",
+                    "Done": lambda: f"{told('fraction'):.0%}" if told("remaining_s") else "—",
                     "Readings": lambda: f"{self._live.readings:,}".replace(",", "\u202f"),
                     "Time left": lambda: span(told("remaining_s")) if told("remaining_s") else "—",
                     "Finishes" + " (simulated time)" * page.lab.is_simulated: finish,
                 }.items():
                     with fact(name):
                         page.text(value, "value")
-            with box("progress").props("role=progressbar"):
+            with box("progress").props("role=progressbar") as track:
                 bar = box()
             page.follow(bar, lambda: round(told("fraction"), 3), lambda done: bar.style(f"width: {done:.1%}"))
+            page.follow(track, lambda: told("remaining_s") > 0, track.set_visibility)  # or nobody knows
 
     def _plotted(self) -> str:
         with self._live.lock:
