@@ -157,7 +157,7 @@ class Store:
             if self._journal is not None:
                 self._journal.close()
             if dispensable:
-                self.files.journal.unlink()
+                _remove_when_unread(self.files.journal)
 
     def discard(self) -> None:
         """For a new session in which nothing was measured: its name is free again."""
@@ -170,6 +170,15 @@ class Store:
     def close(self) -> None:
         self._writer.close()
         self._open.close()
+
+
+def _remove_when_unread(journal: Path) -> None:
+    """Windows refuses while a console reads it. One that stays does no harm: `resume` removes it."""
+    for _ in range(1000):
+        with contextlib.suppress(PermissionError):
+            journal.unlink()
+            return
+        time.sleep(0.03)
 
 
 def _journal_from_file(files: SessionFiles) -> None:
