@@ -16,7 +16,12 @@ ROUTES = ["/", "/bench", "/run", "/sessions", "/session", "/session/file", "/cha
 
 @pytest.fixture(scope="module")
 def console(own_procedure, tmp_path_factory):
-    with Console(write_lab(tmp_path_factory.mktemp("lab"), "laser-power"), "--speed=200") as console:
+    bench = write_lab(tmp_path_factory.mktemp("lab"), "laser-power") / "bench.toml"
+    overdue = "\ndate = 2019-01-01\ndue = 2020-01-01"
+    bench.write_text(
+        re.sub("\ndate = .*", overdue, bench.read_text(encoding="utf-8"), count=1), encoding="utf-8"
+    )
+    with Console(bench.parent, "--speed=200") as console:
         yield console.start()
         assert "Traceback" not in console.complaints.read_text(encoding="utf-8")
 
@@ -63,6 +68,12 @@ def test_the_websocket_is_guarded_too(console):
     assert not opens_socket(console, console.token, "http://other.invalid")
 
 
+def test_a_port_that_is_taken_is_named_as_the_cause(console):
+    with pytest.raises(AssertionError, match="cannot listen on"), Console(console.lab) as second:
+        second.port, second.complaints = console.port, console.lab / "second.stderr"
+        second.start()
+
+
 def test_only_sessions_under_their_folder_are_served(console):
     folder = console.lab / "sessions"
     for path in (folder / "inside.h5", folder / "notes.txt", console.lab / "outside.h5"):
@@ -81,6 +92,10 @@ def test_manual_control_keeps_the_limits_and_make_safe_closes_the_shutter(consol
     expect(page.locator("[data-role=dut_voltmeter] .strip canvas")).to_be_visible()
     expect(shutter).to_contain_text("SC10 VERSION")
 
+    expect(page.get_by_text("Overdue since 2020-01-01").first).to_be_visible()
+    press(stage, "Home")
+    press(page.locator("#prompt"), "Cancel")
+    expect(page.locator("#prompt")).to_have_count(0)
     press(stage, "Home")
     press(page.locator("#prompt"), "Done")
     press(stage, "x +")
@@ -128,6 +143,8 @@ def test_a_labs_own_procedure_runs_from_its_form_until_make_safe(console, visit,
         expect(page.locator(".q-field--error")).to_have_count(1)
     page.get_by_label("Time between readings").fill("30")
     press(page, "Start")
+    page.get_by_label("Why may it be used").fill("--away for calibration")
+    press(page, "Go on")
 
     expect(page.locator("#prompt")).to_contain_text("Which <img src=x")
     watcher = visit(console, console.watcher_token)
@@ -144,7 +161,8 @@ def test_a_labs_own_procedure_runs_from_its_form_until_make_safe(console, visit,
 
     page.get_by_role("link", name="Bench").click()
     expect(page.get_by_text("Manual control is locked")).to_be_visible()
-    expect(page.locator("[data-role=dut_voltmeter]")).to_contain_text("Last read")
+    expect(page.locator("[data-role=dut_voltmeter]")).to_contain_text("Last raw reply")
+    expect(page.locator(".fact")).to_contain_text(re.compile(r"voltage\s*\S+ V"))
     assert page.locator(".page button").count() == 0
     page.click("#make-safe")
     expect(page.get_by_text("The bench was made safe")).to_be_visible()
@@ -152,6 +170,7 @@ def test_a_labs_own_procedure_runs_from_its_form_until_make_safe(console, visit,
     assert console.witness()["unsafe"] == []
     with open_session(console.lab / "sessions" / "soak.h5") as session:
         assert session.attributes()["reason"] == "Stopped by Make safe in the console."
+        assert session.attributes()["overdue_reason"] == "--away for calibration"
         assert session.step("our-soak").parameters["pause_s"] == 30
         assert session.table("answers")["answer"].tolist() == ["<i>B7</i>"]
 

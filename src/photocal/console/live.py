@@ -60,6 +60,7 @@ class Live:
         self._replies: dict[str, Reply] = {}
         self.unsafe: list[str] = []
         self.readings = self.warning_count = 0
+        self._latest: tuple[str, Mapping[str, Any]] = "", {}
         self.is_behind = True
         self._files = SessionFiles(path)
         self._reader = JournalReader(self._files.journal)
@@ -86,6 +87,12 @@ class Live:
     def picture(self, step: str) -> Picture | None:
         with self.lock:
             return self.plots[step].picture() if step in self.plots else None
+
+    def latest(self) -> list[tuple[str, Any, str]]:
+        """Name, value and unit of each column of the latest reading."""
+        path, row = self._latest
+        units = self._units.get(path, {})
+        return [(name, row[name], units.get(name, "")) for name in row if name not in ("time", "block")]
 
     def reply(self, role: str) -> Reply | None:
         """At the latest reading, or else the latest failure."""
@@ -128,9 +135,10 @@ class Live:
             plot = self.plots.get(step) or self._begin_plot(step, table, row)
             if plot is not None and plot.spec.table == table:
                 plot.add(row)
-        elif path.endswith("/blocks"):
-            self._heard.clear()  # the check of its settings
-        elif path == "log":
+            self._latest = path, row
+            return
+        self._heard.clear()  # whatever was said belongs to a set-up, or to a check of settings
+        if path == "log":
             self.log.append(line := Line(row["time"], row["level"], row["step"], row["message"]))
             if line.level != "info":
                 self.warnings.append(line)

@@ -92,8 +92,7 @@ class Plot:
         return Picture(title, x_label, y_label, spec.x == "time", spec.log_x, traces)
 
     def _unit(self, column: str) -> str:
-        unit = self._units.get(column, "")
-        return _UNITS.get(unit, unit)
+        return unit_text(self._units.get(column, ""))
 
     def _label(self, column: str) -> str:
         name, unit = column.replace("_", " "), self._unit(column)
@@ -104,6 +103,10 @@ class Plot:
             return key
         unit = self._unit(self.spec.series)
         return f"{number_text(key)} {unit}" if unit else f"{self._label(self.spec.series)} {number_text(key)}"
+
+
+def unit_text(unit: str) -> str:
+    return _UNITS.get(unit, unit)
 
 
 def number_text(value: float) -> str:

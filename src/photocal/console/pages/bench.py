@@ -10,7 +10,7 @@ from photocal.bench.roles.detectors import FluxLimits
 from photocal.console.controls import meter_of
 from photocal.console.dispatch import Dispatcher
 from photocal.console.live import Reply
-from photocal.console.live_plot import number_text
+from photocal.console.live_plot import number_text, unit_text
 from photocal.console.pages import plots
 from photocal.console.pages.frame import Page
 from photocal.console.pages.panel import Panel
@@ -18,6 +18,7 @@ from photocal.console.pages.widgets import (
     box,
     button,
     card,
+    fact,
     heading,
     local,
     notice,
@@ -72,6 +73,9 @@ def _draw_bench(page: Page, is_manual: bool) -> None:
     if is_manual:
         _draw_alignment(page)
     else:
+        page.redraw(
+            lambda: page.watch.run and page.watch.live and page.watch.live.latest(), _draw_latest, "contents"
+        )
         with box("instruments"):
             for role in page.lab.given.roles:
                 _Card(page, role, is_manual)
@@ -84,6 +88,15 @@ def _draw_bench(page: Page, is_manual: bool) -> None:
                 )
                 rows.append([name, each.description or each.kind, paper, _due(each.due)[0] or "No due date"])
             table(["Name", "What", "Certificate", "Due"], rows)
+
+
+def _draw_latest(columns: Any) -> None:
+    if columns:
+        with card("The run's latest reading"), box("facts"):
+            for name, value, unit in columns:
+                with fact(name.replace("_", " ")):
+                    shown = value if isinstance(value, str) else number_text(float(f"{value:.9g}"))
+                    text(f"{shown} {unit_text(unit)}", "strong")
 
 
 def _draw_alignment(page: Page) -> None:
@@ -179,9 +192,10 @@ class _Card:
         return str(self._own().get("identity") or (live.identities.get(self._role, "") if live else ""))
 
     def _last_reply(self) -> str:
-        if (reply := self._reply()) is None:
+        reply, is_meter = self._reply(), meter_of(self._page.lab.outline.drivers[self._role])
+        if reply is None or not (reply.error or is_meter):
             return ""
-        return f"Last read, {local(reply.time):%a %H:%M:%S}: {reply.error or reply.text}"
+        return f"Last raw reply, {local(reply.time):%a %H:%M:%S}\n{reply.error or reply.text}"
 
 
 def _ends(limit: Any) -> str:

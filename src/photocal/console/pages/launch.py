@@ -49,7 +49,7 @@ def ask_overdue_reason(page: Page, go: Callable[[str], None]) -> None:
         go("")
         return
     # Seamless: a backdrop would cover Make safe.
-    with page.body, ui.dialog(value=True).props("seamless") as dialog, card(classes="confirm"):
+    with page.body, ui.dialog(value=True).props("seamless") as dialog, box("card confirm"):
         notice(
             f"Overdue: {', '.join(late)}", "The reason goes into the session and its certificates.", "warn"
         )
