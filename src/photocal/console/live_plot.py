@@ -87,7 +87,7 @@ class Plot:
             reaches = [np.abs(points[:, 0]).max() for points in traces.values()]
             if reaches and min(reaches) > 0 and max(reaches) > 5 * min(reaches):  # ranges decades apart
                 for points, reach in zip(traces.values(), reaches, strict=True):
-                    points[:, 0] *= 100 / reach
+                    points[:, 0] = points[:, 0] / reach * 100  # exactly 100 at the end, or the axis grows
                 x_label = f"{spec.x.replace('_', ' ')} (% of each trace's largest)"
         return Picture(title, x_label, y_label, spec.x == "time", spec.log_x, traces)
 
