@@ -158,6 +158,7 @@ class Analysis:
         if session.status != "complete":
             warnings.append(f"The session is {session.status}. {attributes.get('reason', '')}".strip())
         warnings += [f"The session is damaged: {attributes['damage']}."] if "damage" in attributes else []
+        warnings += self.bench.warnings
         logged = session.table("log").where(level="warning")
         by_step: dict[str, dict[str, None]] = {}
         for name, message in zip(logged["step"].tolist(), logged["message"].tolist(), strict=True):
