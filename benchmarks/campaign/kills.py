@@ -3,6 +3,7 @@
 python -m campaign.kills [KILLS] [TEMPLATE ...]      from benchmarks/
 """
 
+import functools
 import json
 import multiprocessing
 import os
@@ -103,7 +104,7 @@ def one_session(lab, seed, tally, most_kills):
         process = PROCESSES.Process(target=sitting, args=arguments)
         process.start()
         if kills < most_kills:
-            _await_moment(process, told, chance, is_late=kills >= most_kills - 3)
+            _await_moment(process, told, chance, 3 * readings_of(lab) // most_kills, kills >= most_kills - 3)
             process.kill()
         process.join()
         said = lines(told)
@@ -126,13 +127,23 @@ def one_session(lab, seed, tally, most_kills):
         tally.failures.append(f"seed {seed}: {difference}")
 
 
-def _await_moment(process, told, chance, is_late):
-    """After a random stage, a random time: so the short stages get their share on any machine."""
-    stage, longest_s = chance.choices([(0, 0.4), (1, 0.25), (2, 0.25)], [3, 7, 15 * is_late])[0]
+def _await_moment(process, told, chance, stride, is_late):
+    """A random time after a random stage or reading, so that each stage has its share on any machine."""
+    stage, longest_s = chance.choices([(0, 0.4), (1, 0.05), (2, 0.25)], [2, 8, 6 * is_late])[0]
     marks = [(b"starting", b"rebuilding"), (b"running", b"resumed"), (b"finishing",)][stage]
-    while process.is_alive() and not any(b'["%s"]' % mark in told.read_bytes() for mark in marks):
+    readings = chance.randint(0, stride) if stage == 1 else 0
+    while process.is_alive():
+        said = told.read_bytes()
+        if any(b'["%s"]' % mark in said for mark in marks) and said.count(b"}]") >= readings:
+            break
         time.sleep(0.01)
     process.join(chance.uniform(0, longest_s))
+
+
+@functools.cache
+def readings_of(lab):
+    run_all(run := simulated_run(lab, None, 1))
+    return run.progress().readings
 
 
 def main(kills, templates):
@@ -155,4 +166,6 @@ def main(kills, templates):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 500, sys.argv[2:] or ["cvc"]))
+    sys.exit(
+        main(int(sys.argv[1]) if sys.argv[1:] else 500, sys.argv[2:] or ["cvc", "spd-fibre", "transmittance"])
+    )
