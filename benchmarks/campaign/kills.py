@@ -38,6 +38,7 @@ PROCESSES.set_forkserver_preload(
         ),
     ]
 )
+_AS_STORED = {"f": float, "i": int}
 
 
 @dataclass
@@ -83,7 +84,7 @@ def missing(out, reported):
                 columns = [_column(group, name) for name in row] if group else []
                 held[step, table] = {repr(values) for values in zip(*columns, strict=True)}
             kinds = [group[name].dtype.kind if group else "" for name in row]
-            values = (float(v) if kind == "f" else v for v, kind in zip(row.values(), kinds, strict=True))
+            values = (_AS_STORED.get(kind, str)(v) for v, kind in zip(row.values(), kinds, strict=True))
             if repr(tuple(values)) not in held[step, table]:
                 lost.append((step, table, row))
     return lost

@@ -51,8 +51,6 @@ class SerialTransport:
         port, self._port = self._port, None
         if port is not None:
             with contextlib.suppress(OSError):
-                port.cancel_read()  # an abandoned call would keep the port
-            with contextlib.suppress(OSError):
                 port.close()
 
     def write(self, data: bytes, timeout_s: float) -> None:
