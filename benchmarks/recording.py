@@ -2,7 +2,7 @@
 
     python benchmarks/recording.py [ROWS] [TAGS]
 
-Each figure is the best of three by the wall clock, so that waiting for the disk counts.
+The two sides take turns. Each has the best of five by the wall clock, so that waiting for the disk counts.
 """
 
 import contextlib
@@ -105,24 +105,25 @@ def plain_h5py(folder):
             dataset[-len(tags) :] = tags
 
 
-def best_s(work, *arguments, tries=3):
-    times = []
-    for _ in range(tries):
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            start = time.perf_counter()
-            work(Path(folder), *arguments)
-            times.append(time.perf_counter() - start)
-    return min(times)
+def seconds(work):
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        start = time.perf_counter()
+        work(Path(folder))
+        return time.perf_counter() - start
+
+
+def best_s(*works):
+    return np.min([[seconds(work) for work in works] for _ in range(5)], axis=0)
 
 
 def main():
-    ours = best_s(photocal, RecordRows, "rows/a", ROWS)
+    ours, theirs = best_s(lambda folder: photocal(folder, RecordRows, "rows/a", ROWS), pymeasure)
     print(f"{ROWS} rows of five numbers: {ROWS / ours:,.0f} rows/s")
-    print(f"  {best_s(pymeasure) / ours:.2f} times PyMeasure's Worker with CSV")
-    print(f"  {best_s(qcodes, tries=1) / ours:.1f} times QCoDeS's DataSaver")
-    ours = best_s(photocal, RecordTags, "tags/tags", TAGS)
+    print(f"  {theirs / ours:.2f} times PyMeasure's Worker with CSV")
+    print(f"  {seconds(qcodes) / ours:.1f} times QCoDeS's DataSaver, which runs once")
+    ours, theirs = best_s(lambda folder: photocal(folder, RecordTags, "tags/tags", TAGS), plain_h5py)
     print(f"{TAGS} time tags through journal, HDF5 and histogram: {TAGS / ours / 1e6:.1f} million/s")
-    print(f"  {best_s(plain_h5py) / ours:.2f} of plain h5py with the same filters")
+    print(f"  {theirs / ours:.2f} of plain h5py with the same filters")
 
 
 if __name__ == "__main__":

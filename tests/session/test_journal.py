@@ -74,9 +74,9 @@ def test_numbers_and_time_tags_reach_plain_h5py_bit_for_bit(tmp_path):
     store = Store.create(tmp_path / "s.h5", OPENING)
     plain, ragged = ReadingsTable("a", {"x": "V", "n": "count"}), ReadingsTable("b", {"tags": "ps[]"})
     for number in numbers:
-        store.add(plain.record({"n": np.int64(2**62 + 1), "x": number}, 0.0, 1))
+        plain.add(store, {"n": np.int64(2**62 + 1), "x": number}, 0.0, 1)
     for block in tags:
-        store.add(ragged.record({"tags": block}, 0.0, 1))
+        ragged.add(store, {"tags": block}, 0.0, 1)
     store.finish()
     with h5py.File(tmp_path / "s.h5") as file:
         assert file["a/x"][()].tobytes() == np.array(numbers, float).tobytes()
@@ -94,4 +94,4 @@ def test_numbers_and_time_tags_reach_plain_h5py_bit_for_bit(tmp_path):
 
 def test_time_tags_as_floats_are_refused():
     with pytest.raises(TypeError):
-        ReadingsTable("b", {"tags": "ps[]"}).record({"tags": np.array([1.0])}, 0.0, 1)
+        ReadingsTable("b", {"tags": "ps[]"}).add(Store(), {"tags": np.array([1.0])}, 0.0, 1)

@@ -1,5 +1,6 @@
 """photocal's side of a simulated bench. The simulators themselves come through an entry point."""
 
+import functools
 from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import Any
@@ -13,6 +14,11 @@ from photocal.links.clock import Clock
 from photocal.links.transcript import Transcript
 from photocal.links.transport import Transport, Wire
 from photocal.links.visa import VisaTransport
+
+
+@functools.cache
+def _simulation_class() -> Any:
+    return next(iter(entry_points(group="photocal.simulation"))).load()
 
 
 class SimulatedBench:
@@ -29,10 +35,9 @@ class SimulatedBench:
         file: str = "world.toml",
     ) -> None:
         """`bench` and `world` are the contents of the two files."""
-        kind = next(iter(entry_points(group="photocal.simulation"))).load()
         self._file = file
         try:
-            self.simulation = kind(
+            self.simulation = _simulation_class()(
                 bench,
                 world,
                 plugins.offered("simulators"),

@@ -185,7 +185,7 @@ class Blocks:
                 f"{self._procedure.key} recorded {sorted(values)} in `{table}`. It must record "
                 f"{sorted(known.columns if known else ())}, as its `tables` say, and only within a block."
             )
-        self.store.add(known.record(values, self._now(), self._number))
+        known.add(self.store, values, self._now(), self._number)
         self._rows += 1
         self.readings += 1
         if self._run.on_reading is not None:

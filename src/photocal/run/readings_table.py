@@ -1,13 +1,14 @@
-"""Turns a procedure's row into the journal record that suits its table."""
+"""Stores a procedure's row as the journal record that suits its table."""
 
 import operator
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from photocal.session.records import Packed, Record, Row, Rows, Units, packed_layout
+from photocal.session.records import Record, Row, Rows, Units, packed_layout
+from photocal.session.store import Store
 
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {"text": str, "count": operator.index}
 
@@ -21,14 +22,22 @@ class ReadingsTable:
         codes = {name: "q" if unit == "count" else "d" for name, unit in units.items()}
         self._layout = packed_layout(path, codes | {"time": "d", "block": "q"})
         self._pack = struct.Struct(f"<{''.join(codes.values())}dq").pack
+        # With one name, itemgetter would give no tuple.
+        self._in_order: Callable[[Mapping[str, Any]], Iterable[Any]] = (
+            operator.itemgetter(*units) if len(units) > 1 else operator.methodcaller("values")
+        )
 
     def units(self) -> Units:
         plain = {name: unit.removesuffix("[]") for name, unit in self._units.items() if unit != "text"}
         return Units(self._path, plain)
 
-    def record(self, values: Mapping[str, Any], time: float, block: int) -> Record:
+    def add(self, store: Store, values: Mapping[str, Any], time: float, block: int) -> None:
         if self._is_numbers:
-            return Packed(self._layout, self._pack(*map(values.__getitem__, self.columns), time, block))
+            store.add_packed(self._layout, self._pack(*self._in_order(values), time, block))
+        else:
+            store.add(self._record(values, time, block))
+
+    def _record(self, values: Mapping[str, Any], time: float, block: int) -> Record:
         row = {
             name: _CONVERSIONS.get(unit, float)(values[name])
             for name, unit in self._units.items()

@@ -37,15 +37,15 @@ class Journal:
         self._failure: OSError | None = None
         self._dirty = False
         self._closing = threading.Event()
-        self._write(b"")
+        self.write(b"")
         sync_folder(path.parent)
         self._syncer = threading.Thread(target=self._sync_often, name="journal sync", daemon=True)
         self._syncer.start()
 
     def append(self, record: Record) -> None:
-        self._write(encode(record))
+        self.write(encode(record))
 
-    def _write(self, payload: bytes) -> None:
+    def write(self, payload: bytes) -> None:
         frame = _HEAD.pack(MARK, len(payload), zlib.crc32(payload)) + payload
         try:
             if self._failure:

@@ -110,7 +110,10 @@ class StoredStep:
     def blocks(self) -> dict[str, Block]:
         """By key, the latest block that was finished, and of whose rows none is lost."""
         ended = Readings(self._group.get("blocks", {}))
-        present = Counter(number for table in self.tables for number in self._numbers(table).tolist())
+        present = Counter[int]()
+        for table in self.tables:
+            numbers, counts = np.unique(self._numbers(table), return_counts=True)
+            present.update(dict(zip(numbers.tolist(), counts.tolist(), strict=True)))
         blocks: dict[str, Block] = {}
         columns = (ended[name].tolist() for name in ("key", "block", "rows", "time", "duration_s", "value"))
         for key, number, rows, time, duration_s, value in zip(*columns, strict=True):

@@ -102,12 +102,18 @@ class Store:
         with self._lock:
             if self._entries:
                 self._flush_transcript()
-            self._add(record)
+            if self._journal is not None:
+                self._journal.append(record)
+            self._writer.apply(record)
 
-    def _add(self, record: Record) -> None:
-        if self._journal is not None:
-            self._journal.append(record)
-        self._writer.apply(record)
+    def add_packed(self, layout: bytes, values: bytes) -> None:
+        """As `add(Packed(layout, values))`, which would take a third longer."""
+        with self._lock:
+            if self._entries:
+                self._flush_transcript()
+            if self._journal is not None:
+                self._journal.write(layout + values)
+            self._writer.apply_packed(layout, values)
 
     def transcribe(self, entry: tuple[float, str, str, bytes, str]) -> None:
         """Entries are saved up, until the next record or the next wait for a person at the latest."""
@@ -127,7 +133,7 @@ class Store:
             name: (np.frombuffer(b"".join(parts), np.uint8), [len(part) for part in parts])
             for name, parts in (("data", data), ("error", [error.encode() for error in errors]))
         }
-        self._add(Rows("transcript", {"time": times, "link": links, "operation": operations}, ragged))
+        self.add(Rows("transcript", {"time": times, "link": links, "operation": operations}, ragged))
 
     def session(self) -> Session:
         with self._lock:

@@ -80,8 +80,7 @@ class Writer:
     def apply(self, record: Record) -> None:
         match record:
             case Packed():
-                self._packed[record.layout].append(record.values)
-                self._pending_rows += 1
+                self.apply_packed(record.layout, record.values)
             case Row():
                 table = self._pending[record.path]
                 for name, value in record.values.items():
@@ -106,6 +105,13 @@ class Writer:
         if self._pending_rows >= _BUFFERED_ROWS:
             self.flush()
         self.require_written()
+
+    def apply_packed(self, layout: bytes, values: bytes) -> None:
+        self._packed[layout].append(values)
+        self._pending_rows += 1
+        if self._pending_rows >= _BUFFERED_ROWS:
+            self.flush()
+            self.require_written()
 
     def require_written(self) -> None:
         if self._disk is not None and self._disk.failure is not None:
