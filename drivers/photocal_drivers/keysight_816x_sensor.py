@@ -127,7 +127,8 @@ class Keysight816xSensor(MainframeModule):
         self.raise_errors("after zeroing")
 
     def read_power(self) -> float:
-        if self.options.channel == 2:  # only channel 1 takes a READ
+        # Only channel 1 takes a READ, and a long one would keep a stop from the mainframe's attenuators.
+        if self.options.channel == 2 or self._module.averaging_s > 1:
             self.start_reading()
             return self.fetch_power()
         self._started = None

@@ -49,6 +49,13 @@ def test_the_second_channel_is_fetched_once_the_mainframe_is_ready():
             meter.fetch_power()
 
 
+def test_a_long_reading_leaves_the_mainframe_free():
+    steps = [b"INIT1:IMM\n", (b"*OPC?\n", b"1\n"), (b"FETC1:CHAN1:POW?\n", b"+1.5E-006\n"), NO_ERROR]
+    with scripted(Keysight816xSensor, GPIB, steps) as meter:
+        meter._module.averaging_s = 5.0
+        assert meter.read_power() == 1.5e-6
+
+
 def test_the_sensors_overrange_code_is_no_power():
     steps = [
         (b"READ1:CHAN1:POW?\n", b"+3.40282300E+038\n"),
