@@ -1,10 +1,12 @@
+import itertools
+import os
 import shutil
 
 import h5py
 import numpy as np
 import pytest
 from campaign.lab import simulated_run, write_lab
-from support.night import SEQUENCE, append, fault, replace
+from support.night import SEQUENCE, append, fault, replace, stopped_night
 
 from photocal.errors import StoppedError
 from photocal.links.link import Link
@@ -13,7 +15,9 @@ from photocal.run.launch import run_all
 from photocal.run.replay import replay
 from photocal.run.resume import resumed_run
 from photocal.run.templates import templates
-from photocal.session.files import open_session
+from photocal.session.files import SessionFiles, open_session
+from photocal.session.journal import JournalReader
+from photocal.session.records import Packed
 
 VOLTMETER = "GPIB0::22::INSTR"
 
@@ -84,6 +88,17 @@ def test_one_changed_driver_command_fails_at_that_exchange(photocal, session, mo
     assert (ended["identical"], ended["exchange"]) == (False, number)
     assert "ACAL" in ended["difference"]
     assert "BCAL" in ended["difference"]
+
+
+def test_a_kill_between_an_exchange_and_its_reading_replays(tmp_path, out):
+    stopped_night(write_lab(tmp_path, "cvc", SEQUENCE), out)
+    reader = JournalReader(SessionFiles(out).journal)
+    ends = [(reader.position, isinstance(record, Packed)) for record in reader.as_written()]
+    before_readings = [end for (end, _), (_, is_reading) in itertools.pairwise(ends) if is_reading]
+    os.truncate(reader.path, before_readings[-1])
+    out.unlink()
+    run_all(resumed_run(out))
+    assert replay(out).difference == ""
 
 
 def test_a_session_cannot_name_code_to_run(photocal, session):

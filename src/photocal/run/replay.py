@@ -54,9 +54,10 @@ class _ReplayStore(Store):
         self._counts = Counter[str]()
         self.limits: dict[str, int] = {}
 
+    def add_packed(self, layout: bytes, values: bytes) -> None:
+        self.add(as_row(Packed(layout, values)))
+
     def add(self, record: Record) -> None:
-        if isinstance(record, Packed):
-            record = as_row(record)
         if isinstance(record, Row | Rows) and record.path.partition("/")[0] in ("steps", "gaps"):
             count = 1 if isinstance(record, Row) else len(record.columns["time"])
             is_over = self._recording.next is None or self._recording.at_sitting
