@@ -3,6 +3,7 @@
 import codecs
 
 import pytest
+
 from support.night import column
 
 BENCH = '[laboratory]\nname = "Größe & Maß"\n\n[roles.t]\ndriver = "fluke-1504"\naddress = "SERIAL::COM3"\n'

@@ -1,4 +1,5 @@
 import pytest
+
 from campaign.lab import write_lab
 from support.night import SEQUENCE
 

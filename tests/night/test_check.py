@@ -1,14 +1,14 @@
 import json
 
 import pytest
+
 from campaign.faults import served
 from campaign.lab import write_lab
-from support.night import append, column, replace
-
 from photocal.bench.config import load_bench
 from photocal.links.ports import RealPorts
 from photocal.run.environment import World
 from photocal.run.templates import templates
+from support.night import append, column, replace
 
 
 def test_a_rehearsal_foretells_duration_disk_and_prompts_of_a_real_bench(photocal, lab, out, monkeypatch):

@@ -2,10 +2,9 @@ import functools
 import os
 
 import pytest
+
 from campaign.faults import served
 from campaign.lab import errors_in_u, simulated_run
-from support.night import append, at_point, attributes, column, limit_files_to, started, stopped_night, until
-
 from photocal.bench.config import load_bench
 from photocal.errors import StoppedError
 from photocal.run import attendant
@@ -13,6 +12,7 @@ from photocal.run.environment import World
 from photocal.run.launch import run_all
 from photocal.run.replay import replay
 from photocal.session.files import SessionFiles
+from support.night import append, at_point, attributes, column, limit_files_to, started, stopped_night, until
 
 
 def test_a_run_does_not_start_on_a_disk_that_is_nearly_full(photocal, lab, out):

@@ -5,9 +5,8 @@ import threading
 import types
 
 import pytest
-from campaign.lab import simulated_run
-from support.night import append, column, fault, until
 
+from campaign.lab import simulated_run
 from photocal.bench.config import load_bench
 from photocal.errors import InputError
 from photocal.run.attendant import Attendant
@@ -15,6 +14,7 @@ from photocal.run.desk import Desk
 from photocal.run.launch import run_all
 from photocal.run.owner import owners
 from photocal.run.replay import replay
+from support.night import append, column, fault, until
 
 
 @pytest.fixture

@@ -5,9 +5,8 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from campaign.lab import simulated_run, write_lab
-from support.night import SEQUENCE, append, fault, replace, stopped_night
 
+from campaign.lab import simulated_run, write_lab
 from photocal.errors import StoppedError
 from photocal.links.link import Link
 from photocal.links.ports import RealPorts
@@ -18,6 +17,7 @@ from photocal.run.templates import templates
 from photocal.session.files import SessionFiles, open_session
 from photocal.session.journal import JournalReader
 from photocal.session.records import Packed
+from support.night import SEQUENCE, append, fault, replace, stopped_night
 
 VOLTMETER = "GPIB0::22::INSTR"
 

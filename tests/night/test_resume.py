@@ -4,10 +4,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from campaign.lab import errors_in_u, simulated_run
-from support.night import HEAD, SMALL, append, at_point, attributes, column, fault, replace, stopped_night
 
 import photocal as package
+from campaign.lab import errors_in_u, simulated_run
 from photocal.errors import StoppedError
 from photocal.run.launch import run_all
 from photocal.run.replay import replay
@@ -15,6 +14,7 @@ from photocal.run.resume import resumed_run
 from photocal.run.runner import Run
 from photocal.session.files import SessionFiles
 from photocal_procedures.converter.source_table import SourceTable
+from support.night import HEAD, SMALL, append, at_point, attributes, column, fault, replace, stopped_night
 
 
 def is_sound(out):

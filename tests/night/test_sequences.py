@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 import pytest
-from campaign.lab import errors_in_u, simulated_run
-from support.night import HEAD, SEQUENCE, SMALL, append, attributes, column, fault, replace
 
+from campaign.lab import errors_in_u, simulated_run
 from photocal.run.launch import run_all
 from photocal.run.replay import replay
+from support.night import HEAD, SEQUENCE, SMALL, append, attributes, column, fault, replace
 
 
 @pytest.fixture

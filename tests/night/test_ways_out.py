@@ -8,8 +8,19 @@ import threading
 import time
 
 import pytest
+
 from campaign.faults import served
 from campaign.lab import errors_in_u, simulated_run
+from photocal.bench.config import load_bench
+from photocal.errors import PhotocalError, StoppedError, UnsafeError
+from photocal.links import watchdog
+from photocal.run.attendant import Attendant
+from photocal.run.environment import World
+from photocal.run.launch import new_run, run_all
+from photocal.run.owner import NoAnswerError, owners
+from photocal.run.replay import replay
+from photocal.run.runner import Run
+from photocal.run.sequence import load_sequence
 from support.night import (
     append,
     at_point,
@@ -21,17 +32,6 @@ from support.night import (
     started,
     until,
 )
-
-from photocal.bench.config import load_bench
-from photocal.errors import PhotocalError, StoppedError, UnsafeError
-from photocal.links import watchdog
-from photocal.run.attendant import Attendant
-from photocal.run.environment import World
-from photocal.run.launch import new_run, run_all
-from photocal.run.owner import NoAnswerError, owners
-from photocal.run.replay import replay
-from photocal.run.runner import Run
-from photocal.run.sequence import load_sequence
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 

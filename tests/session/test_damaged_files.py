@@ -2,10 +2,10 @@ import shutil
 
 import h5py
 import pytest
-from campaign.lab import simulated_run, write_lab
-from support.night import SEQUENCE
 
+from campaign.lab import simulated_run, write_lab
 from photocal.run.launch import run_all
+from support.night import SEQUENCE
 
 COMMANDS = ["analyze", "replay", "verify", "resume", "recover"]
 

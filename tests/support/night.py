@@ -8,9 +8,9 @@ import time
 
 import h5py
 import pytest
+
 from campaign.kills import PROCESSES
 from campaign.lab import simulated_run
-
 from photocal.cli._app import main
 from photocal.errors import StoppedError
 from photocal.run.launch import run_all

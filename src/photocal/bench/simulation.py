@@ -35,9 +35,9 @@ class SimulatedBench:
         file: str = "world.toml",
     ) -> None:
         """`bench` and `world` are the contents of the two files."""
-        self._file = file
+        kind, self._file = _simulation_class(), file
         try:
-            self.simulation = _simulation_class()(
+            self.simulation = kind(
                 bench,
                 world,
                 plugins.offered("simulators"),
