@@ -8,6 +8,7 @@ import itertools
 import json
 import os
 import random
+import shutil
 import sys
 import tempfile
 import threading
@@ -98,13 +99,18 @@ def one_night(lab, seed, faults):
     failures += [f"{role} was harmed: {harm}" for role, harm in witness["harm"].items()]
     if len(stops) == 5:
         return witness["faults"], [], stops, [f"seed {seed}: never finished: {stops}"]
-    failures += wrong_readings(out) + list(filter(None, [replay(out).difference]))
-    errors = list(errors_in_u(out).values())
+    try:
+        failures += wrong_readings(out) + list(filter(None, [replay(out).difference]))
+        errors = list(errors_in_u(out).values())
+    except PhotocalError as error:
+        failures, errors = [*failures, str(error)], []
+    if failures:
+        print(f"seed {seed}, kept as {shutil.copy(out, tempfile.mkdtemp())}: {failures[0]}", file=sys.stderr)
     return witness["faults"], errors, stops, [f"seed {seed}: {each}" for each in failures]
 
 
 def wrong_readings(out):
-    """Replies within a block that counts, which simulators without faults do not give to the same commands."""
+    """Replies in a block that counts, which simulators without faults do not give to the same commands."""
     with open_session(out) as session:
         times = session.table("transcript")["time"]
         counted = [

@@ -67,6 +67,9 @@ class Instrument:
     def run_until(self, time: float) -> None:
         """Queues what it sends unasked up to this time, such as a stream."""
 
+    def take_state_from(self, reply: bytes) -> None:
+        """A recording that it follows has this reply. One lost toggle must not leave it inverted."""
+
     def status_byte(self) -> int:
         return 0
 

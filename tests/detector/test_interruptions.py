@@ -35,6 +35,19 @@ def test_after_a_fault_the_attenuator_is_set_anew_and_the_budget_says_so(tmp_pat
     assert rows_of(found["dut"].as_json()["budgets"])["Attenuator's repeatability"] > 0.002
 
 
+def test_a_night_whose_shutter_lost_a_toggle_resumes_with_the_light_as_it_was(tmp_path, photocal):
+    world = {"faults": [{"role": "shutter", "kind": "dropped", "like": "ens", "nth": 3}]}
+    session = tmp_path / "night.h5"
+    run = new_night(write_lab(tmp_path, FIBRE, [efficiency()], UNLOGGED, world), session)
+    run.on_reading = lambda step, table, row: table == "counts" and run.transcript.request_stop("Stopped.")
+    with pytest.raises(StoppedError):
+        run_all(run)
+    assert len(run.environment.ports.simulation.injected) == 1
+    assert photocal("resume", session).status == 0
+    at_1e5 = results(photocal("analyze", session, "--json").json, "dut")["efficiency"][1]
+    assert abs(at_1e5["value"] - 0.928 * 0.995) <= 4 * at_1e5["u"]
+
+
 @pytest.mark.parametrize("template", [FIBRE, SPACE])
 def test_a_run_stopped_among_its_points_resumes_and_replays(tmp_path, photocal, template):
     steps = [afterpulsing(events=20_000), efficiency(afterpulsing="afterpulsing")]

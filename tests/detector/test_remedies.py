@@ -123,6 +123,13 @@ def test_a_slow_dark_detector_is_measured_as_far_as_it_goes(tmp_path):
     assert found["dut"].values["efficiency"][0].u < 0.0033 * 0.25  # so that 1 % would show
 
 
+def test_the_rates_end_where_half_the_counts_are_lost_however_close_they_lie(tmp_path):
+    steps = [efficiency(rates_cps=[1e4, 2e5, 4e5, 5.5e5, 6.5e5, 7.5e5, 8.5e5])]
+    found = night(tmp_path, FIBRE, steps, world={"dut.dead_time_ns": 1000.0})
+    assert found.said("the detector saturates")
+    assert 0.5e6 < found["dut"].values["points"][-1].beside["count_rate_cps"] < 0.6e6
+
+
 def test_a_pulsed_laser_on_other_instruments_gives_the_same_efficiency(tmp_path):
     bench = {
         "roles.shutter": None,

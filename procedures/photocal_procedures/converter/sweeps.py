@@ -1,13 +1,15 @@
 """What all converter procedures do: connect a converter, and sweep the source over each of its ranges."""
 
+import itertools
 from typing import ClassVar
 
 from photocal.bench.operator import Prompt
-from photocal.bench.roles.electrical import Converter, CurrentSource, Thermometer, Voltmeter
+from photocal.bench.roles.electrical import Converter, CurrentSource, SelfCalibrating, Thermometer, Voltmeter
 from photocal.errors import InputError, RetakeError
 from photocal.run.parameters import Count, Number, Numbers, Text
 from photocal.run.procedure import BenchProcedure, LivePlot
 from photocal_procedures.converter.certificates import VoltmeterCertificate
+from photocal_procedures.warm_up import WarmUp
 
 HIGH_GAIN = 1e9
 _CHECK_SHARE = 0.05  # of the span: small enough to harm nothing that may be connected by mistake
@@ -97,7 +99,17 @@ class ConverterSweeps(BenchProcedure):
         readings = 3 * self.points * self.passes() + 2
         return sum(readings * (self.settling_s(gain) + self.nplc / 24 + 0.03) for gain in self.gains_V_per_A)
 
+    def follows_warm_up(self) -> bool:
+        earlier = itertools.takewhile(lambda name: name != self.blocks.name, self.plan.steps)
+        steps = (self.plan.steps[name] for name in earlier)
+        return any(isinstance(step, WarmUp) and self.voltmeter in step.voltmeters for step in steps)
+
     def execute(self) -> None:
+        if isinstance(self.bench.drivers[self.voltmeter], SelfCalibrating) and not self.follows_warm_up():
+            self.warn(
+                f"No `warm-up` step of {self.voltmeter} comes before this one. The budget holds only if the "
+                "instruments are warm and the voltmeter has just been autocalibrated."
+            )
         for gain in self.gains_V_per_A:
             with self.setup(self.select_range, gain):
                 for repeat in range(self.passes()):

@@ -79,19 +79,19 @@ class AtDetector(PhotonBench):
 
     def each_rate(self, rates_cps: Sequence[float]) -> Iterator[tuple[int, float, float]]:
         """The number, the input attenuation and the rate of each point, as far as the detector can go."""
-        input_dB, reached = None, 0.0
+        input_dB, reached, response = None, 0.0, 0.0
         for point, rate in enumerate(rates_cps):
-            found = self.block(f"approach {rate:g} counts/s", self._approach, rate, input_dB)
-            input_dB = float(found["input_dB"])
+            found = self.block(f"approach {rate:g} counts/s", self._approach, rate, input_dB, response)
+            input_dB, response = float(found["input_dB"]), max(response, float(found["response"]))
             if float(found["rate_cps"]) > _LEAST_GAIN * reached:
                 reached = float(found["rate_cps"])
                 yield point, input_dB, reached
             if found["short"]:
                 return
 
-    def _approach(self, rate_cps: float, from_dB: float | None) -> dict[str, float | str]:
+    def _approach(self, rate_cps: float, from_dB: float | None, response: float) -> dict[str, float | str]:
         self.stand_at(self.centring.latest if self.centring else None)
-        found = self.light.approach(rate_cps, self.darkest_dB if from_dB is None else from_dB)
+        found = self.light.approach(rate_cps, self.darkest_dB if from_dB is None else from_dB, response)
         if found["short"]:
             self.warn(
                 f"The rates end at {found['rate_cps']:.3g} counts/s, not {rate_cps:g}: {found['short']}."

@@ -95,12 +95,13 @@ class Exposure:
         self._procedure.output.close_shutter()
         return seen
 
-    def approach(self, rate_cps: float, from_dB: float) -> dict[str, float | str]:
+    def approach(self, rate_cps: float, from_dB: float, best_response: float) -> dict[str, float | str]:
         """Comes from the dark side to this rate above the dark rate.
 
-        Gives the setting, the rate there, and why that falls short, if it does.
+        Gives the setting, the rate and the counts per photon there, and why that falls short, if it does.
+        `best_response` is the most counts per photon at the lower rates.
         """
-        input_dB, best_response = from_dB, 0.0
+        input_dB = from_dB
         for _ in range(_MOST_STEPS):
             flux = self.flux(self.make_ready(input_dB))
             gate_s = min(max(5000 / rate_cps, 0.1), 5.0)
@@ -123,7 +124,7 @@ class Exposure:
                 input_dB = max(round(input_dB - step_dB, 2), self._lowest_dB)
                 continue
             if seen:
-                return {"input_dB": input_dB, "rate_cps": found, "short": short}
+                return {"input_dB": input_dB, "rate_cps": found, "response": response, "short": short}
             break
         self._procedure.ask_again()
         raise RetakeError(

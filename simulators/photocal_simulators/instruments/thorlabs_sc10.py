@@ -63,6 +63,10 @@ class ThorlabsSC10(Instrument):
         reply = f"{message}\r" + ("" if value is None else f"{value}\r") + "> "
         self.send(reply.encode("latin-1"), 0.001)
 
+    def take_state_from(self, reply: bytes) -> None:
+        if reply.split() == [b"ens?", b"%d" % (not self._is_enabled()), b">"]:
+            self._toggle()
+
     def _obey(self, message: str) -> str | int | None:
         if setting := re.fullmatch(r"([a-z]+)=(.*)", message):
             if setting[1] not in _LIMITS:

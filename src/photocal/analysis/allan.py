@@ -77,7 +77,13 @@ def allan_deviation(
         raise InputError("phase data give a relative deviation already. Ask for only one of the two.")
     if present.sum() < 3:
         raise InputError(f"an Allan deviation needs at least three readings, not {present.sum()}.")
-    mean, warnings = values[present].mean(), []
+    warnings = []
+    if relative and unit == "dB":
+        raise InputError("readings in dB have no relative deviation. Their own, in dB, is a ratio already.")
+    if relative and unit == "dBm":
+        values = 10 ** (values / 10)
+        warnings.append("the readings in dBm were turned into powers, to which the deviation is relative.")
+    mean = values[present].mean()
     scale = 1.0
     if relative:
         if not mean:
@@ -118,7 +124,7 @@ def allan_deviation(
         terms.astype(int).tolist(),
         int(present.sum()),
         interval_s,
-        "1" if relative else unit,
+        "1" if relative else "dB" if unit == "dBm" else unit,
         warnings,
     )
 

@@ -47,15 +47,16 @@ class Watch(Desk):
                 run_all(run)
         except PhotocalError:
             if out.exists() and SessionFiles(out).journal.exists():
+                if not run.unsafe:
+                    self._show("info", "The bench is safe.")
                 self._show(
                     "info", f"What was measured is in {out}. `photocal resume {out}` goes on from there."
                 )
             raise
         finally:
             over.set()
-        self._show(
-            "info", f"Complete: {run.progress().readings} readings in {out}. Next: photocal analyze {out}"
-        )
+        readings = f"{run.progress().readings} {'readings' if run.sitting.gap_s is None else 'more readings'}"
+        self._show("info", f"Complete: {readings} in {out}. Next: photocal analyze {out}")
         skipped = run.steps.skipped
         if skipped:
             self._show("error", f"These steps failed, and were skipped: {', '.join(skipped)}.")

@@ -63,14 +63,20 @@ def gain_points(table: Table, choices: Choices) -> tuple[list[RangePoints], Axis
             raise InputError(
                 f"{table.source}: column `{column}` is used twice. Check --x, --y, --u-x and --u-y."
             )
-        if column not in used and (subject := _subject(column)) is not None:
-            if not subject and not u_y:
-                raise InputError(
-                    f"{table.source}: `{column}` may be the uncertainty of `{x}` or of `{y}`. "
-                    "Say which with --u-x or --u-y."
-                )
-            if re.match(r"u[\s_(]|unc", column.heading, re.IGNORECASE):
-                table.warnings.append(f"column `{column}` was not used. To use it, give --u-x or --u-y.")
+        if column in used:
+            continue
+        subject = _subject(column)
+        if subject == "" and not u_y:
+            raise InputError(
+                f"{table.source}: `{column}` may be the uncertainty of `{x}` or of `{y}`. "
+                "Say which with --u-x or --u-y."
+            )
+        is_named_so = subject is not None and re.match(r"u[\s_(\d]|unc", column.heading, re.IGNORECASE)
+        could_be = not u_y and _heading_unit(column) in {_heading_unit(x), _heading_unit(y), "1"} - {""}
+        if is_named_so or could_be:
+            table.warnings.append(
+                f"column `{column}` was not used. If it holds standard uncertainties, give --u-x or --u-y."
+            )
     x_axis, y_axis = _axis(x, CURRENT, bool(choices.x)), _axis(y, VOLTAGE, bool(choices.y))
     xs, ys = x.numbers(x_axis.unit), y.numbers(y_axis.unit)
     u_xs = _uncertainties(u_x, x, x_axis.unit, may_be_zero=u_y is not None) if u_x else None
@@ -184,6 +190,10 @@ def _uncertainties(column: Column, of: Column, unit: str, may_be_zero: bool) -> 
     if "expanded" in column.key:
         raise InputError(
             f"{column.table.source}: `{column}` needs its coverage factor. Add (k=2) to the heading."
+        )
+    if re.match(r"U(?![A-Za-z])", column.heading):
+        column.table.warnings.append(
+            f"`{column}` was taken as a standard uncertainty. If it is expanded, add (k=2) to the heading."
         )
     return u
 

@@ -46,6 +46,8 @@ class Follower:
         if name in self.roles:
             with contextlib.suppress(LinkError):
                 reply = self._exchange(self._bench.drivers[self.roles[name]].link, entry, taken_s)()
+            if operation == "read" and reply != data:
+                self.simulation.instruments[self.roles[name]].take_state_from(data)
         elif operation == "wait":
             self._clock.advance(float(data) if float(data) < taken_s + 1e-5 else taken_s)
         elif operation == "begin" and (text := Sitting.decode(data).bench):

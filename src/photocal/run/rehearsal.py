@@ -44,6 +44,10 @@ class Rehearsal:
     prompts: list[RehearsedPrompt] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def hear(self, level: str, message: str) -> None:
+        if level == "warning" and message not in self.warnings:
+            self.warnings.append(message)
+
 
 def rehearse(
     sequence: Sequence, config: BenchConfig, world: World, overdue_reason: str | None = None
@@ -64,6 +68,7 @@ def rehearse(
         files = SessionFiles(Path(folder) / "rehearsal.h5")
         run = new_run(config, files.final, sequence, world=world, overdue_reason=overdue_reason, unseen=True)
         rehearsal.warnings += run.notes
+        run.on_message = rehearsal.hear
         with stopping_on_signals(run.transcript), run:
             _take_steps(run, rehearsal)
             rehearsal.disk_bytes = files.journal.stat().st_size
