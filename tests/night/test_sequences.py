@@ -43,7 +43,8 @@ def test_a_sweep_takes_every_combination_and_repeats_them_all(run, out):
 
 
 def test_a_later_step_takes_a_value_from_an_earlier_result(run, out):
-    later = 'name = "rest"\nprocedure = "wait"\nparameters.for_s = { from = "dut", result = "ranges[1].nominal_gain" }'
+    taken = '{ from = "dut", result = "ranges[1].nominal_gain" }'
+    later = f'name = "rest"\nprocedure = "wait"\nparameters.for_s = {taken}'
     assert run(f"{SEQUENCE}\n[[steps]]\n{later}").status == 0
     assert sum(column(out, "steps/rest/blocks/duration_s")) == pytest.approx(1e5)
     assert replay(out).identical

@@ -8,7 +8,7 @@ import sys
 import typer
 
 import photocal.cli
-from photocal.cli._output import print_error
+from photocal.cli._output import print_error, print_json
 from photocal.errors import PhotocalError
 
 
@@ -35,6 +35,11 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")  # a µ must not end a run on an ASCII terminal
     try:
         build()(arguments, prog_name="photocal")
+    except SystemExit as ending:
+        # Typer has shown a usage error by now. Its class has moved between releases.
+        if "--json" in arguments and (tell := getattr(ending.__context__, "format_message", None)):
+            print_json({"error": tell()})
+        raise
     except PhotocalError as error:
         print_error(str(error), as_json="--json" in arguments)
         sys.exit(error.exit_status)

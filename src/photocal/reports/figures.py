@@ -16,6 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Canvas
 
 from photocal.analysis.figure import Figure, Floats, Map, Series
+from photocal.errors import InputError
 from photocal.reports.text import Stems, printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -92,6 +93,8 @@ def save_figures(figures: Iterable[Figure | Map], folder: Path, prefix: str = ""
 
 
 def save_named(figures: Iterable[tuple[str, Figure | Map]], folder: Path) -> list[Path]:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a folder for the figures.")
     folder.mkdir(parents=True, exist_ok=True)
     stems, paths = Stems(), []
     for name, figure in figures:

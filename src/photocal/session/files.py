@@ -68,6 +68,8 @@ def open_session(path: Path) -> Iterator[Session]:
                 writer.seal()
                 yield writer.session()
                 return
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a session in it.")
     if not path.is_file():
         raise InputError(f"there is no session {path}, and no journal of it.")
     try:
