@@ -1,4 +1,4 @@
-"""Time and peak memory of each command on a converter night, and on one with ten times the points. POSIX only.
+"""Time and peak memory of each command on a converter night, and at ten times the points. POSIX only.
 
 python benchmarks/scaling.py
 """

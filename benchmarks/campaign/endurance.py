@@ -44,9 +44,8 @@ def main(hours):
         )
     for hour, megabytes in [*memory[2 :: max(1, len(memory) // 8)], memory[-1]]:
         print(f"{hour:5.1f} h  {megabytes:4.0f} MB")
-    print(
-        f"{run.progress().readings} readings; check foretold {foretold_h:.2f} h, {foretold_h / memory[-1][0] - 1:+.2%}"
-    )
+    error = foretold_h / memory[-1][0] - 1
+    print(f"{run.progress().readings} readings; check foretold {foretold_h:.2f} h, {error:+.2%}")
 
 
 if __name__ == "__main__":

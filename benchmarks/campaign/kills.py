@@ -160,9 +160,8 @@ def main(kills, templates):
     print(
         f"{tally.reported} readings reported; {len(tally.failures)} failures", *tally.failures[:20], sep="\n"
     )
-    print(
-        f"{len(errors)} measurands: rms error {np.sqrt(np.mean(errors**2)):.2f} u, largest {abs(errors).max():.2f} u"
-    )
+    rms, largest = np.sqrt(np.mean(errors**2)), abs(errors).max()
+    print(f"{len(errors)} measurands: rms error {rms:.2f} u, largest {largest:.2f} u")
     return bool(tally.failures)
 
 

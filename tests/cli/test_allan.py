@@ -112,6 +112,19 @@ def test_bad_logs_are_refused(allan, rows, options, message):
     assert outcome.status == 2 and message in outcome.json["error"]
 
 
+def test_a_log_in_dBm_has_the_relative_deviation_of_its_powers(allan):
+    levels = [-30 + 0.01 * (-1) ** n for n in range(64)]
+    relative = allan("power (dBm)", levels, "--relative").json
+    assert relative["deviation"][0] == approx(2**0.5 * np.tanh(0.001 * np.log(10)))
+    assert allan("power (dBm)", levels).json["unit"] == "dB"
+    assert "no relative deviation" in allan("loss (dB)", levels, "--relative").json["error"]
+
+
+def test_a_mistake_on_the_command_line_is_json_too(allan):
+    outcome = allan("", NINE, "--interval-s", "soon")
+    assert outcome.status == 2 and "--interval-s" in outcome.json["error"]
+
+
 def test_white_noise_on_a_large_mean_averages_down():
     found = allan_deviation(10 + np.random.default_rng(0).normal(0, 1e-9, 100_000), 0.5, [0.5, 50])
     assert (np.abs(found.deviation - [1e-9, 1e-10]) < 2 * (found.upper - found.lower)).all()

@@ -80,6 +80,20 @@ def test_each_range_is_fitted_and_drawn(fit_gain, tmp_path):
     assert "Gain (V/A)" in fit_gain(text, "--details").out
 
 
+@pytest.mark.parametrize(
+    ("heading", "warning"),
+    [
+        ("U95 (V)", "`U95 (V)` was not used"),
+        ("dV (V)", "`dV (V)` was not used"),
+        ("spread (%)", "`spread (%)` was not used"),
+        ("U (V)", "taken as a standard uncertainty"),
+    ],
+)
+def test_a_doubtful_column_of_uncertainties_is_named(fit_gain, heading, warning):
+    warnings = fit_gain(csv(f"Current (A),Voltage (V),{heading}", X, Y, U_Y), "--json").json["warnings"]
+    assert any(warning in each for each in warnings)
+
+
 def test_uncertainties_that_are_too_small_are_kept_and_doubted(fit_gain):
     answer = fit_gain(csv("x,y,u_y", range(6), Y, [0.01] * 6), "--json").json
     assert answer["ranges"][0]["gain"]["u"] == approx(0.01 / 17.5**0.5)

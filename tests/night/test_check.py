@@ -27,6 +27,12 @@ def test_a_rehearsal_foretells_duration_disk_and_prompts_of_a_real_bench(photoca
     assert (foretold["warnings"], sorted(lab.iterdir())) == ([], before)
 
 
+def test_a_rehearsal_warns_of_a_converter_step_with_no_warm_up(photocal, lab):
+    replace(lab / "sequence.toml", '[[steps]]\nname = "warm-up"\nprocedure = "warm-up"\n', "")
+    warnings = photocal("check", lab / "sequence.toml", "--json").json["warnings"]
+    assert any("No `warm-up` step of voltmeter" in warning for warning in warnings)
+
+
 def test_a_rehearsal_finds_what_only_running_can(photocal, lab):
     append(lab / "sequence.toml", '[[steps]]\nname = "w"\nprocedure = "wait"')
     append(lab / "sequence.toml", 'parameters.for_s = { from = "dut", result = "ranges[1].gian" }')

@@ -1,6 +1,6 @@
 """Sessions as format version 1 stored them. Every release must pass this with the files as they are.
 
-One simulated converter night with a garbled reply and a stop: the journal at the stop, and the resumed session.
+A simulated converter night with a garbled reply and a stop: its journal at the stop, and the resumed session.
 """
 
 import shutil

@@ -61,7 +61,7 @@ def test_one_damaged_byte_costs_one_record_and_is_reported(records, data):
 
 def test_a_mark_within_a_record_is_not_taken_for_one():
     tags = np.frombuffer(MARK * 64, "<i8")
-    with written([Rows("t", {"time": [0.0]}, {"tags": (tags, [32])}), Row("last", {})]) as (path, ends):
+    with written([Rows("t", {"time": [0.0]}, {"tags": (tags, [32])}), Row("last", {})]) as (path, _):
         content = bytearray(path.read_bytes())
         content[20] ^= 1
         path.write_bytes(content)
