@@ -70,6 +70,10 @@ class Instrument:
     def take_state_from(self, reply: bytes) -> None:
         """A recording that it follows has this reply. One lost toggle must not leave it inverted."""
 
+    def without_counters(self, reply: bytes) -> bytes:
+        """What two such instruments should agree on: a reply less its running counts and time stamps."""
+        return reply
+
     def status_byte(self) -> int:
         return 0
 

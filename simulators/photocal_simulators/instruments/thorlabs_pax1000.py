@@ -32,6 +32,9 @@ class ThorlabsPAX1000(ScpiInstrument):
     def is_safe(self) -> bool:
         return self._mode == 0 and self._steady_at is None
 
+    def without_counters(self, reply: bytes) -> bytes:
+        return reply.split(b",", 2)[2] if reply.count(b",") == 12 else reply
+
     def run_until(self, time: float) -> None:
         now = self.world.clock.now()
         if not self._mode or self._steady_at is None:

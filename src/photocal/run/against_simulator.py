@@ -100,7 +100,10 @@ def _follow(
             told = _text(command), _text(recorded), _text(simulated or b"")
             outcome.findings.append(Finding(number, role, kind, *told))
             continue
-        for place, (ours, theirs, again) in enumerate(_numbers(recorded, simulated, other or simulated)):
+        replies = map(
+            first.simulation.instruments[role].without_counters, (recorded, simulated, other or simulated)
+        )
+        for place, (ours, theirs, again) in enumerate(_numbers(*replies)):
             reading = _Reading(number, command, ours, theirs, abs(again - theirs))
             readings[role, _layout(command), place].append(reading)
 
