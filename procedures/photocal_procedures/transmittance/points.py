@@ -108,12 +108,12 @@ class Points:
         inputs, key, time = self._evidence.inputs, self._evidence.key(key), float(rows["time"].mean())
         cycles = [cycle_of(rows.where(repeat=repeat)) for repeat in rows.distinct("repeat")]
         ratios = [cycle.sample_V / cycle.open_V for cycle in cycles]
-        open_V, dof = float(np.mean([cycle.open_V for cycle in cycles])), len(cycles) - 1
+        open_V = float(np.mean([cycle.open_V for cycle in cycles]))
         # A difference of two readings has twice their variance, and one less the mean of two has 1.5 times.
         dark_noise = math.sqrt(0.75 * np.var([cycle.dark_change_V for cycle in cycles], ddof=1)) / abs(open_V)
         scatter = equations.share_scatter(ratios, [cycle.lamp_change for cycle in cycles], dark_noise)
-        noise = inputs.error(f"{key}/drift", scatter.drift, equations.DRIFT, dof, key)
-        noise += inputs.error(f"{key}/repeatability", scatter.rest, equations.REPEATABILITY, dof, key)
+        noise = inputs.error(f"{key}/drift", scatter.drift, equations.DRIFT, scatter.dof, key)
+        noise += inputs.error(f"{key}/repeatability", scatter.rest, equations.REPEATABILITY, scatter.dof, key)
         sample_V = self._voltmeter.voltage(float(np.mean(ratios)) * open_V, inputs) + noise * open_V
         sample = self._converter.current(sample_V, gains[1], time, temperature_C)
         return sample / self._converter.current(

@@ -42,15 +42,24 @@ def centroid_shift(bandwidth: float, signals: Sequence[float]) -> float:
 class Scatter(NamedTuple):
     drift: float
     rest: float
+    dof: int
+    """Of the two together."""
 
 
 def share_scatter(ratios: Sequence[float], lamp_changes: Sequence[float], dark_noise: float) -> Scatter:
     """The standard uncertainty of the mean ratio, in two parts.
 
     A symmetric order removes a steady drift. A lamp that wanders leaves a quarter of the variance of its
-    relative change between the two open readings. The rest of the ratios' scatter is the repeatability,
-    which is never less than `dark_noise` in each ratio: a few ratios can agree by chance.
+    relative change between the two open readings. The rest of the ratios' scatter is the repeatability.
+
+    A few ratios can agree by chance. If they scatter less than the lamp and `dark_noise` explain, the two
+    estimates of that one variance are pooled. Taking the larger would overstate the uncertainty.
     """
     count = len(ratios)
     drift = abs(statistics.fmean(ratios)) * statistics.stdev(lamp_changes) / 2 / math.sqrt(count)
-    return Scatter(drift, math.sqrt(max(u_of_mean(ratios) ** 2 - drift**2, dark_noise**2 / count)))
+    dark = dark_noise / math.sqrt(count)
+    found, explained = u_of_mean(ratios) ** 2, drift**2 + dark**2
+    if found >= explained:
+        return Scatter(drift, math.sqrt(max(found - drift**2, 0.0)), count - 1)
+    share = math.sqrt((found + explained) / 2 / explained)
+    return Scatter(share * drift, share * dark, 2 * (count - 1))
