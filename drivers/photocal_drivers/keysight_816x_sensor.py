@@ -13,6 +13,8 @@ from photocal_drivers._keysight_816x import MainframeModule, SlotOptions
 
 FULL_SCALE = 1.9999
 """As a multiple of a range's nominal power."""
+_AUTO_TOP_DBM = 0
+"""On this range or a higher one, an overflow is taken for too much light."""
 
 
 class SensorOptions(SlotOptions):
@@ -127,6 +129,18 @@ class Keysight816xSensor(MainframeModule):
         self.raise_errors("after zeroing")
 
     def read_power(self) -> float:
+        try:
+            return self._read_once()
+        except OverloadError:
+            if self._largest_W is not None or (dBm := self.range_dBm()) >= _AUTO_TOP_DBM:
+                raise
+        # A power at the very end of a range can overflow it without the sensor ranging up.
+        self.select_range(2 * _full_scale_W(dBm))
+        power_W = self._read_once()
+        self.select_range(None)
+        return power_W
+
+    def _read_once(self) -> float:
         # Only channel 1 takes a READ, and a long one would keep a stop from the mainframe's attenuators.
         if self.options.channel == 2 or self._module.averaging_s > 1:
             self.start_reading()

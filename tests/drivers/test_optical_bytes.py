@@ -57,13 +57,22 @@ def test_a_long_reading_leaves_the_mainframe_free():
 
 
 def test_the_sensors_overrange_code_is_no_power():
-    steps = [
-        (b"READ1:CHAN1:POW?\n", b"+3.40282300E+038\n"),
-        NO_ERROR,
-        (b"SENS1:CHAN1:POW:RANG?\n", b"-3.00000000E+001\n"),
-    ]
-    with scripted(Keysight816xSensor, GPIB, steps) as meter, pytest.raises(OverloadError, match="-30 dBm"):
+    top = (b"SENS1:CHAN1:POW:RANG?\n", b"+1.00000000E+001\n")
+    steps = [(b"READ1:CHAN1:POW?\n", b"+3.40282300E+038\n"), NO_ERROR, top, top]
+    with scripted(Keysight816xSensor, GPIB, steps) as meter, pytest.raises(OverloadError, match="10 dBm"):
         meter.read_power()
+
+
+def test_an_automatic_range_that_overflows_is_read_again_one_range_up():
+    def automatic(on):
+        return [b"SENS1:POW:RANG:AUTO %d\n" % on, NO_ERROR, (b"SENS1:POW:RANG:AUTO?\n", b"%d\n" % on)]
+
+    read, asked = b"READ1:CHAN1:POW?\n", b"SENS1:CHAN1:POW:RANG?\n"
+    steps = [(read, b"+3.40282300E+038\n"), NO_ERROR, *[(asked, b"-6.00000000E+001\n")] * 2, *automatic(0)]
+    steps += [b"SENS1:CHAN1:POW:RANG -50DBM\n", NO_ERROR, (asked, b"-5.00000000E+001\n")]
+    steps += [(read, b"+2.00100000E-009\n"), NO_ERROR, *automatic(1)]
+    with scripted(Keysight816xSensor, GPIB, steps) as meter:
+        assert meter.read_power() == 2.001e-9
 
 
 @pytest.mark.parametrize("reply", [b"+1.0023x000E-006", b"nan", b"", b"1,2", b"1_0"])
