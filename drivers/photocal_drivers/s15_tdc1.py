@@ -82,9 +82,6 @@ class S15TDC1(Driver):
         queries = ("*IDN?", "LEVEL?", "MODE?", "TIME?", "REFCLK?", "ECLOCK?")
         return {query: self.ask(query) for query in queries}
 
-    def resolution_ps(self) -> int:
-        return TICK_PS
-
     def stream_tags(self, duration_s: float) -> Iterator[NDArray[np.int64]]:
         gate_ms = math.ceil(round(self.within(duration_s, 1e-3, 1e6, "the duration", "s") * 1000, 6))
         is_gated = gate_ms <= LONGEST_GATE_MS

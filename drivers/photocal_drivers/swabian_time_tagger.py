@@ -86,9 +86,6 @@ class SwabianTimeTagger(Driver):
         calls = (f"getTriggerLevel {self.options.channel}", f"setDeadtime {self._channel} 0", "sync 2000")
         return {call: self.ask(call) for call in calls}
 
-    def resolution_ps(self) -> int:
-        return 1
-
     def stream_tags(self, duration_s: float) -> Iterator[NDArray[np.int64]]:
         self.within(duration_s, 1e-3, 1e6, "the duration", "s")
         self.verify()

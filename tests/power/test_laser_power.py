@@ -9,6 +9,7 @@ from photocal.bench.config import BenchConfig
 from photocal.reports.figures import render
 from photocal.run.validation import Study
 from photocal_procedures.laser_power.certificates import detector_of
+from photocal_simulators.physics.power_bench import PowerBench
 from support.power_lab import on_thermopile, power_lab, responsivity, timing, uniformity
 from support.template_lab import Lab, shares
 
@@ -23,6 +24,10 @@ def test_every_measurand_of_both_detectors_is_recovered(night):
     for step, result in night.results.items():
         night.assert_recovered(step)
         assert result.warnings == []
+
+
+def test_no_detector_gets_more_power_than_it_can_take(night):
+    assert night.simulation.world.part(PowerBench).damaged() == []
 
 
 def test_with_a_standard_good_to_a_thousandth_the_sphere_is_known_to_015_percent(night):

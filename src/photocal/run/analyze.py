@@ -58,10 +58,6 @@ class Outcome:
             )
         return result
 
-    @property
-    def succeeded(self) -> bool:
-        return self.status == "complete" and all(step.status == "complete" for step in self.steps)
-
 
 class _Consulted(dict[str, Standard]):
     """Notes which standards an analysis looks up: those are the ones that its certificate names."""

@@ -23,9 +23,6 @@ class Counter(Protocol):
 
 @runtime_checkable
 class TimeTagger(Protocol):
-    def resolution_ps(self) -> int:
-        """The step of its tags. Sends nothing."""
-
     def stream_tags(self, duration_s: float) -> Iterator[NDArray[np.int64]]:
         """The events of one run, in blocks that are never empty: rising picoseconds from its start.
 
