@@ -155,6 +155,16 @@ def test_a_call_that_hangs_is_left_behind_and_the_current_goes_off(lab, out, mon
     assert (were_on, simulation.unsafe()) == ([True], [])
 
 
+def test_a_way_out_that_is_cut_short_does_not_pass_for_safe(lab, out, monkeypatch):
+    def cut_short(*_):
+        raise PhotocalError("the clock has gone.")
+
+    run = simulated_run(lab, out, 1)
+    with pytest.raises(PhotocalError, match="the clock has gone"), run:
+        monkeypatch.setattr(run.bench, "make_safe", cut_short)
+    assert run.unsafe
+
+
 def test_an_error_in_a_procedure_leaves_the_bench_safe(lab, out):
     run = simulated_run(lab, out, 1)
     at_point(run, "dut", 2, lambda: 1 / 0)

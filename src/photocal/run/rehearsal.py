@@ -67,7 +67,6 @@ def rehearse(
     with tempfile.TemporaryDirectory() as folder:
         files = SessionFiles(Path(folder) / "rehearsal.h5")
         run = new_run(config, files.final, sequence, world=world, overdue_reason=overdue_reason, unseen=True)
-        rehearsal.warnings += run.notes
         run.on_message = rehearsal.hear
         with stopping_on_signals(run.transcript), run:
             _take_steps(run, rehearsal)

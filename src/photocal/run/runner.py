@@ -133,6 +133,7 @@ class Run:
             closing.callback(self.store.close)
             with self.once_safe, ExitStack() as links:
                 links.callback(self.bench.close)
+                self.unsafe = ["The way to the safe state was cut short."]  # stays if the next line raises
                 self.unsafe = self.bench.make_safe()
             for problem in self.unsafe:
                 if problem != str(error):

@@ -107,7 +107,7 @@ class Store:
             self._writer.apply(record)
 
     def add_packed(self, layout: bytes, values: bytes) -> None:
-        """As `add(Packed(layout, values))`, which would take a third longer."""
+        """As `add(Packed(layout, values))`, with fewer calls: a fast procedure spends its time here."""
         with self._lock:
             if self._entries:
                 self._flush_transcript()
