@@ -3,7 +3,7 @@
 import hashlib
 import uuid
 from collections import defaultdict
-from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -12,53 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photocal.session import checksums
+from photocal.session.column import Column, Compressor
 from photocal.session.forgiving_file import ForgivingFile
 from photocal.session.journal import DiskError
 from photocal.session.reader import Session
 from photocal.session.records import Attributes, Document, Packed, Record, Row, Rows, Units, unpacked
 
 _BUFFERED_ROWS = 16384
-_BULKY_BYTES = 1 << 18
-_FILTERS = {"shuffle": True, "compression": "gzip", "compression_opts": 1, "fletcher32": True}
 # Variable-length text can be neither compressed nor checksummed, which the transcript's bulk needs.
 _FIXED_WIDTH = {"transcript/link": "S128", "transcript/operation": "S16"}
-
-
-class _Column:
-    def __init__(self, file: Any, path: str, dtype: Any, chunk: int, unit: str | None) -> None:
-        filters = {} if dtype.kind == "O" else _FILTERS
-        self._file, self._path = file, path
-        self._dataset = file.create_dataset(path, (0,), dtype, maxshape=(None,), chunks=(chunk,), **filters)
-        if unit:
-            self.dataset.attrs["unit"] = unit
-        self.length = 0
-        self.digest = hashlib.sha256()
-
-    @property
-    def dataset(self) -> Any:
-        if self._dataset is None:
-            self._dataset = self._file[self._path]
-        return self._dataset
-
-    def rest(self) -> None:
-        """An open dataset keeps its cache of chunks, which over a long night would fill the memory."""
-        self._dataset = None
-
-    def extend(self, values: NDArray[Any]) -> None:
-        start, self.length = self.length, self.length + len(values)
-        self.digest.update(checksums.content(values))
-        self.write(start, values)
-
-    def extend_aside(self, values: NDArray[Any], compressor: ThreadPoolExecutor) -> Future[None]:
-        """Compresses in another thread, so that a tagger's stream need not wait for it."""
-        start, self.length = self.length, self.length + len(values)
-        written = compressor.submit(self.write, start, values.copy())
-        self.digest.update(checksums.content(values))
-        return written
-
-    def write(self, start: int, values: NDArray[Any]) -> None:
-        self.dataset.resize((start + len(values),))
-        self.dataset[start:] = values
 
 
 class Writer:
@@ -69,13 +31,12 @@ class Writer:
             self.file = h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False)
         else:
             self.file = h5py.File(self._disk, "w")
-        self._columns: dict[str, _Column] = {}
+        self._columns: dict[str, Column] = {}
         self._units: dict[str, str] = {"time": "s since 1970-01-01 UTC"}
         self._pending: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
         self._packed: dict[bytes, list[bytes]] = defaultdict(list)
         self._pending_rows = 0
-        self._compressor = ThreadPoolExecutor(1, "compressor")
-        self._compressing: Future[None] | None = None
+        self._compressor = Compressor()
 
     def apply(self, record: Record) -> None:
         match record:
@@ -103,14 +64,14 @@ class Writer:
             case Units():
                 self._units.update({f"{record.path}/{name}": unit for name, unit in record.units.items()})
         if self._pending_rows >= _BUFFERED_ROWS:
-            self.flush()
+            self._fill_columns()
         self.require_written()
 
     def apply_packed(self, layout: bytes, values: bytes) -> None:
         self._packed[layout].append(values)
         self._pending_rows += 1
         if self._pending_rows >= _BUFFERED_ROWS:
-            self.flush()
+            self._fill_columns()
             self.require_written()
 
     def require_written(self) -> None:
@@ -123,38 +84,33 @@ class Writer:
             table[name].extend(values)
         for name, (flat, counts) in record.ragged.items():
             column = self._column(f"{record.path}/{name}", flat.dtype, chunk=1 << 16)
-            table[f"{name}_end"].extend((column.length + np.cumsum(counts)).tolist())
+            table[f"{name}_end"].extend(column.length + int(end) for end in accumulate(counts))
             if len(flat):
-                self._await_compressor()
-                if flat.nbytes < _BULKY_BYTES:
-                    column.extend(flat)
-                else:
-                    self._compressing = column.extend_aside(flat, self._compressor)
+                column.extend(flat)
         self._pending_rows += len(next(iter(record.columns.values())))
 
-    def _column(self, path: str, dtype: Any, chunk: int = 4096) -> _Column:
+    def _column(self, path: str, dtype: Any, chunk: int = 4096) -> Column:
         if path not in self._columns:
             unit = self._units.get(path, self._units.get(path.rpartition("/")[2]))
-            self._columns[path] = _Column(self.file, path, dtype, chunk, unit)
+            self._columns[path] = Column(self.file, path, dtype, chunk, unit, self._compressor)
         return self._columns[path]
 
-    def _await_compressor(self) -> None:
-        compressing, self._compressing = self._compressing, None
-        if compressing is not None:
-            compressing.result()
-
     def flush(self) -> None:
-        self._await_compressor()
+        self._fill_columns()
+        for column in self._columns.values():
+            column.flush()
+        self._compressor.write()
+
+    def _fill_columns(self) -> None:
         for table, columns in self._pending.items():
             for name, values in columns.items():
                 array = _as_array(f"{table}/{name}", values)
-                self._column(f"{table}/{name}", array.dtype, 256 if array.dtype == object else 4096).extend(
-                    array
-                )
+                chunk = 256 if array.dtype == object else 4096
+                self._column(f"{table}/{name}", array.dtype, chunk).extend(array)
         for layout, rows in self._packed.items():
             table, numbers = unpacked(layout, rows)
             for name in numbers.dtype.names or ():
-                self._column(f"{table}/{name}", numbers.dtype[name]).extend(numbers[name].copy())
+                self._column(f"{table}/{name}", numbers.dtype[name]).extend(numbers[name])
         self._pending.clear()
         self._packed.clear()
         self._pending_rows = 0
@@ -173,15 +129,18 @@ class Writer:
         for step in session.steps:
             for table in step.tables:
                 superseded = step.superseded(table).astype(np.uint8)
-                self._column(f"{step.path}/readings/{table}/superseded", superseded.dtype).extend(superseded)
-                self._columns[f"{step.path}/readings/{table}/superseded"].rest()
+                column = self._column(f"{step.path}/readings/{table}/superseded", superseded.dtype)
+                column.extend(superseded)
+                column.flush()
+                column.rest()
+        self._compressor.write()
         for column in self._columns.values():
             column.dataset.attrs[checksums.ATTRIBUTE] = column.digest.hexdigest()
             column.rest()
         self.file.attrs[checksums.ATTRIBUTE] = checksums.outline_sum(self.file)
 
     def close(self) -> None:
-        self._compressor.shutdown()
+        self._compressor.close()
         self.file.close()
         if self._disk is not None:
             self._disk.close()
