@@ -1,5 +1,6 @@
 """The wire side of a simulated instrument: commands in, timed replies out."""
 
+import functools
 import math
 import re
 from collections import deque
@@ -16,6 +17,11 @@ def bus_of(address: str) -> str:
     if re.match(r"ASRL|SERIAL", address, re.IGNORECASE):
         return "serial"
     return "socket" if re.search(r"^LIBRARY|SOCKET$", address, re.IGNORECASE) else "message"
+
+
+@functools.cache
+def _any_of(endings: bytes) -> re.Pattern[bytes]:
+    return re.compile(b"[%s]" % re.escape(endings))
 
 
 class Instrument:
@@ -106,7 +112,7 @@ class Instrument:
         self.is_untouched = False
         self._transfer(len(data))
         self.run_until(self.world.clock.now())
-        *messages, self._input = re.split(b"[%s]" % re.escape(self.command_endings), self._input + data)
+        *messages, self._input = _any_of(self.command_endings).split(self._input + data)
         if self._input and self.is_on_bus:
             messages, self._input = [*messages, self._input], b""
         for message in messages:

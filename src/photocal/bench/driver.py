@@ -76,6 +76,9 @@ class Driver(Instrument):
     options: Any = None
     """An instance of `Options`. It hides PyMeasure's property of that name, which would ask `*OPT?`."""
 
+    # PyMeasure's own only keeps a few names from being read, and costs a tenth of a simulated night.
+    __getattribute__ = object.__getattribute__
+
     def __init__(
         self,
         address: str | None = None,

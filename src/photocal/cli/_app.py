@@ -1,5 +1,6 @@
 """Gathers the commands, and turns photocal's errors into one message and an exit status."""
 
+import gc
 import importlib
 import io
 import pkgutil
@@ -10,6 +11,9 @@ import typer
 import photocal.cli
 from photocal.cli._output import print_error, print_json
 from photocal.errors import PhotocalError
+
+# At Python's own threshold, a third of the start-up goes to searching the libraries for garbage.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def build() -> typer.Typer:
@@ -33,6 +37,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a µ must not end a run on an ASCII terminal
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         build()(arguments, prog_name="photocal")
     except SystemExit as ending:
