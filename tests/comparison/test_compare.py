@@ -193,6 +193,28 @@ def test_a_gap_does_not_move_a_composite(run):
     assert column(found, "u", 2)[0] == approx(0.01 * 50.5)
 
 
+UNEVEN = (
+    "measurand,lab,value,u_percent; x,A,110,1; x,B,90,3; x,C,100,9; x,D,97,2; y,A,1.2,1; y,B,0.8,4; y,D,1,9"
+)
+
+
+@pytest.mark.parametrize("options", [(), ("--anonymous",)])
+def test_a_composite_weighs_each_laboratory_by_its_own_uncertainty(run, options):
+    x_ref = (110 + 90 / 9 + 100 / 81 + 97 / 4) / (1 + 1 / 9 + 1 / 81 + 1 / 4)
+    y_ref = (1.2 + 0.8 / 16 + 1 / 81) / (1 + 1 / 16 + 1 / 81)
+    ratios = [100 / x_ref, *((x / x_ref + y / y_ref) / 2 for x, y in ((110, 1.2), (90, 0.8), (97, 1)))]
+    found = run(UNEVEN, "--composite", "--relative", *options)
+    assert sorted(column(found, "value", 2)) == approx(sorted(r * (x_ref + y_ref) / 2 for r in ratios))
+
+
+def test_all_methods_gives_a_composite_the_weights_of_its_percentages(run):
+    text = "measurand,lab,value,u_percent; x,A,110,1; x,B,90,2; y,A,1.1,1; y,B,0.9,2"
+    found = run(text, "--composite", "--relative", "--all-methods")
+    assert found["methods"][0]["method"] == "weighted-mean"
+    assert column(found, "weight", 2) == approx([0.8, 0.2])
+    assert column(found["methods"][0], "weight", 2) == approx([0.8, 0.2])
+
+
 def test_a_shared_input_is_not_averaged_down_and_hides_no_difference():
     inputs, effect = Inputs(), Effect("Any", "B")
     numbers = [x + inputs.error("shared", 3, effect) + inputs.error(str(x), 1, effect) for x in (10, 14)]

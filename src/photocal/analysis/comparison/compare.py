@@ -41,7 +41,8 @@ def compare(entries: Sequence[Entry], settings: Settings) -> Result:
     if settings.composite:
         point = composite(evaluations, settings, inputs, remarks := list[str]())
         notes[point.name] = remarks
-        evaluations.append(evaluate(_in_order(point, settings), settings, inputs))
+        points.append(_in_order(point, settings))
+        evaluations.append(evaluate(points[-1], settings, inputs))
     for evaluation in evaluations:
         notes[evaluation.point.name] += _remarks(evaluation)
 
@@ -72,7 +73,7 @@ def compare(entries: Sequence[Entry], settings: Settings) -> Result:
         shares_table,
     ]
     if settings.all_methods:
-        _add_all_methods(result, [*points, *(e.point for e in evaluations[len(points) :])], settings, layout)
+        _add_all_methods(result, points, settings, layout)
     result.tables = [table for table in result.tables if table.rows]
     _add_figures(result, evaluations, settings)
     return result

@@ -30,7 +30,9 @@ def composite(
     for evaluation in evaluations:
         again = [replace(entry, dof=dof[entry.lab]) for entry in evaluation.point.entries]
         results = prepare(again, settings, inputs, [], scope="measurands").labs
-        reference = weighted_sum([p.weight for p in evaluation.participants], [r.number for r in results])
+        # By name, since an anonymous draft has its participants in another order than its entries.
+        weights = {participant.lab: participant.weight for participant in evaluation.participants}
+        reference = weighted_sum([weights[r.lab] for r in results], [r.number for r in results])
         gain = level / reference.x if settings.relative else 1.0
         references.append(reference * gain)
         differences += [
