@@ -185,6 +185,18 @@ def test_the_coefficient_s_error_is_common_to_all(run):
     assert [pair["U"] ** 2 / 4 for pair in found["measurands"][0]["bilateral"]] == approx([2, 6, 6])
 
 
+@pytest.mark.parametrize(
+    ("heading", "u"), [("U (k=2)", 0.5), ('"U (%, k=2)"', 0.05), ("U (95 %)", 0.5), ("U95 (%)", 0.05)]
+)
+def test_a_per_cent_sign_is_the_unit_only_where_it_is_no_probability(run, heading, u):
+    assert column(run(f"lab,value,{heading}; A,10,1; B,10,1"), "u") == approx([u, u])
+
+
+def test_a_capital_u_that_is_taken_as_standard_draws_a_warning(run):
+    found = run("lab,value,u,U_random; A,10,1,0.5; B,11,1,0.5")
+    assert any("`U_random` is taken as standard" in warning for warning in found["warnings"])
+
+
 def test_a_gap_does_not_move_a_composite(run):
     text = "measurand,lab,value,u_percent; x,A,101,1; x,B,99,1; x,C,100,1; y,A,1.01,1; y,B,0.99,1; y,C,,"
     found = run(text, "--composite", "--relative")
@@ -263,6 +275,7 @@ def test_neither_the_unit_nor_the_order_of_the_rows_matters(results, method, sca
     assert found(scale, -1) == approx(found(1.0, 1), abs=1e-6)
 
 
+ADJUST = "--reference-temperature 73 --temperature-coefficient 1%"
 WARM = "lab,value,u,temperature; A,10,1,296; B,13,2,"
 
 
@@ -297,6 +310,12 @@ WARM = "lab,value,u,temperature; A,10,1,296; B,13,2,"
         ("lab,order,value,u; P,1,9,1; A,,9,1; P,3,9,1", "--pilot P", "line 3|no order"),
         (WARM, "--reference-temperature 296 --temperature-coefficient 1%", "line 3|no temperature"),
         (WARM, "--reference-temperature 23 --temperature-coefficient 1%", "line 2|273 K"),
+        ("lab,value,u,temperature (°F); A,10,1,73; B,13,2,74", ADJUST, "K or °C, not °F"),
+        ("lab,value,u,temperature,u_temperature (mK); A,10,1,73,5; B,13,2,74,5", ADJUST, "not mK"),
+        ("lab,value,u,sensor (kΩ); A,10,1,0.073; B,13,2,0.074", f"{ADJUST} --sensor-v-per-k 1", "kΩ"),
+        ("lab,value,U 95%; A,10,1; B,13,2", "", "ambiguous|`U (%, k=2)`"),
+        ("lab,value,U_95%; A,10,1; B,13,2", "--k 2", "ambiguous|`U (k=2)`"),
+        ("lab,value (dBm),u (%); A,-30,1; B,-31,2", "", "line 2|relative|dBm"),
         (THREE, "--pilot A", "two different times"),
         (THREE, "--method cut-off", "`cutoff`"),
         (THREE, "--exclude D", "`D` has no result"),

@@ -53,6 +53,26 @@ def test_a_link_laboratory_is_correlated_with_the_reference_value(run):
     assert (lab["doe"], lab["U"]) == approx((2, 2 * math.sqrt(4**2 + 1**2 + 2**2)))
 
 
+def test_a_weight_may_be_in_per_cent(run):
+    text = f"{HEAD},weight_kc (%); P,,,5,4,1,0,3,0,5,0,100; A,,,7,2,,,,,,,"
+    (lab,) = run(text, "--pilot", "P")["measurands"][0]["labs"]
+    assert lab["U"] == approx(2 * math.sqrt(4**2 + 1**2 + 2**2))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_relative_degree_of_equivalence_follows_the_sign_of_the_value(run, sign):
+    # P read 1 % more than the reference value in magnitude, and A reads just the reference value.
+    head = HEAD.replace("doe_kc", "doe_kc (%)")
+    text = f"{head}; P,,,{101 * sign},1,1,1,1,0,0,0; A,,,{100 * sign},1,1,,,,,"
+    (lab,) = run(text, "--pilot", "P")["measurands"][0]["labs"]
+    assert lab["doe"] == approx(0, abs=0.011)
+
+
+def test_a_capital_u_that_is_taken_as_standard_draws_a_warning(run):
+    warnings = run(BOTH.replace("u_kcrv", "U_kcrv"))["warnings"]
+    assert any("`U_kcrv` is taken as standard" in warning for warning in warnings)
+
+
 def test_a_pilot_that_is_no_link_is_linked_too(run):
     labs = run(BOTH, "--link-lab", "L")["measurands"][0]["labs"]
     assert {lab["lab"]: lab["doe"] for lab in labs} == approx({"P": 0.3, "A": 2.2})
@@ -143,6 +163,7 @@ def test_a_missing_link_laboratory_can_be_done_without(run):
         (f"{HEAD},unit; P,,,5,1,1,0,1,0,0,0,W; A,,,5,1,1,,,,,,mW", "--pilot P", "line 3|mixed units"),
         (f"{HEAD},weight_kc; P,,,5,4,1,0,3,0,1,0,1; A,,,7,2,,,,,,,", "--pilot P", "line 2|weight_kc"),
         ("lab,value,u; A,1,1; B,2,1", "", "u_systematic"),
+        (f"{HEAD}; P,,before,5,1,1,0,1,0,0,0; P,,aftre,6,1,1,,,,,; A,,,5,1,1,,,,,", "", "line 3|aftre"),
         (BOTH, "--draws 5", "--draws"),
     ],
 )

@@ -7,7 +7,8 @@ from pathlib import Path
 from photocal.analysis.comparison.entries import Amount, Entry, Settings
 from photocal.errors import InputError
 from photocal.readers.cells import parse_number
-from photocal.readers.comparison_columns import VALUE, ResultsTable, optional_numbers
+from photocal.readers.column import Column
+from photocal.readers.comparison_columns import VALUE, ResultsTable
 from photocal.readers.comparison_uncertainty import standard_uncertainties
 from photocal.readers.table import read_table
 
@@ -44,13 +45,13 @@ def read_comparison(path: Path, choices: Choices, settings: Settings) -> Compari
     value_column = sheet.take(VALUE, choices.value)
     doe_column = None if value_column else sheet.take(DOE)
     column = value_column or doe_column
-    values, names = optional_numbers(column, len(table)), sheet.measurands(choices.measurand)
+    values, names = sheet.numbers(column), sheet.measurands(choices.measurand)
     rows = sheet.skip_gaps(values) if any(value is not None for value in values) else list(range(len(table)))
     units = sheet.units(column)
     whose = [lab if name == "value" else f"{lab} for {name}" for lab, name in zip(labs, names, strict=True)]
     uncertainties = standard_uncertainties(sheet, rows, whose, units, choices.u, choices.k)
     dof, included = sheet.dof(), _included(sheet)
-    random = sheet.amounts(sheet.take(("u_random", "repeatability")), units)
+    random = sheet.amounts(sheet.take_standard(("u_random", "repeatability")), units)
     order, days = _times(sheet) if settings.pilot else ([None] * len(table),) * 2
     temperature, u_temperature, coefficients = _temperatures(sheet, choices, settings)
     entries = [
@@ -104,7 +105,7 @@ def _included(sheet: ResultsTable) -> list[bool]:
 
 
 def _times(sheet: ResultsTable) -> tuple[list[float | None], list[float | None]]:
-    order = sheet.numbers(ORDER)
+    order = sheet.numbers(sheet.take(ORDER))
     column = None if any(position is not None for position in order) else sheet.take(("date",))
     dates = column.dates(optional=True) if column else [None] * len(order)
     return order, [date.timestamp() / 86400 if date else None for date in dates]
@@ -123,9 +124,18 @@ def _temperatures(
     if column is None:
         wanted = "`sensor_V`" if slope else "`temperature` (for sensor voltages, give --sensor-v-per-k)"
         raise InputError(f"{source} has no column {wanted}. {sheet.table.describe()}")
-    to_kelvin = (column.unit.factor if column.unit else 1.0) / slope if slope else 1.0
-    temperatures = [None if t is None else t * to_kelvin for t in optional_numbers(column, rows)]
-    return temperatures, sheet.numbers(("u_temperature",)), _coefficients(sheet)
+    if slope:
+        temperatures = [None if volts is None else volts / slope for volts in sheet.numbers(column, "V")]
+    else:
+        temperatures = _degrees(sheet, column)
+    return temperatures, _degrees(sheet, sheet.take_standard(("u_temperature",))), _coefficients(sheet)
+
+
+def _degrees(sheet: ResultsTable, column: Column | None) -> list[float | None]:
+    """The coefficient is per kelvin, so a degree must be as large as one."""
+    if column and (unit := column.unit) and (unit.si not in ("K", "°C", "C") or unit.factor != 1):
+        raise InputError(f"{sheet.table.source}, column `{column}`: give it in K or °C, not {unit.written}.")
+    return sheet.numbers(column)
 
 
 def _coefficients(sheet: ResultsTable) -> list[Amount | None]:
@@ -136,7 +146,7 @@ def _coefficients(sheet: ResultsTable) -> list[Amount | None]:
             f"{sheet.table.source}, column `{column}`: give the coefficient in %/K or ppm/K, or name no unit "
             "if it is in the unit of the values per kelvin."
         )
-    sizes = optional_numbers(column, len(sheet.table))
+    sizes = sheet.numbers(column)
     return [
         None if size is None else Amount(size * unit.factor, True) if unit else Amount(size) for size in sizes
     ]

@@ -7,6 +7,7 @@ from photocal.analysis.comparison.entries import Amount
 from photocal.errors import InputError
 from photocal.readers.column import Column
 from photocal.readers.table import Table, listed
+from photocal.readers.uncertainty_headings import has_capital_u
 from photocal.readers.units import known_unit, plain
 
 LAB = ("lab", "laboratory", "participant", "NMI", "institute", "run")
@@ -49,6 +50,13 @@ class ResultsTable:
         self.used += found
         return found[0] if found else None
 
+    def take_standard(self, names: Sequence[str]) -> Column | None:
+        """A column of standard uncertainties, for which there is no way to give a coverage factor."""
+        column = self.take(names)
+        if column and has_capital_u(column):
+            self.warn(f"`{column}` is taken as standard (k = 1). If it is expanded, divide it by its k.")
+        return column
+
     def need(self, names: Sequence[str], choice: str | None, option: str) -> Column:
         if column := self.take(names, choice):
             return column
@@ -87,8 +95,12 @@ class ResultsTable:
                 raise column.error(row, f"is not the unit of column `{stating}`: mixed units. Use one unit")
         return [unit or common for unit in units]
 
-    def numbers(self, names: Sequence[str]) -> list[float | None]:
-        return optional_numbers(self.take(names), len(self.table))
+    def numbers(self, column: Column | None, unit: str | None = None) -> list[float | None]:
+        """In `unit`, or else as written. None for a gap, and throughout if there is no column."""
+        if column is None:
+            return [None] * len(self.table)
+        numbers = column.numbers(unit, optional=True) if unit else column.as_written(optional=True)
+        return [None if math.isnan(number) else number for number in numbers.tolist()]
 
     def dof(self) -> list[float]:
         column = self.take(DOF)
@@ -101,7 +113,7 @@ class ResultsTable:
         """Numbers in each row's unit or, where the column is in per cent or ppm, fractions of the value."""
         if column is None:
             return [None] * len(self.table)
-        own, sizes = column.unit, optional_numbers(column, len(self.table))
+        own, sizes = column.unit, self.numbers(column)
         amounts: list[Amount | None] = []
         for row, (size, unit) in enumerate(zip(sizes, units, strict=True)):
             target = known_unit(unit)
@@ -120,6 +132,10 @@ class ResultsTable:
             else:
                 stated = f"the values are in {unit}" if unit else "the values name no unit"
                 raise column.error(row, f"is in {own.written}, but {stated}: mixed units. Use one unit")
+            if (amount := amounts[-1]) and amount.relative and target and target.si in ("dB", "dBm"):
+                raise column.error(
+                    row, f"is relative, but the values are in {unit}. Give it in {unit}, or convert them"
+                )
         return amounts
 
     def warn(self, remark: str) -> None:
@@ -137,12 +153,6 @@ class ResultsTable:
         if ignored := [column for column in self.unused(self.table.columns) if any(column.cells)]:
             self.warn(f"columns that were not used: {listed(ignored)}.")
         return self.table.warnings
-
-
-def optional_numbers(column: Column | None, rows: int) -> list[float | None]:
-    if column is None:
-        return [None] * rows
-    return [None if math.isnan(number) else number for number in column.as_written(optional=True).tolist()]
 
 
 def _names(column: Column) -> list[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from photocal.analysis.comparison.link_plan import Reading
 from photocal.errors import InputError
 from photocal.readers.comparison import Choices
-from photocal.readers.comparison_columns import VALUE, ResultsTable, optional_numbers
+from photocal.readers.comparison_columns import VALUE, ResultsTable
 from photocal.readers.table import read_table
 
 _AMOUNTS = {
@@ -25,9 +25,9 @@ def read_link(path: Path, choices: Choices) -> tuple[list[Reading], list[str]]:
     """The readings, and warnings."""
     sheet = ResultsTable(table := read_table(path, choices.sheet))
     labs, column = sheet.labs(choices.lab), sheet.need(VALUE, choices.value, "--value")
-    values, names = optional_numbers(column, len(table)), sheet.measurands(choices.measurand)
+    values, names = sheet.numbers(column), sheet.measurands(choices.measurand)
     units = sheet.units(column)
-    columns = {name: sheet.take(headings) for name, headings in _AMOUNTS.items()}
+    columns = {name: sheet.take_standard(headings) for name, headings in _AMOUNTS.items()}
     if columns["u_systematic"] is None or columns["u_random"] is None:
         raise InputError(
             f"{table.source} needs the columns `u_systematic` and `u_random`, since a link laboratory's "
@@ -40,7 +40,7 @@ def read_link(path: Path, choices: Choices) -> tuple[list[Reading], list[str]]:
     amounts = {name: sheet.amounts(found, units) for name, found in columns.items()}
     sets = sheet.take(("set", "filter set"))
     artefacts = sets.texts(optional=True) if sets else [""] * len(table)
-    rounds, dof, weights = _rounds(sheet), sheet.dof(), sheet.numbers(("weight_kc",))
+    rounds, dof, weights = _rounds(sheet, labs), sheet.dof(), sheet.numbers(sheet.take(("weight_kc",)), "1")
     # A percentage of a figure that may stand on several rows must be of one and the same value.
     level: dict[str, float] = {}
     readings = []
@@ -52,6 +52,9 @@ def read_link(path: Path, choices: Choices) -> tuple[list[Reading], list[str]]:
             for name, given in amounts.items()
             if (amount := given[row]) is not None
         }
+        # A relative difference is (x - x_ref) / x_ref, so it changes sign with the value.
+        if (doe := amounts["doe_kc"][row]) and doe.relative:
+            sizes["doe_kc"] = doe.size * shared
         readings.append(
             Reading(
                 lab=labs[row],
@@ -69,10 +72,16 @@ def read_link(path: Path, choices: Choices) -> tuple[list[Reading], list[str]]:
     return readings, sheet.warnings()
 
 
-def _rounds(sheet: ResultsTable) -> list[float | None]:
+def _rounds(sheet: ResultsTable, labs: list[str]) -> list[float | None]:
     """Numbers, or the words before and after for the pilot, with everyone else in between."""
     column = sheet.take(("round", "order"))
     words = [word.casefold() for word in column.texts(optional=True)] if column else []
-    if _ROUNDS.keys() & words:
-        return [_ROUNDS.get(word, 2.0) for word in words]
-    return optional_numbers(column, len(sheet.table))
+    if not (column and _ROUNDS.keys() & words):
+        return sheet.numbers(column)
+    pilots = {lab for lab, word in zip(labs, words, strict=True) if word in _ROUNDS}
+    for row, (lab, word) in enumerate(zip(labs, words, strict=True)):
+        if lab in pilots and word not in _ROUNDS:
+            raise column.error(
+                row, f"is neither `before` nor `after`, as other rounds of {lab} are. Use these, or numbers"
+            )
+    return [_ROUNDS.get(word, 2.0) for word in words]

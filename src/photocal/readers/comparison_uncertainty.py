@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from photocal.analysis.comparison.entries import Amount
 from photocal.errors import InputError
 from photocal.readers.column import Column
-from photocal.readers.comparison_columns import ResultsTable, optional_numbers
+from photocal.readers.comparison_columns import ResultsTable
 from photocal.readers.table import listed
+from photocal.readers.uncertainty_headings import NINETY_FIVE, check_per_cent_is_clear, has_capital_u
 from photocal.readers.units import name_key, plain
 
 _K = re.compile(r"(?<![a-z])k[\s_]*=?\s*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
-_95 = re.compile(r"95(?:[.,]45)?\s*%?")
 _KIND = "rel|relative|std|standard|combined|exp|expanded"
 _NAME = re.compile(rf"(?:{_KIND})*(?:u|uc|ur|unc|uncertainty|sigma)(?:{_KIND}|x|value|result|doe|d)*")
 
@@ -28,7 +28,7 @@ def standard_uncertainties(
     """Of these rows. Different rows may use different columns, but no row may use two."""
     table = sheet.table
     columns = (
-        [table.select(choice)] if choice else [c for c in sheet.unused(table.columns) if is_uncertainty(c)]
+        [table.select(choice)] if choice else [c for c in sheet.unused(table.columns) if _is_uncertainty(c)]
     )
     if not columns or columns[0] in sheet.used:
         raise InputError(
@@ -37,9 +37,11 @@ def standard_uncertainties(
         )
     if k is not None and not 0 < k < math.inf:
         raise InputError(f"--k is {k:g}. A coverage factor must be above zero.")
+    for column in columns:
+        check_per_cent_is_clear(column)
     sheet.used += columns
     k_column = sheet.take(("k", "coverage factor"))
-    stated_k = optional_numbers(k_column, len(table))
+    stated_k = sheet.numbers(k_column)
     amounts = {column: sheet.amounts(column, units, relative=_is_relative(column)) for column in columns}
     found = {}
     for row in rows:
@@ -64,20 +66,20 @@ def standard_uncertainties(
     return found
 
 
-def is_uncertainty(column: Column) -> bool:
+def _is_uncertainty(column: Column) -> bool:
     return bool(_NAME.fullmatch(_bare_name(column)))
 
 
 def _bare_name(column: Column) -> str:
-    return name_key(_95.sub("", _K.sub("", plain(column.name))))
+    return name_key(NINETY_FIVE.sub("", _K.sub("", plain(column.name))))
 
 
 def _is_relative(column: Column) -> bool:
-    return is_uncertainty(column) and ("rel" in _bare_name(column) or _bare_name(column) == "ur")
+    return _is_uncertainty(column) and ("rel" in _bare_name(column) or _bare_name(column) == "ur")
 
 
 def _is_expanded(column: Column) -> bool:
-    return "exp" in column.key or bool(re.match(r"U(?![A-Za-z])", column.name) or _95.search(column.heading))
+    return "exp" in column.key or has_capital_u(column) or bool(NINETY_FIVE.search(column.heading))
 
 
 def _is_standard(column: Column) -> bool:
@@ -103,7 +105,7 @@ def _coverage_factor(
             )
     if factors:
         return factors[0]
-    if _95.search(column.heading):
+    if NINETY_FIVE.search(column.heading):
         sheet.warn(f"`{column}` is taken as expanded with k = 2. For another factor add a column `k`.")
         return 2.0
     if _is_expanded(column):

@@ -12,6 +12,7 @@ from photocal.errors import InputError
 from photocal.readers.cells import parse_number
 from photocal.readers.column import Column
 from photocal.readers.table import Table, listed
+from photocal.readers.uncertainty_headings import NINETY_FIVE, check_per_cent_is_clear, has_capital_u
 from photocal.readers.units import name_key
 
 
@@ -172,6 +173,7 @@ def _axis(column: Column, kind: Kind, chosen: bool) -> Axis:
 
 def _uncertainties(column: Column, of: Column, unit: str, may_be_zero: bool) -> Floats:
     """Standard uncertainties, in SI."""
+    check_per_cent_is_clear(column)
     scale = of.unit.factor if of.unit else 1.0
     if column.unit.si == "1" != unit if column.unit else _RELATIVE.search(column.key):
         u = column.numbers() * np.abs(of.numbers())
@@ -180,6 +182,11 @@ def _uncertainties(column: Column, of: Column, unit: str, may_be_zero: bool) -> 
             f"{column.table.source}: `{of}` has a unit with a prefix, and it is not clear that `{column}` "
             f"has the same. State its unit in brackets after the name."
         )
+    elif not unit and column.unit and column.unit.factor != 1:
+        raise InputError(
+            f"{column.table.source}: `{column}` has a unit with a prefix, and `{of}` has no unit. "
+            "State its unit in brackets after the name."
+        )
     else:
         u = column.numbers(unit)
     bad = np.flatnonzero(u < 0 if may_be_zero else u <= 0)
@@ -187,11 +194,11 @@ def _uncertainties(column: Column, of: Column, unit: str, may_be_zero: bool) -> 
         raise column.error(int(bad[0]), "gives no positive uncertainty. Correct it, or remove the row")
     if coverage := _COVERAGE.search(column.heading.replace("_", " ")):
         return u / (float(coverage[1].replace(",", ".")) or np.nan)
-    if "expanded" in column.key:
+    if "expanded" in column.key or NINETY_FIVE.search(column.heading):
         raise InputError(
             f"{column.table.source}: `{column}` needs its coverage factor. Add (k=2) to the heading."
         )
-    if re.match(r"U(?![A-Za-z])", column.heading):
+    if has_capital_u(column):
         column.table.warnings.append(
             f"`{column}` was taken as a standard uncertainty. If it is expanded, add (k=2) to the heading."
         )

@@ -13,7 +13,7 @@ from photocal.readers.column import Column
 from photocal.readers.grid import SAMPLE_ROWS, Grid, split_text
 from photocal.readers.table import Table, find_grid
 from photocal.readers.text import decode, read_bytes
-from photocal.readers.units import name_key
+from photocal.readers.units import name_key, plain, split_heading
 from photocal.readers.workbook import is_workbook
 
 _WAVELENGTHS = {"wavelength", "wavelengths", "wl", "lambda", "λ", "nm", "wellenlänge"}
@@ -21,6 +21,9 @@ _TRANSMITTANCE = re.compile(r"\b(?:transmittance|transmission|trans|t|tau|τ)\b"
 _ABSORBANCE = re.compile(r"\b(?:absorbance|abs|od|optical density)\b|^a$", re.IGNORECASE)
 _ORDINATE_WORDS = re.compile(f"{_TRANSMITTANCE.pattern}|{_ABSORBANCE.pattern}|%", re.IGNORECASE)
 _OTHER = re.compile(r"\b(?:reflectance|reflection|r|u|unc|uncertainty|sd|std)\b", re.IGNORECASE)
+_OTHER_SCALE = re.compile(r"\b(?:dBm?|mAU|mOD|mAbs|1/cm|cm\^?-1)\b|‰|°C", re.IGNORECASE)
+_OF_SAMPLE = re.compile(r"\d ?(?:%|‰|ppm|ppb|dB|°C)")
+"""As in `Abs 5 ppm` or `T 10 dB`, where the unit belongs to the sample's name."""
 _CURE = "If it is transmittance or absorbance, say which with --ordinate fraction, percent or absorbance."
 
 
@@ -48,6 +51,7 @@ def read_spectra(
         if column in axes:
             wavelengths = column
         elif wavelengths and (kind := _ordinate(column, ordinate)):
+            _check_scale(column, kind)
             is_unnamed = len(columns) == 2 and not name_key(_ORDINATE_WORDS.sub("", column.name))
             name = names.get(wavelengths.number) or (path.stem if is_unnamed else str(column))
             spectra.append(_spectrum(name, wavelengths, column, kind))
@@ -123,6 +127,17 @@ def _ordinate(column: Column, stated: str | None) -> str | None:
     return marked
 
 
+def _check_scale(column: Column, ordinate: str) -> None:
+    words = _OF_SAMPLE.sub("", plain(column.heading).replace("_", " "))
+    unit = split_heading(words)[1] if column.heading_unit else column.unit
+    is_scaled = unit and unit.si == "1" and unit.factor != (0.01 if ordinate == "percent" else 1)
+    if is_scaled or _OTHER_SCALE.search(words):
+        raise InputError(
+            f"{column.table.source}: the unit of column `{column}` is not that of a fraction, %T or "
+            "absorbance. Convert it to one of them, or remove the column."
+        )
+
+
 def _spectrum(name: str, wavelengths: Column, values: Column, ordinate: str) -> Spectrum:
     """Spectra that stand side by side may differ in length."""
     table = values.table
@@ -142,6 +157,7 @@ def _spectrum(name: str, wavelengths: Column, values: Column, ordinate: str) -> 
             "repeats a wavelength or turns back. Keep one scan in each pair of columns",
         ),
         (values, (y[rows] < -10) & (ordinate == "absorbance"), "is too low for an absorbance"),
+        (values, (y[rows] < -1.5) & (ordinate == "fraction"), "is too low for a fraction. Check its unit"),
         (
             values,
             (y[rows] > 1.5) & (ordinate == "fraction"),
