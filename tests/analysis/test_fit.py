@@ -171,3 +171,10 @@ def test_the_residual_figure_scales_its_axes():
     assert (figure.x_label, figure.y_label) == ("Current (nA)", "Residual (µV)")
     assert figure.series[0].y == approx([-10, 20, -10])
     assert (figure.series[1].spread > figure.series[2].spread).all()
+
+
+def test_the_residual_figure_puts_no_prefix_on_a_ratio_or_a_rate():
+    x = np.array([-2e-3, 0, 2e-3])
+    figure = residual_figure("r", "R", fit_line(x, [2, 3e-5, -2]), x, x_name="x", x_unit="1/s", y_unit="1")
+    assert (figure.x_label, figure.y_label) == ("x (1/s)", "Residual")
+    assert figure.series[0].y == approx([-1e-5, 2e-5, -1e-5])

@@ -7,6 +7,10 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+from photocal.analysis.comparison.link import LinkSettings, link
+from photocal.readers.comparison import Choices
+from photocal.readers.comparison_link import read_link
+
 EXAMPLES = Path(__file__).parents[2] / "examples/comparisons"
 HEAD = "lab,set,round,value,u_systematic,u_random,doe_kc,u_random_kc,u_stability,u_kcrv,s_kc"
 PILOT = "P,a,1,50,1,0.3,0.5,0.2,0.1,0.25,0.15; P,a,3,50.2,1,0.3,,,,,; A,a,2,52,1.5,0.4,,,,,"
@@ -31,7 +35,7 @@ def test_equations_1_to_10(run):
     sigma_l = 0.15**2 + 0.2**2 + 0.35**2 + 0.5**2
     w_bar = (sigma_l + pilot_random) * (sigma_p - pilot_random) / (sigma_p + sigma_l)
     w_p, w_l = w_bar / (sigma_p - pilot_random), w_bar / (sigma_l + pilot_random)
-    assert [link["weight"] for link in point["links"]] == approx([w_p, w_l])
+    assert [each["weight"] for each in point["links"]] == approx([w_p, w_l])
     (lab,) = point["labs"]
     assert lab["doe"] == approx(w_p * (0.5 + 52 - 50.1) + w_l * (-0.7 + 60 - 59 + 52 - 50.1))
     assert lab["U"] == approx(2 * math.sqrt(1.5**2 + 0.4**2 + pilot_random + 0.25**2 + w_bar))
@@ -101,6 +105,15 @@ def test_a_stated_s_rmo_replaces_the_observed_change(run):
     found = run(text)
     assert found["measurands"][0]["labs"][0]["U"] == approx(2 * math.sqrt(0.25 + 3.5 * 0.01))
     assert any("before and after differ" in warning for warning in found["warnings"])
+
+
+def test_the_figure_shows_the_change_of_each_set_of_a_laboratory(table):
+    readings, _ = read_link(table(f"{HEAD}; {PILOT}; {LINK}; A,b,2,61,1.5,0.4,,,,,"), Choices())
+    result = link(readings, LinkSettings(pilot="P", draws=0))
+    (figure,) = (figure for figure in result.figures if figure.name == "stability")
+    assert dict(zip(figure.categories, figure.series[0].y, strict=True)) == approx(
+        {"A (1)": 0.2, "A (2)": 0, "L": 0}
+    )
 
 
 def test_link_laboratories_that_disagree_are_reported(run):

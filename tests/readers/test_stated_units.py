@@ -55,3 +55,9 @@ def test_an_uncertainty_of_unclear_size_is_not_fitted(run, headings, words):
     outcome = run("fit-gain", [f"I (A),{headings}", "1,1,1", "2,2.1,1", "3,3,1"], "--y", 2, "--u-y", 3)
     assert outcome.status == 2
     assert words in outcome.err
+
+
+@pytest.mark.parametrize(("heading", "unit"), [("rate (cps)", "V/(1/s)"), ("T (%)", "V"), ("P (mW)", "V/W")])
+def test_a_gain_s_unit_is_the_quotient_of_the_columns(run, heading, unit):
+    outcome = run("fit-gain", [f"{heading},V (V)", "1,1", "2,2.1", "3,3"], "--x", 1)
+    assert outcome.json["ranges"][0]["gain"]["unit"] == unit

@@ -42,7 +42,7 @@ class Axis:
 
 
 def fit_ranges(ranges: Sequence[RangePoints], x: Axis, y: Axis) -> Result:
-    gain_unit = "" if not (x.unit and y.unit) else "1" if x.unit == y.unit else f"{y.unit}/{x.unit}"
+    gain_unit = _quotient(y.unit, x.unit)
     result, inputs = Result(f"Straight line: {y.name} against {x.name}", {"ranges": []}), Inputs()
     rows: list[list[Cell]] = []
     residuals: list[list[Cell]] = []
@@ -98,6 +98,16 @@ def fit_ranges(ranges: Sequence[RangePoints], x: Axis, y: Axis) -> Result:
         Table("residuals", "Residuals", each[skip:], [row[skip:] for row in residuals], detail=True),
     ]
     return result
+
+
+def _quotient(above: str, below: str) -> str:
+    if not (above and below):
+        return ""
+    if above == below:
+        return "1"
+    if below == "1":
+        return above
+    return f"{above}/{below}" if below.isalpha() else f"{above}/({below})"
 
 
 def _u_of_residuals(points: RangePoints, fit: LineFit) -> Floats | None:

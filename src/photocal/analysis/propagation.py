@@ -16,7 +16,9 @@ from photocal.analysis.coverage import COVERAGE
 from photocal.analysis.figure import Figure, Floats, Series
 from photocal.analysis.result import Check, Column, Quantity, Result, Table
 from photocal.analysis.uncertain import InputLabel, Inputs, Uncertain, components, coverage_factor
+from photocal.errors import InputError
 
+FEWEST_DRAWS = 20
 TOLERANCE_IN_U = 0.1
 """Of each end of the 95 % interval."""
 Model = Callable[[Inputs], Mapping[str, Quantity]]
@@ -74,6 +76,8 @@ def draw(model: Model, expansions: Mapping[str, Expansion], seed: int) -> Draw:
 
 def monte_carlo(model: Model, trials: int = 10_000, first_seed: int = 0) -> Result:
     """Cross-checks the quantities that `model` makes from the inputs which it takes from its argument."""
+    if trials < FEWEST_DRAWS:
+        raise InputError(f"`trials` is {trials}, which shows no 95 % interval. Give {FEWEST_DRAWS} or more.")
     expansions = expand(model)
     return compare(expansions, [draw(model, expansions, first_seed + trial) for trial in range(trials)])
 

@@ -7,6 +7,7 @@ from photocal.analysis.figure import Figure, Series
 from photocal.analysis.fit import LineFit
 
 PREFIXES = {0: "", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f"}
+_TAKE_PREFIXES = {"A", "V", "W", "J", "K", "s", "m", "Hz", "Ω"}
 
 
 def residual_figure(
@@ -20,7 +21,7 @@ def residual_figure(
     x_unit: str = "A",
     y_unit: str = "V",
 ) -> Figure:
-    """`u` is the standard uncertainty of each residual. An empty unit leaves its axis unscaled."""
+    """`u` is the standard uncertainty of each residual. Only an axis in a simple SI unit is scaled."""
     x = np.asarray(x, float)
     x_scale, x_label = _axis(x_name, x_unit, np.abs(x).max())
     bars = None if u is None else np.broadcast_to(np.asarray(u, float), x.shape)
@@ -39,7 +40,7 @@ def residual_figure(
 
 
 def _axis(name: str, unit: str, largest: float) -> tuple[float, str]:
-    if not unit:
-        return 1.0, name
+    if unit not in _TAKE_PREFIXES:
+        return 1.0, name if unit in ("", "1") else f"{name} ({unit})"
     power = next((power for power in PREFIXES if largest >= 10.0**power), 0)
     return 10.0**power, f"{name} ({PREFIXES[power]}{unit})"

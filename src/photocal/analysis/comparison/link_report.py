@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from photocal.analysis.comparison.entries import some_of
+from photocal.analysis.comparison.entries import grouped, some_of
 from photocal.analysis.comparison.equivalence import COVERAGE_FACTOR, Equivalence, summary
 from photocal.analysis.comparison.figures import difference_figures, equivalence_figures
 from photocal.analysis.comparison.link_model import MonteCarlo
@@ -57,7 +57,7 @@ def report(points: Sequence[LinkedPoint], draws: int, seed: int) -> Result:
     links = list(dict.fromkeys(lab for point in points for lab in point.weights))
     units = {point.plan.name: point.plan.unit for point in points}
     sheet = {p.plan.name: {linked.lab: linked.equivalence for linked in p.labs} for p in points if p.labs}
-    changes = {p.plan.name: {c.lab: c.change for c in p.changes} for p in points if p.changes}
+    changes = {p.plan.name: _by_label(p.changes) for p in points if p.changes}
     shares, shares_table = summary(sheet)
     layout = Layout(units)
     tables = [
@@ -117,6 +117,15 @@ def report(points: Sequence[LinkedPoint], draws: int, seed: int) -> Result:
         warnings=_warnings(points),
         method=_method(pilot, links, draws, seed),
     )
+
+
+def _by_label(changes: Sequence[Change]) -> dict[str, Equivalence]:
+    """A laboratory that measured several sets has a point for each."""
+    return {
+        lab if len(own) == 1 else f"{lab} ({number})": each.change
+        for lab, own in grouped(changes, lambda each: each.lab).items()
+        for number, each in enumerate(own, 1)
+    }
 
 
 def _values(point: LinkedPoint) -> dict[str, Any]:

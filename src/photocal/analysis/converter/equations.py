@@ -50,6 +50,9 @@ def current_from_voltage(
 
     `voltage` is the output less the output at zero current. Pass it as a GTC uncertain number to include your
     own voltmeter and noise. `span` is the largest output that was calibrated.
+
+    Each call makes a calibration error of its own, which a mean of several currents would wrongly reduce.
+    Average the voltages, and convert once.
     """
     reading = voltage.x if isinstance(voltage, Uncertain) else float(voltage)
     if not (gain and math.isfinite(gain + offset + alpha + beta + gamma) and min(alpha, beta, gamma) >= 0):
