@@ -28,7 +28,7 @@ def test_counts_equal_a_brute_force_count_however_the_tags_are_cut(gaps, origin,
             expected[(late - early) // Fraction(width)] += 1
     assert np.array_equal(histogram.counts, expected)
     assert histogram.events == len(gaps)
-    assert histogram.edges_ps[-1] == span
+    assert histogram.counts.size - 1 < span / Fraction(width) <= histogram.counts.size
 
 
 def test_a_long_block_gives_the_pairs_that_a_search_finds():

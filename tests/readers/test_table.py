@@ -46,8 +46,8 @@ def column(*cells, heading="value"):
 )
 def test_one_table_as_people_save_it(text):
     read = table(text)
-    assert read.require("current").numbers("A") == approx([-1.5e-6, 2.25e-6, 4e-6], rel=1e-15, abs=0)
-    assert read.require("voltage").numbers("V") == approx([2, 3.5, 5], rel=1e-15)
+    assert read.find("current").numbers("A") == approx([-1.5e-6, 2.25e-6, 4e-6], rel=1e-15, abs=0)
+    assert read.find("voltage").numbers("V") == approx([2, 3.5, 5], rel=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -137,11 +137,11 @@ def test_columns_by_synonym_name_and_number():
     assert read.find("result", "value").number == read.select("4").number == read.select("VALUE").number == 4
     assert read.select("u").number == 3
     assert read.find("date") is None
+    assert "Its columns are `Lab`" in read.describe()
     for ask, message in (
         (lambda: read.find("u"), "could each be"),
         (lambda: read.select("valeu (W)"), "Did you mean `Value"),
         (lambda: read.select("0"), "columns 1 to 4"),
-        (lambda: read.require("date"), "Its columns are `Lab`"),
     ):
         with pytest.raises(InputError, match=message):
             ask()
@@ -150,9 +150,9 @@ def test_columns_by_synonym_name_and_number():
 def test_text_flags_gaps_and_lines():
     read = table("Year,2020\n\nlab,value,u,include\nA,,n/a,No\nrun 1,1.5,2 %,\n\nC,2.5,3%,TRUE\n")
     assert read.lines == [4, 5, 7]
-    assert read.require("lab").texts() == ["A", "run 1", "C"]
-    assert read.require("u").numbers(optional=True) == approx([math.nan, 0.02, 0.03], nan_ok=True)
-    assert read.require("include").flags(default=True) == [False, True, True]
+    assert read.find("lab").texts() == ["A", "run 1", "C"]
+    assert read.find("u").numbers(optional=True) == approx([math.nan, 0.02, 0.03], nan_ok=True)
+    assert read.find("include").flags(default=True) == [False, True, True]
 
 
 def test_what_is_skipped_is_said():
@@ -200,10 +200,10 @@ def test_a_workbook(tmp_path):
     sheet["C4"].number_format = "0.00%"
     book.save(path := tmp_path / "a.xlsx")
     read = read_table(path)
-    assert list(read.require("value").numbers()) == [8.189, 8.25]
-    assert read.require("u").numbers() == approx([0.0042, 0.001])
-    assert read.require("date").dates(optional=True) == [datetime(2020, 2, 3, tzinfo=UTC), None]
-    assert read.require("include").flags() == [True, False]
+    assert list(read.find("value").numbers()) == [8.189, 8.25]
+    assert read.find("u").numbers() == approx([0.0042, 0.001])
+    assert read.find("date").dates(optional=True) == [datetime(2020, 2, 3, tzinfo=UTC), None]
+    assert read.find("include").flags() == [True, False]
     assert read.where(1).endswith("a.xlsx, sheet `Results`, row 5")
 
     book.copy_worksheet(sheet)
@@ -232,16 +232,16 @@ def test_an_open_document_sheet(tmp_path):
             f"{''.join(map(row.format, cells))}</table:table></office:document-content>",
         )
     read = read_table(path)
-    assert read.require("u").numbers() == approx([0.01234, 0.02])
+    assert read.find("u").numbers() == approx([0.01234, 0.02])
     assert "formatted as per cent" in read.warnings[0]
 
 
 def test_other_programs_files(reference_data):
     norris = read_table(reference_data / "fits" / "Norris.dat")
     assert ([str(column) for column in norris.columns], len(norris), norris.lines[0]) == (["y", "x"], 36, 61)
-    power = read_table(reference_data / "exports" / "thorlabs_opm.csv").require("power").numbers("W")
+    power = read_table(reference_data / "exports" / "thorlabs_opm.csv").find("power").numbers("W")
     assert (len(power), power.mean()) == (223, approx(7.039670e-4))
-    volts = read_table(reference_data / "exports" / "xdevs_3458a_1V.dsv").require("vbl1").readings()
+    volts = read_table(reference_data / "exports" / "xdevs_3458a_1V.dsv").find("vbl1").readings()
     assert np.isinf(volts[0]) and volts[1:].mean() == approx(0.9999990911, abs=1e-10)
     assert len(read_table(reference_data / "exports" / "pymeasure_sample.csv")) == 202
 
@@ -261,7 +261,7 @@ def test_numbers_survive_every_dialect(rows, dialect, title, style, ending, minu
     for row in [("a", "b", "c"), *([style.format(value) for value in row] for row in rows)]:
         text.write(delimiter.join(row).replace(".", mark).replace("-", minus) + ending.format(delimiter))
     read = table(title + text.getvalue())
-    assert list(zip(*(read.require(name).numbers() for name in "abc"), strict=True)) == rows
+    assert list(zip(*(read.find(name).numbers() for name in "abc"), strict=True)) == rows
 
 
 @given(st.lists(st.sampled_from([*'019,,;.\t \n\n\n"#-e%(/):|²', "mA", "x", "2024-01-01"]), max_size=40))

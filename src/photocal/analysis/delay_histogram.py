@@ -6,7 +6,6 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from photocal.analysis.figure import Floats
 from photocal.errors import InputError
 
 Tags = NDArray[np.int64]
@@ -39,10 +38,6 @@ class DelayHistogram:
         self.counts: NDArray[np.int64] = np.zeros(math.ceil(self.span_ps / self._width), np.int64)
         self.events = 0
         self._recent: Tags = np.empty(0, np.int64)
-
-    @property
-    def edges_ps(self) -> Floats:
-        return np.minimum(np.arange(self.counts.size + 1.0) * float(self._width), self.span_ps)
 
     def add(self, tags: Tags) -> None:
         """Takes the next tags of one channel, in order of time."""

@@ -79,11 +79,6 @@ class Table:
             )
         return found[0] if found else None
 
-    def require(self, *names: str) -> Column:
-        if column := self.find(*names):
-            return column
-        raise InputError(f"{self.source} has no column `{names[0]}`. {self.describe()}")
-
     def select(self, choice: str) -> Column:
         """The column that a user named, or numbered from 1."""
         if choice.isascii() and choice.isdigit() and len(choice) < 9:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from photocal.analysis.figure import Floats
 from photocal.errors import InputError
 
 Counts = NDArray[np.int64]
+PerBin = TypeVar("PerBin", np.int64, np.float64)
 
 BIN_PS = 500
 MAX_BASELINE_NS = 1_000_000
@@ -66,6 +68,11 @@ class Delays:
         """The edges in true delay: a bin holds whole ticks, each reaching half a tick to either side."""
         nominal = np.arange(self.pairs.size + 1.0) * BIN_PS
         return (np.ceil((nominal - 0.5) / self.tick) - 0.5) * self.tick
+
+
+def summed_between(per_bin: NDArray[PerBin], cuts: NDArray[np.int64]) -> NDArray[PerBin]:
+    """The sum from each of these bins up to the next of them."""
+    return np.diff(np.concatenate(([0], np.cumsum(per_bin)))[cuts])
 
 
 class _ShortestGaps:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from photocal.analysis.afterpulsing.delays import BIN_PS, Counts, Delays
+from photocal.analysis.afterpulsing.delays import BIN_PS, Counts, Delays, summed_between
 from photocal.analysis.figure import Floats
 
 UNEVEN = 5.0
@@ -58,7 +58,7 @@ def pairs_are_flat(delays: Delays, period: float | None) -> bool:
         step = period / BIN_PS
         cuts = (np.round(cuts / step - 0.5) + 0.5) * step
     bins = np.unique(np.rint(cuts[(cuts >= first) & (cuts <= end)]).astype(np.int64))
-    counts = np.diff(np.concatenate(([0], np.cumsum(delays.pairs)))[bins])
+    counts = summed_between(delays.pairs, bins)
     widths = np.diff(delays.edges[bins])
     return unevenness(counts, widths if period is None else np.rint(widths / period)) < UNEVEN
 
@@ -78,8 +78,7 @@ def settled_bin(delays: Delays) -> int | None:
     first, end = delays.baseline.first_bin, delays.baseline.bins
     steps = np.arange(-STEPS_PER_OCTAVE, STEPS_PER_OCTAVE * np.log2(end / first))
     bins = np.append(np.rint(first * 2 ** (steps / STEPS_PER_OCTAVE)).astype(np.int64), end)
-    counts = np.diff(np.concatenate(([0], np.cumsum(delays.gaps)))[bins])
-    waited = np.diff(np.concatenate(([0.0], np.cumsum(waiting_times(delays))))[bins])
+    counts, waited = summed_between(delays.gaps, bins), summed_between(waiting_times(delays), bins)
     settled = None
     for cell, doubled in enumerate(bins[STEPS_PER_OCTAVE:]):
         if doubled <= (first + end) / 2 and unevenness(counts[cell:], waited[cell:]) < UNEVEN:

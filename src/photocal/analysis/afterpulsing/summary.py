@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from photocal.analysis.afterpulsing.delays import BIN_PS
+from photocal.analysis.afterpulsing.delays import BIN_PS, summed_between
 from photocal.analysis.afterpulsing.estimates import FEWEST_GAPS, PS, Afterpulsing, TooFewTagsError
 from photocal.analysis.figure import Figure, Series
 from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
@@ -18,7 +18,7 @@ def delay_figure(found: Afterpulsing, name: str = "delay-histogram") -> Figure:
     cells = int(np.clip(math.sqrt(delays.pairs.sum()), 40, 400))
     bins = np.geomspace(begin, end, cells).round().astype(np.int64)
     edges_ns, distinct = np.unique(delays.edges[bins] / 1000, return_index=True)
-    counts = np.diff(np.concatenate(([0], np.cumsum(delays.pairs)))[bins[distinct]])
+    counts = summed_between(delays.pairs, bins[distinct])
     level = delays.pairs[first:].sum() / (delays.baseline.end_ns - delays.baseline.start_ns)
     density = counts / np.diff(edges_ns)
     logarithmic = bool(density.max() > 20 * level)

@@ -9,6 +9,8 @@ from photocal.analysis.comparison.entries import grouped
 from photocal.analysis.result import Cell, Column, Table
 
 COVERAGE_FACTOR = 2.0
+NO_REFERENCE = dict.fromkeys(("reference", "interval95", "tau", "chi_squared"))
+"""Keys that the JSON of a measurand has even where no reference value is computed."""
 
 
 @dataclass(frozen=True)

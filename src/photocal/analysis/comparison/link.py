@@ -11,7 +11,7 @@ import numpy as np
 from photocal.analysis.comparison.entries import grouped
 from photocal.analysis.comparison.equivalence import Equivalence
 from photocal.analysis.comparison.link_model import Model, MonteCarlo, Source, link_weights, monte_carlo
-from photocal.analysis.comparison.link_plan import Plan, Reading, find_roles, plan
+from photocal.analysis.comparison.link_plan import Plan, Reading, find_roles, make_plan
 from photocal.analysis.comparison.link_report import Change, Linked, LinkedPoint, report
 from photocal.analysis.result import Quantity, Result
 from photocal.analysis.uncertain import Inputs, Uncertain, coverage_factor
@@ -41,7 +41,7 @@ def link(readings: Sequence[Reading], settings: LinkSettings) -> Result:
     pilot, links = find_roles(readings, settings.pilot, settings.links)
     notes: list[str] = []
     plans = [
-        plan(group, pilot, links, settings.allow_missing_link, notes)
+        make_plan(group, pilot, links, settings.allow_missing_link, notes)
         for group in grouped(readings, lambda reading: reading.measurand).values()
     ]
     inputs = Inputs()

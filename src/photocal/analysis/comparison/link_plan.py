@@ -115,7 +115,7 @@ def find_roles(readings: Sequence[Reading], pilot: str | None, links: Sequence[s
     return pilot, list(dict.fromkeys(links or meant))
 
 
-def plan(
+def make_plan(
     readings: Sequence[Reading], pilot: str, links: Sequence[str], allow_missing: bool, notes: list[str]
 ) -> Plan:
     """For the readings of one measurand."""

@@ -12,7 +12,7 @@ from photocal.analysis.comparison.entries import (
     grouped,
     refusal,
 )
-from photocal.analysis.comparison.equivalence import Equivalence, summary
+from photocal.analysis.comparison.equivalence import NO_REFERENCE, Equivalence, summary
 from photocal.analysis.comparison.figures import equivalence_figures
 from photocal.analysis.comparison.tables import Layout, Row
 from photocal.analysis.result import Column, Result
@@ -48,11 +48,10 @@ def summarise(entries: Sequence[Entry], settings: Settings) -> Result:
         for lab, found in labs.items()
     ]
     columns = [Column("Lab"), *layout.equivalence_columns()]
-    unknown = dict.fromkeys(("reference", "interval95", "tau", "chi_squared"))
     measurands = [
         {
             "name": name,
-            **unknown,
+            **NO_REFERENCE,
             "labs": [{"lab": lab, "weight": None, **e.as_values()} for lab, e in labs.items()],
         }
         for name, labs in sheet.items()

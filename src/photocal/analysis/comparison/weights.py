@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from photocal.analysis.comparison.consensus import consensus
 from photocal.analysis.comparison.entries import Settings, refusal
+from photocal.analysis.comparison.equivalence import NO_REFERENCE
 from photocal.analysis.comparison.evaluation import members_of, results_of
 from photocal.analysis.comparison.figures import weights_figure
 from photocal.analysis.comparison.lab_results import Point
@@ -42,9 +43,8 @@ def weights_alone(points: Sequence[Point], settings: Settings) -> Result:
             {"lab": lab.lab, "weight": weight, "doe": None, "U": None, "included": lab.included}
             for lab, weight in zip(point.labs, weights, strict=True)
         ]
-        unknown = dict.fromkeys(("reference", "interval95", "tau", "chi_squared"))
         result.values["measurands"].append(
-            {"name": point.name, **unknown, "cutoff": found.cutoff, "labs": labs}
+            {"name": point.name, **NO_REFERENCE, "cutoff": found.cutoff, "labs": labs}
         )
         rows += [
             (point.name, [lab.lab, layout.shown(lab.stated.u), layout.shown(found.cutoff), weight])
