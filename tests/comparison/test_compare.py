@@ -30,6 +30,16 @@ def column(found, key, measurand=0):
     return [lab[key] for lab in found["measurands"][measurand]["labs"]]
 
 
+@pytest.mark.parametrize(("heading", "k"), [("u K2000", 1), ("u 4k7", 1), ("U95k2.5", 2.5), ("U_k2", 2)])
+def test_only_a_coverage_factor_in_a_heading_divides(run, heading, k):
+    assert column(run(f"lab,value,{heading}; A,10,1; B,13,2", "--u", 3), "u") == approx([1 / k, 2 / k])
+
+
+def test_names_of_which_some_look_like_amperes_stay_names(run):
+    found = run("lab,filter,value,u; P,1A,1,1; Q,1A,3,1; P,1B,5,1; Q,1B,7,1")
+    assert {m["name"]: m["reference"]["value"] for m in found["measurands"]} == approx({"1A": 2, "1B": 6})
+
+
 def test_a_weighted_mean_and_its_correlation_with_each_result(run):
     found = run(THREE)
     (point,) = found["measurands"]
@@ -303,6 +313,7 @@ WARM = "lab,value,u,temperature; A,10,1,296; B,13,2,"
         ("lab,value,u,u_random; A,10,1,2; B,13,2,", "", "line 2|u_random"),
         ("lab,value,u,include; A,10,1,maybe; B,13,2,no", "", "line 2|yes"),
         ("lab,value,u; NPL,10,1; npl,13,2", "", "line 3|spelt `NPL`"),
+        ("lab,wavelength,value,u; A,400,1,1; B,400,1,1; C,400.0,9,1; D,400.0,9,1", "", "line 4|spelt `400`"),
         ("lab,u; A,1; B,2", "--method mandel-paule", "needs the laboratories' values"),
         ("lab,value,u; A,-1,1; B,1,1", "--relative", "zero"),
         ("lab,doe,U_k2; A,-1,1; B,1,1", "--transfer 1", "summarised"),

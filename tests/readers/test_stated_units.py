@@ -49,6 +49,8 @@ def test_a_unit_in_a_sample_s_name_is_not_that_of_its_spectrum(run, heading, val
         ("V (V),CI95 (V)", "coverage factor"),
         ("V (V),U (k=2) 95%", "ambiguous"),
         ("signal,unc (mV)", "`signal` has no unit"),
+        ("V (V),U (k=0)", "above zero"),
+        ("P (dBm),unc (%)", "is relative"),
     ],
 )
 def test_an_uncertainty_of_unclear_size_is_not_fitted(run, headings, words):
@@ -61,3 +63,14 @@ def test_an_uncertainty_of_unclear_size_is_not_fitted(run, headings, words):
 def test_a_gain_s_unit_is_the_quotient_of_the_columns(run, heading, unit):
     outcome = run("fit-gain", [f"{heading},V (V)", "1,1", "2,2.1", "3,3"], "--x", 1)
     assert outcome.json["ranges"][0]["gain"]["unit"] == unit
+
+
+def test_pascals_are_not_picoamperes(run):
+    outcome = run("allan", ["pressure (Pa)", *["101325", "101327"] * 4], "--tau-s", 1)
+    assert (outcome.json["unit"], outcome.json["deviation"]) == ("Pa", approx([2**0.5]))
+
+
+def test_a_coverage_factor_of_two_digits_is_applied(run):
+    rows = ["I (A),V (V),U (V; k=12.7)", "0,0,12.7", "1,1,12.7"]
+    outcome = run("fit-gain", rows, "--u-y", 3)
+    assert outcome.json["ranges"][0]["gain"]["u"] == approx(2**0.5)

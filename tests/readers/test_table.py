@@ -102,6 +102,8 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_place(text, message):
     ("heading", "name", "si", "factor"),
     [
         ("I (MA)", "I", "A", 1e-3),
+        ("I (PA)", "I", "A", 1e-12),
+        ("p (Pa)", "p", "Pa", 1),
         ("R / MΩ", "R", "Ω", 1e6),
         ("R / mΩ", "R", "Ω", 1e-3),
         ("Range (MV/A)", "Range", "V/A", 1e6),

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from photocal.analysis.comparison.entries import Amount
 from photocal.errors import InputError
+from photocal.readers.cells import parse_number
 from photocal.readers.column import Column
 from photocal.readers.table import Table, listed
 from photocal.readers.uncertainty_headings import has_capital_u
-from photocal.readers.units import known_unit, plain
+from photocal.readers.units import LOGARITHMIC, known_unit, plain
 
 LAB = ("lab", "laboratory", "participant", "NMI", "institute", "run")
 VALUE = ("value", "result", "responsivity", "transmittance", "efficiency", "x")
@@ -132,7 +133,7 @@ class ResultsTable:
             else:
                 stated = f"the values are in {unit}" if unit else "the values name no unit"
                 raise column.error(row, f"is in {own.written}, but {stated}: mixed units. Use one unit")
-            if (amount := amounts[-1]) and amount.relative and target and target.si in ("dB", "dBm"):
+            if (amount := amounts[-1]) and amount.relative and target and target.si in LOGARITHMIC:
                 raise column.error(
                     row, f"is relative, but the values are in {unit}. Give it in {unit}, or convert them"
                 )
@@ -156,7 +157,8 @@ class ResultsTable:
 
 
 def _names(column: Column) -> list[str]:
-    if column.unit is None:
+    # Beside 1B, the filter 1A is no current.
+    if column.unit is None or not (column.heading_unit or all(map(parse_number, column.cells))):
         return _one_spelling(column)
     # 400, 400.0 and 400 nm are one wavelength.
     return [f"{number:.12g} {column.unit.written}" for number in column.as_written()]
@@ -168,6 +170,9 @@ def _one_spelling(column: Column) -> list[str]:
         # MW and mW may differ, but two names with no digit that differ only in case are a slip.
         key = plain(name).replace(" ", "").rstrip(".")
         key = key if any(map(str.isdigit, key)) else key.casefold()
+        # 400 beside 400.0 would split a comparison in two.
+        if number := parse_number(name):
+            key = f"{number.value!r} {number.unit.written if number.unit else ''}"
         if first.setdefault(key, name) != name:
             raise column.error(row, f"is spelt `{first[key]}` in an earlier row. Use one spelling")
     return names

@@ -9,10 +9,15 @@ from photocal.errors import InputError
 from photocal.readers.column import Column
 from photocal.readers.comparison_columns import ResultsTable
 from photocal.readers.table import listed
-from photocal.readers.uncertainty_headings import NINETY_FIVE, check_per_cent_is_clear, has_capital_u
+from photocal.readers.uncertainty_headings import (
+    NINETY_FIVE,
+    STATED_K,
+    check_per_cent_is_clear,
+    has_capital_u,
+    stated_factors,
+)
 from photocal.readers.units import name_key, plain
 
-_K = re.compile(r"(?<![a-z])k[\s_]*=?\s*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _KIND = "rel|relative|std|standard|combined|exp|expanded"
 _NAME = re.compile(rf"(?:{_KIND})*(?:u|uc|ur|unc|uncertainty|sigma)(?:{_KIND}|x|value|result|doe|d)*")
 
@@ -71,7 +76,7 @@ def _is_uncertainty(column: Column) -> bool:
 
 
 def _bare_name(column: Column) -> str:
-    return name_key(NINETY_FIVE.sub("", _K.sub("", plain(column.name))))
+    return name_key(NINETY_FIVE.sub("", STATED_K.sub("", plain(column.name))))
 
 
 def _is_relative(column: Column) -> bool:
@@ -84,14 +89,13 @@ def _is_expanded(column: Column) -> bool:
 
 def _is_standard(column: Column) -> bool:
     named = re.match(r"uc?(?![A-Za-z])", column.name) or re.search("std|standard|sigma", column.key)
-    return bool(named) and not _is_expanded(column) and not _K.search(column.heading)
+    return bool(named) and not _is_expanded(column) and not stated_factors(column)
 
 
 def _coverage_factor(
     sheet: ResultsTable, column: Column, row: int, given: Sequence[float | None], chosen: bool
 ) -> float:
-    in_heading = [float(k.replace(",", ".")) for k in _K.findall(plain(column.heading))]
-    factors = sorted({k for k in [*in_heading, *given] if k is not None})
+    factors = sorted({k for k in [*stated_factors(column), *given] if k is not None})
     if len(factors) > 1 or 0 in factors:
         raise column.error(row, f"is given the coverage factors {listed(factors)}. Keep one, above zero")
     if _is_standard(column):

@@ -12,8 +12,14 @@ from photocal.errors import InputError
 from photocal.readers.cells import parse_number
 from photocal.readers.column import Column
 from photocal.readers.table import Table, listed
-from photocal.readers.uncertainty_headings import NINETY_FIVE, check_per_cent_is_clear, has_capital_u
-from photocal.readers.units import name_key
+from photocal.readers.uncertainty_headings import (
+    NINETY_FIVE,
+    STATED_K,
+    check_per_cent_is_clear,
+    has_capital_u,
+    stated_factors,
+)
+from photocal.readers.units import LOGARITHMIC, name_key
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,6 @@ _SPREAD = (
     "(?:uncertainty|uncert|unc|uc(?!urr)|u|sigma|σ|deviation|stddev|stdev|std|sdom|sd|error|err)"
 )
 _UNCERTAINTY = re.compile(rf"{_SPREAD}(?:of|in(?!put|$))?(.*)|(.+?){_SPREAD}")
-_COVERAGE = re.compile(r"\bk ?=? ?(\d(?:[.,]\d+)?)\b", re.IGNORECASE)
 _RELATIVE = re.compile("relative|rel")
 
 
@@ -125,7 +130,7 @@ def _is_range(column: Column) -> bool:
 
 def _subject(column: Column) -> str | None:
     """What a column is the uncertainty of: the `y` of `u(y)`, or nothing for a bare `u`."""
-    name = _COVERAGE.sub("", column.name.replace("_", " "))
+    name = STATED_K.sub("", column.name)
     match = _UNCERTAINTY.fullmatch(_RELATIVE.sub("", name_key(name)))
     return match and (match[1] or match[2] or "")
 
@@ -176,6 +181,11 @@ def _uncertainties(column: Column, of: Column, unit: str, may_be_zero: bool) -> 
     check_per_cent_is_clear(column)
     scale = of.unit.factor if of.unit else 1.0
     if column.unit.si == "1" != unit if column.unit else _RELATIVE.search(column.key):
+        if unit in LOGARITHMIC:
+            raise InputError(
+                f"{column.table.source}: `{column}` is relative, but `{of}` is in {unit}. "
+                f"Give it in {unit}, or convert the values."
+            )
         u = column.numbers() * np.abs(of.numbers())
     elif scale != 1 and (not column.unit or name_key(column.heading) == "uv"):
         raise InputError(
@@ -192,8 +202,10 @@ def _uncertainties(column: Column, of: Column, unit: str, may_be_zero: bool) -> 
     bad = np.flatnonzero(u < 0 if may_be_zero else u <= 0)
     if bad.size:
         raise column.error(int(bad[0]), "gives no positive uncertainty. Correct it, or remove the row")
-    if coverage := _COVERAGE.search(column.heading.replace("_", " ")):
-        return u / (float(coverage[1].replace(",", ".")) or np.nan)
+    if factors := stated_factors(column):
+        if len(set(factors)) > 1 or not factors[0]:
+            raise InputError(f"{column.table.source}: `{column}` must state one coverage factor, above zero.")
+        return u / factors[0]
     if "expanded" in column.key or NINETY_FIVE.search(column.heading):
         raise InputError(
             f"{column.table.source}: `{column}` needs its coverage factor. Add (k=2) to the heading."

@@ -6,8 +6,16 @@ from photocal.errors import InputError
 from photocal.readers.column import Column
 from photocal.readers.units import plain
 
+STATED_K = re.compile(
+    r"(?:(?<![a-z\d])|(?<=95))k[\s_]*(?:=\s*|(?=\d(?![\da-z])))(\d+(?:[.,]\d+)?)", re.IGNORECASE
+)
+"""As in `k=2`, `U_k2` and `U95k2`, but not in the voltmeter `K2000` or the resistor `4k7`."""
 NINETY_FIVE = re.compile(r"(?<!\d)95(?:[.,]45)?(?!\d)\s*%?")
 _ENDS_IN_PROBABILITY = re.compile(r"(?<![\d.,])(?:68|95|99)(?:[.,]\d+)? ?%$")
+
+
+def stated_factors(column: Column) -> list[float]:
+    return [float(k.replace(",", ".")) for k in STATED_K.findall(plain(column.heading))]
 
 
 def has_capital_u(column: Column) -> bool:

@@ -14,6 +14,9 @@ class Unit:
     factor: float = 1.0
 
 
+LOGARITHMIC = ("dB", "dBm")
+"""A percentage of a number in these means nothing."""
+
 _SMALL = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0}
 _LARGE = {"k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _PREFIX_NAMES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "kilo": "k", "": ""}
@@ -61,6 +64,7 @@ _SYMBOLS |= {
 _ANY_CASE: dict[str, set[tuple[str, float]]] = {}
 for _symbol, _meaning in _SYMBOLS.items():
     _ANY_CASE.setdefault(_symbol.casefold(), set()).add(_meaning)
+_SYMBOLS["Pa"] = ("Pa", 1.0)  # in this spelling alone: PA and pa are picoamperes
 
 _POWER = re.compile(r"[x×]?\s*(?:1[eE]|10\^|10(?=-))([+-]?\d{1,2})\s*(.*)")
 _BRACKETS = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]")
