@@ -13,7 +13,15 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from photocal.analysis.figure import Floats
-from photocal.analysis.uncertain import Effect, Inputs, Uncertain, coverage_factor, exact, weighted_sum
+from photocal.analysis.uncertain import (
+    ONE_SIGMA,
+    Effect,
+    Inputs,
+    Uncertain,
+    coverage_factor,
+    exact,
+    weighted_sum,
+)
 from photocal.errors import InputError
 
 MAX_ITERATIONS = 500
@@ -64,11 +72,11 @@ class LineFit:
         """Unweighted. NaN for two points."""
         return math.sqrt(self.residuals @ self.residuals / self.dof) if self.dof else math.nan
 
-    def confidence_band(self, x: ArrayLike, probability: float = 0.6827) -> Floats:
+    def confidence_band(self, x: ArrayLike, probability: float = ONE_SIGMA) -> Floats:
         """Half-width of the band that holds the line (Larason and Miller, equations 5 to 7)."""
         return self._band(x, probability, 0.0)
 
-    def prediction_band(self, x: ArrayLike, probability: float = 0.6827) -> Floats:
+    def prediction_band(self, x: ArrayLike, probability: float = ONE_SIGMA) -> Floats:
         """Half-width of the band that holds a further point (Larason and Miller, equation 8)."""
         return self._band(x, probability, self.residual_sd)
 

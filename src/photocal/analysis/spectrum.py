@@ -14,6 +14,8 @@ from photocal.errors import InputError
 
 FULL_SCALE_ABSORBANCE = 9.99
 """Instruments write 10 where the signal is zero or negative."""
+PER_FIGURE = 6
+"""More curves than colours could not be told apart."""
 
 
 @dataclass(frozen=True)
@@ -70,13 +72,12 @@ def spectra_result(spectra: Sequence[Spectrum], at_nm: Sequence[float] = ()) -> 
     ]
     points = [row for spectrum in shown for row in _points(spectrum)]
     result.tables.append(Table("transmittance", "Transmittance", columns, points, detail=not at_nm))
-    # More curves than colours could not be told apart.
-    for first in range(0, len(spectra), 6):
+    for first in range(0, len(spectra), PER_FIGURE):
         series = [
             Series(one.name, "line", one.wavelength_nm, np.where(one.saturated, np.nan, one.transmittance))
-            for one in spectra[first : first + 6]
+            for one in spectra[first : first + PER_FIGURE]
         ]
-        name = f"spectra-{first // 6 + 1}" if first else "spectra"
+        name = f"spectra-{first // PER_FIGURE + 1}" if first else "spectra"
         result.figures.append(Figure(name, result.title, "Wavelength (nm)", "Transmittance", series))
     return result
 

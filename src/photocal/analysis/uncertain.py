@@ -11,6 +11,8 @@ from GTC.lib import UncertainReal
 from scipy import special
 
 Uncertain = UncertainReal
+ONE_SIGMA = 0.6827
+"""The coverage probability of a standard uncertainty."""
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ class Stored(str):
     """A number that a workbook holds as a number, so that its point is beyond doubt."""
 
 
-MISSING = {"", "-", "--", "---", "?", "na", "n/a", "n.a.", "#n/a", "nan", "-nan", "null", "none"}
-OVERLOAD = {"inf", "+inf", "-inf", "infinity", "-infinity", "∞", "-∞", "overload", "overflow", "ovld", "ol"}
+_MISSING = {"", "-", "--", "---", "?", "na", "n/a", "n.a.", "#n/a", "nan", "-nan", "null", "none"}
+_OVERLOAD = {"inf", "+inf", "-inf", "infinity", "-infinity", "∞", "-∞", "overload", "overflow", "ovld", "ol"}
 _TRUE = {"true", "yes", "y", "t", "1", "1.0", "1,0", "x", "wahr", "ja", "vrai", "oui", "si", "sí"}
 _FALSE = {"false", "no", "n", "f", "0", "0.0", "0,0", "falsch", "nein", "faux", "non"}
 
@@ -65,11 +65,11 @@ def decimal_marks(numbers: Iterable[Number | None]) -> set[str]:
 
 
 def is_missing(cell: str) -> bool:
-    return cell != "nA" and plain(cell).lower() in MISSING
+    return cell != "nA" and plain(cell).lower() in _MISSING
 
 
 def is_overload(cell: str) -> bool:
-    return plain(cell).lower() in OVERLOAD
+    return plain(cell).lower() in _OVERLOAD
 
 
 def parse_flag(cell: str) -> bool | None:

@@ -56,8 +56,12 @@ class _Gaps:
 def dead_time_edge(delays: Delays) -> Edge | None:
     """None if the gaps set in so gradually that they show no edge before the baseline."""
     gaps, tick = _Gaps(delays), delays.tick
-    if edge := _sparse_edge(gaps, max(JITTER_PS / tick, 0.75)):
-        return Edge(edge.position * tick, edge.u * tick, edge.dof)
+    edge = _sparse_edge(gaps, max(JITTER_PS / tick, 0.75)) or _dense_edge(gaps)
+    return None if edge is None else Edge(edge.position * tick, edge.u * tick, edge.dof)
+
+
+def _dense_edge(gaps: _Gaps) -> Edge | None:
+    """Moves the knee on until the gaps beyond it form a plateau. In ticks."""
     rank = FIRST_GAPS
     while 2 * rank < gaps.size:
         foot = gaps.ranked(rank // 16)  # a few stray gaps do not widen the edge
@@ -68,7 +72,7 @@ def dead_time_edge(delays: Delays) -> Edge | None:
             # Going further makes sure of the plateau, and frees the fit from the noise that chose it.
             knee = max(knee, gaps.ranked(2 * rank) + 1)
             if edge := _extrapolate(gaps, knee, knee - foot):
-                return Edge(edge.position * tick, edge.u * tick, edge.dof)
+                return edge
         rank *= 2
     return None
 

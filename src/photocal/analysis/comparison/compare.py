@@ -132,7 +132,7 @@ def _remarks(evaluation: Evaluation) -> list[str]:
     consistency = evaluation.consistency
     if (
         consistency
-        and consistency.p_value < 0.05
+        and not consistency.passed
         and evaluation.method in ("weighted-mean", "cutoff", "euromet-s2")
     ):
         remarks.append(

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from photocal.analysis.comparison.entries import grouped
-from photocal.analysis.result import Cell, Column, Table
+from photocal.analysis.result import Cell, Column, Quantity, Table
+from photocal.analysis.uncertain import coverage_factor
 
 COVERAGE_FACTOR = 2.0
 NO_REFERENCE = dict.fromkeys(("reference", "interval95", "tau", "chi_squared"))
@@ -38,6 +39,11 @@ class Equivalence:
 
 Sheet = Mapping[str, Mapping[str, Equivalence]]
 """By measurand, then by laboratory."""
+
+
+def interval95(quantity: Quantity) -> tuple[float, float]:
+    half = coverage_factor(quantity.dof, 0.95) * quantity.u
+    return quantity.value - half, quantity.value + half
 
 
 def shares(equivalences: Iterable[Equivalence]) -> dict[str, Any]:

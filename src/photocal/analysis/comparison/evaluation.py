@@ -10,16 +10,17 @@ from scipy import special
 
 from photocal.analysis.comparison.consensus import Consensus, Mask, Results, chi_squared, consensus
 from photocal.analysis.comparison.entries import Method, Settings
-from photocal.analysis.comparison.equivalence import Equivalence
+from photocal.analysis.comparison.equivalence import Equivalence, interval95
 from photocal.analysis.comparison.lab_results import LabResult, Point
 from photocal.analysis.comparison.pool import POOLING, linear_pool
 from photocal.analysis.result import Quantity
-from photocal.analysis.uncertain import Effect, Inputs, Uncertain, coverage_factor, weighted_sum
+from photocal.analysis.uncertain import Effect, Inputs, Uncertain, weighted_sum
 from photocal.errors import InputError
 
 UNEXPLAINED = Effect("Unexplained spread between laboratories (tau)", "A")
 RAISED = Effect("Raising uncertainties to the cut-off", "B")
 OUTLIER_LIMIT = 3.0
+SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,15 @@ class Consistency:
 
     @property
     def limit(self) -> float:
-        return float(special.chdtri(self.dof, 0.05))
+        return float(special.chdtri(self.dof, SIGNIFICANCE))
 
     @property
     def p_value(self) -> float:
         return float(special.chdtrc(self.dof, self.chi_squared))
+
+    @property
+    def passed(self) -> bool:
+        return self.p_value >= SIGNIFICANCE
 
     @property
     def birge_ratio(self) -> float:
@@ -188,8 +193,7 @@ def _reference(point: Point, method: Method, found: Consensus, inputs: Inputs) -
 def _interval95(method: Method, reference: Quantity, included: Results) -> tuple[float, float]:
     if method == "linear-pool":
         return linear_pool(included.x, np.sqrt(np.diag(included.covariance))).interval95
-    half = coverage_factor(reference.dof, 0.95) * reference.u
-    return reference.value - half, reference.value + half
+    return interval95(reference)
 
 
 def _distance(index: int, method: Method, results: Results, members: Mask, whole: Consensus) -> float | None:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from photocal.analysis.comparison.entries import grouped
-from photocal.analysis.comparison.equivalence import Equivalence
+from photocal.analysis.comparison.equivalence import Equivalence, interval95
 from photocal.analysis.comparison.link_model import Model, MonteCarlo, Source, link_weights, monte_carlo
 from photocal.analysis.comparison.link_plan import Plan, Reading, find_roles, make_plan
 from photocal.analysis.comparison.link_report import Change, Linked, LinkedPoint, report
 from photocal.analysis.result import Quantity, Result
-from photocal.analysis.uncertain import Inputs, Uncertain, coverage_factor
+from photocal.analysis.uncertain import Inputs, Uncertain
 from photocal.errors import InputError
 
 FEWEST_DRAWS, MOST_DRAWS = 1_000, 10_000_000
@@ -67,8 +67,7 @@ def _link_point(plan: Plan, settings: LinkSettings, inputs: Inputs) -> LinkedPoi
     labs = []
     for lab, number in model.equivalences().items():
         quantity = Quantity(number, plan.unit or "1")
-        half = coverage_factor(quantity.dof, 0.95) * quantity.u
-        interval = (quantity.value - half, quantity.value + half)
+        interval = interval95(quantity)
         agree = _agree(quantity.u, interval, drawn[lab], settings.draws) if drawn else None
         labs.append(Linked(lab, quantity, interval, as_reported[lab].u, drawn.get(lab), agree))
     paths = model.paths()

@@ -70,15 +70,22 @@ def _digits(evaluations: Sequence[Evaluation]) -> str:
 def reference_table(evaluations: Sequence[Evaluation], layout: Layout, side_by_side: bool = False) -> Table:
     digits = _digits(evaluations)
     columns = [
-        *(Column("Method"), Column("Reference", layout.unit), Column("u", layout.unit, ".2g")),
-        *(Column("95 % from", layout.unit, digits), Column("95 % to", layout.unit, digits)),
-        *(layout.difference("tau"), layout.difference("Cut-off")),
+        Column("Method"),
+        Column("Reference", layout.unit),
+        Column("u", layout.unit, ".2g"),
+        Column("95 % from", layout.unit, digits),
+        Column("95 % to", layout.unit, digits),
+        layout.difference("tau"),
+        layout.difference("Cut-off"),
     ]
     rows: list[Row] = [
         (
             e.point.name,
             [
-                *(e.method if side_by_side else None, e.reference, e.reference.u, *e.interval95),
+                e.method if side_by_side else None,
+                e.reference,
+                e.reference.u,
+                *e.interval95,
                 layout.shown(e.tau) if e.method in ("mandel-paule", "dersimonian-laird") else None,
                 layout.shown(e.cutoff),
             ],
@@ -96,7 +103,7 @@ def consistency_table(evaluations: Sequence[Evaluation], layout: Layout) -> Tabl
     rows: list[Row] = [
         (
             e.point.name,
-            [c.chi_squared, c.dof, c.limit, c.p_value, c.birge_ratio, "yes" if c.p_value >= 0.05 else "no"],
+            [c.chi_squared, c.dof, c.limit, c.p_value, c.birge_ratio, "yes" if c.passed else "no"],
         )
         for e in evaluations
         if (c := e.consistency)
@@ -174,9 +181,9 @@ def methods_table(by_method: Sequence[Sequence[Evaluation]], layout: Layout) -> 
 
 def reference_lab_table(evaluations: Sequence[Evaluation], layout: Layout, lab: str) -> Table:
     columns = [Column("Result"), layout.difference("Difference"), layout.difference("u of the result")]
-    rows: list[Row] = [
-        (e.point.name, [name, layout.shown(found.doe), layout.shown(found.u)])
-        for e in evaluations
-        for name, found in [*e.from_lab(lab)[1].items(), ("Reference value", e.from_lab(lab)[0])]
-    ]
+    rows: list[Row] = []
+    for e in evaluations:
+        reference, labs = e.from_lab(lab)
+        for name, found in [*labs.items(), ("Reference value", reference)]:
+            rows.append((e.point.name, [name, layout.shown(found.doe), layout.shown(found.u)]))
     return layout.table("from-reference-lab", f"Differences from {lab}", columns, rows)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from photocal.analysis.uncertain import Effect, Inputs, Uncertain, coverage_factor
+from photocal.analysis.uncertain import ONE_SIGMA, Effect, Inputs, Uncertain, coverage_factor
 from photocal.errors import InputError
 
 RESISTANCE = Effect("Feedback resistance", "B")
@@ -25,7 +25,7 @@ def source_current(voltage: Uncertain, transimpedance: Uncertain) -> Uncertain:
 
 def fit_coefficients(u_gain: float, u_offset: float, residual_sd: float, dof: float) -> tuple[float, float]:
     """Alpha and beta of equation 9, from the prediction band of equation 8 at 68.27 %."""
-    t_squared = coverage_factor(dof, 0.6827) ** 2
+    t_squared = coverage_factor(dof, ONE_SIGMA) ** 2
     return t_squared * u_gain**2, t_squared * (residual_sd**2 + u_offset**2)
 
 

@@ -29,9 +29,8 @@ class BeamScan:
 
     @property
     def centre(self) -> tuple[float, float]:
-        return float(np.average(self.x, weights=self._core())), float(
-            np.average(self.y, weights=self._core())
-        )
+        core = self._core()
+        return float(np.average(self.x, weights=core)), float(np.average(self.y, weights=core))
 
     def diameter(self, pinhole: float) -> float:
         """At 1/e² for a Gaussian beam: four standard deviations, less the pinhole's own."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from photocal.analysis.figure import Floats
 
@@ -17,9 +18,14 @@ class CentralResponse:
     """How far the gradient at the very centre may lie from that: fringes are steeper than the plane."""
 
 
+def _within(x: Floats, y: Floats, diameter: float) -> NDArray[np.bool_]:
+    """Points on the circle count, however they are rounded."""
+    return np.asarray(np.hypot(x, y) <= diameter / 2 + 1e-6)
+
+
 def central_response(x: Floats, y: Floats, response: Floats, diameter: float, step: float) -> CentralResponse:
     """`x` and `y` count from the centre."""
-    inside = np.hypot(x, y) <= diameter / 2 + 1e-6
+    inside = _within(x, y, diameter)
     design = np.column_stack([np.ones(inside.sum()), x[inside], y[inside]])
     plane = np.linalg.lstsq(design, response[inside])[0]
     residuals = response[inside] - design @ plane
@@ -31,5 +37,5 @@ def central_response(x: Floats, y: Floats, response: Floats, diameter: float, st
 
 def nonuniformity(x: Floats, y: Floats, response: Floats, diameter: float) -> float:
     """The relative standard deviation within a circle, as in the paper's Figure 9."""
-    inside = response[np.hypot(x, y) <= diameter / 2 + 1e-6]
+    inside = response[_within(x, y, diameter)]
     return float(inside.std(ddof=1) / inside.mean())
