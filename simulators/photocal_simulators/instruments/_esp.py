@@ -158,7 +158,7 @@ class ESP(Instrument):
             return
         clock = self.world.clock
         for text in filter(None, "".join(message.upper().split()).split(";")):
-            asks = re.search(r"(\?|TP|MD|PH)$", text)
+            asks = text.endswith(("?", "TP", "MD", "PH"))
             if not asks:  # a query does not hold up the sender, whose read may time out
                 clock.sleep(self._waits_until - clock.now())
             self.run_until(clock.now())

@@ -74,7 +74,21 @@ def _pattern(header: str) -> re.Pattern[str]:
     return re.compile(re.sub(r"([A-Z]+)([a-z]*)|[][#?*]", translated, rooted))
 
 
-@dataclass(frozen=True)
+@functools.lru_cache(maxsize=4096)
+def _commands(message: str) -> list[tuple[str, tuple[str, ...]]]:
+    """Each one's whole header, and its arguments."""
+    commands, path = [], ":"
+    for text in filter(str.strip, _COMMANDS.findall(message.upper())):
+        header, *rest = text.split(maxsplit=1)
+        if not header.startswith("*"):
+            # Without a colon in front, a header goes on from the branch of the one before it.
+            header = header if header.startswith(":") else path + header
+            path = header[: header.rindex(":") + 1]
+        commands.append((header, tuple(argument.strip() for argument in _ARGUMENTS.findall("".join(rest)))))
+    return commands
+
+
+@dataclass(slots=True)
 class Call:
     """One command as it was received. Each method reads the argument number `at`, or refuses it."""
 
@@ -217,16 +231,10 @@ class ScpiInstrument(Instrument):
         if self._output and self.is_on_bus:
             self._output.clear()
             self.queue_error(ScpiError(-410))
-        replies, path = [], ":"
-        for text in filter(str.strip, _COMMANDS.findall(message.upper())):
-            header, *rest = text.split(maxsplit=1)
-            if not header.startswith("*"):
-                # Without a colon in front, a header goes on from the branch of the one before it.
-                header = header if header.startswith(":") else path + header
-                path = header[: header.rindex(":") + 1]
+        replies = []
+        for header, arguments in _commands(message):
             try:
                 handler, suffixes = self._resolve(header)
-                arguments = tuple(argument.strip() for argument in _ARGUMENTS.findall("".join(rest)))
                 replies.append(handler(Call(suffixes, arguments)))
                 self.after_command()
             except ScpiError as error:

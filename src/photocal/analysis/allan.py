@@ -10,9 +10,8 @@ from scipy import special
 
 from photocal.analysis.figure import Figure, Floats, Series
 from photocal.analysis.result import Column, Result, Table
+from photocal.analysis.uncertain import ONE_SIGMA
 from photocal.errors import InputError
-
-CONFIDENCE = 0.6827
 
 
 @dataclass(frozen=True)
@@ -173,5 +172,5 @@ def _limits(terms: int, m: int, noise: int) -> tuple[float, float]:
     import allantools
 
     dof = float(np.clip(allantools.edf_simple(terms + 2 * m, m, noise), 1, terms)) if terms > 1 else 1.0
-    lower, upper = np.sqrt(dof / special.chdtri(dof, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]))
+    lower, upper = np.sqrt(dof / special.chdtri(dof, [(1 - ONE_SIGMA) / 2, (1 + ONE_SIGMA) / 2]))
     return lower, upper

@@ -19,6 +19,7 @@ from photocal.links.transport import Wire, drain
 T = TypeVar("T")
 LONGEST_REPLY = 1 << 24
 _CHUNK = 1 << 16
+_NO_NEWS = (StatusCode.success_max_count_read, StatusCode.success_device_not_present)
 
 
 class _SocketWatch:
@@ -69,6 +70,7 @@ class VisaTransport:
         self._socket: _SocketWatch | None = None
         self._timeout_s: float | None = None
         self._terminator: bytes | None = None
+        self._while_open = contextlib.ExitStack()
 
     def open(self) -> None:
         self._guarded(self._open)
@@ -77,6 +79,7 @@ class VisaTransport:
         manager = pyvisa.ResourceManager(self._library)
         resource = cast(MessageBasedResource, manager.open_resource(self._name, open_timeout=5000))
         self._resource, self._timeout_s, self._terminator = resource, None, None
+        self._while_open.enter_context(resource.ignore_warning(*_NO_NEWS))
         if isinstance(resource, SerialInstrument):
             resource.baud_rate = self._wire.baud_rate
             resource.data_bits = 8
@@ -92,6 +95,7 @@ class VisaTransport:
         if self._socket is not None:
             self._socket.hang_up()
         resource, self._resource, self._socket = self._resource, None, None
+        self._while_open.close()
         if resource is not None:
             with contextlib.suppress(LinkError):
                 self._guarded(resource.close)
@@ -149,10 +153,7 @@ class VisaTransport:
 
     @staticmethod
     def _read(resource: MessageBasedResource, count: int) -> bytes:
-        with resource.ignore_warning(
-            StatusCode.success_max_count_read, StatusCode.success_device_not_present
-        ):
-            return bytes(resource.visalib.read(resource.session, count)[0])
+        return bytes(resource.visalib.read(resource.session, count)[0])
 
     def _prepared(self, timeout_s: float, terminator: bytes | None) -> MessageBasedResource:
         resource = self._resource

@@ -28,9 +28,13 @@ def _nodes(file: Any) -> list[tuple[str, Any]]:
 
 
 def outline_sum(file: Any) -> str:
+    return _outline_sum(_nodes(file))
+
+
+def _outline_sum(nodes: list[tuple[str, Any]]) -> str:
     outline = [
         (name, sorted((key, str(value)) for key, value in node.attrs.items() if name or key != ATTRIBUTE))
-        for name, node in _nodes(file)
+        for name, node in nodes
     ]
     return hashlib.sha256(json.dumps(outline).encode()).hexdigest()
 
@@ -44,9 +48,10 @@ def faults(file: Any) -> Iterator[str]:
 
 
 def _faults(file: Any) -> Iterator[str]:
-    if outline_sum(file) != file.attrs.get(ATTRIBUTE):
+    nodes = _nodes(file)
+    if _outline_sum(nodes) != file.attrs.get(ATTRIBUTE):
         yield "its names or attributes have changed"
-    for name, node in _nodes(file):
+    for name, node in nodes:
         if isinstance(node, h5py.Dataset):
             digest = hashlib.sha256()
             try:
