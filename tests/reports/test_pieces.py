@@ -15,8 +15,9 @@ from photocal.reports.blocks import Flow
 from photocal.reports.dcc import load_schema, validate
 from photocal.reports.dsi import dsi_unit
 from photocal.reports.figures import render
+from photocal.reports.files import Stems
 from photocal.reports.rounding import rounded
-from photocal.reports.text import Stems, printable
+from photocal.reports.text import printable
 from support.documents import Page, assert_rounded, dcc_results, pdf_pages
 
 

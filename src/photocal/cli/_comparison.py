@@ -1,6 +1,6 @@
 """The options and the output that `compare` and `link` share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +8,7 @@ import typer
 
 from photocal.cli._output import print_warnings, say
 from photocal.errors import InputError
+from photocal.reports.files import check_folder, refuse_to_overwrite
 
 if TYPE_CHECKING:
     from photocal.analysis.comparison.entries import Settings
@@ -68,13 +69,6 @@ def _is_session(path: Path) -> bool:
         return file.read(4) == b"\x89HDF"
 
 
-def refuse_to_overwrite(targets: Iterable[Path], sources: Iterable[Path]) -> None:
-    existing = [target for target in targets if target.exists()]
-    for source in filter(Path.exists, sources):
-        if any(target.samefile(source) for target in existing):
-            raise InputError(f"the output would replace {source}. Write it somewhere else.")
-
-
 def write_out(
     result: "Result", folder: Path, sources: Sequence[Path], bench: Path | None, simulated: bool = False
 ) -> None:
@@ -82,8 +76,7 @@ def write_out(
     from photocal.reports.figures import save_figures
     from photocal.reports.issue import comparison_files
 
-    if folder.is_file():
-        raise InputError(f"--out names the file {folder}. Name a folder.")
+    check_folder(folder, "--out")
     method = folder / "method.txt"
     refuse_to_overwrite([method, *(folder / f"{each.name}.csv" for each in result.tables)], sources)
     report = comparison_files(result, sources, bench, simulated)

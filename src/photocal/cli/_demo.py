@@ -10,8 +10,9 @@ from rich.console import Console
 from photocal.bench.config import load_bench
 from photocal.cli._output import say
 from photocal.cli._watch import Watch
+from photocal.reports.files import write_whole
 from photocal.reports.html_page import html_page
-from photocal.reports.issue import session_files, write_whole
+from photocal.reports.issue import session_files
 from photocal.reports.layout import Document
 from photocal.reports.terminal import print_table
 from photocal.run.environment import World

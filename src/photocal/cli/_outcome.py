@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from photocal.analysis.result import Result
-from photocal.cli._output import print_json, print_warnings, say
+from photocal.cli._output import print_json, print_warnings, write_plots
 from photocal.reports.terminal import print_result
 from photocal.run.analyze import Outcome
 
@@ -22,14 +22,12 @@ def show_outcome(
     """Ends with status 1 if a step failed. A session that is merely unfinished is no failure of analysis."""
     warnings = outcome.warnings + (correction.warnings if correction else [])
     if plots is not None:
-        from photocal.reports.figures import save_named
-
         figures = [
             (f"{step.name}-{figure.name}", figure)
             for step in outcome.steps
             for figure in (step.result.figures if step.result else [])
         ]
-        say(f"Wrote {len(save_named(figures, plots))} figures into {plots}")
+        write_plots(figures, plots)
     if as_json:
         steps = [
             {

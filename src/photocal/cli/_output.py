@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from photocal.reports.files import check_folder
+
 if TYPE_CHECKING:
+    from photocal.analysis.figure import Figure, Map
     from photocal.analysis.result import Result
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
@@ -39,6 +42,13 @@ def print_error(message: str, as_json: bool) -> None:
         print_json({"error": message})
 
 
+def write_plots(figures: "Iterable[tuple[str, Figure | Map]]", folder: Path) -> None:
+    from photocal.reports.figures import save_named
+
+    check_folder(folder, "--plots")
+    say(f"Wrote {len(save_named(figures, folder))} figures into {folder}")
+
+
 def show(result: "Result", as_json: bool, details: bool = False, plots: Path | None = None) -> None:
     """Prints a result, and ends with status 1 if one of its checks failed."""
     from rich.console import Console
@@ -46,9 +56,7 @@ def show(result: "Result", as_json: bool, details: bool = False, plots: Path | N
     from photocal.reports.terminal import print_result
 
     if plots is not None:
-        from photocal.reports.figures import save_figures
-
-        say(f"Wrote {len(save_figures(result.figures, plots))} figures into {plots}")
+        write_plots(((figure.name, figure) for figure in result.figures), plots)
     if as_json:
         print_json(result.as_json(), result.warnings)
     else:

@@ -12,11 +12,11 @@ from photocal.cli._comparison import (
     SheetName,
     ValueColumn,
     read_entries,
-    refuse_to_overwrite,
     write_out,
 )
 from photocal.cli._output import Details, Json, print_warnings, show
 from photocal.errors import InputError
+from photocal.reports.files import refuse_to_overwrite
 
 if TYPE_CHECKING:
     from photocal.analysis.comparison.entries import Entry, Method

@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from photocal.errors import InputError
+from photocal.reports.files import check_folder
 
 
 def command(
@@ -13,8 +14,7 @@ def command(
 ) -> None:
     """Calibrate a converter, then a photon detector through it, on simulated benches."""
     folder = out or _free_folder()
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--out names the file {folder}. Name a folder.")
+    check_folder(folder, "--out")
     if taken := [name for name in ("converter", "detector", "index.html") if (folder / name).exists()]:
         raise InputError(
             f"{folder} already holds {', '.join(taken)}, and nothing is overwritten. Choose another."

@@ -5,6 +5,7 @@ import typer
 
 from photocal.cli._output import Details, Json, say, show
 from photocal.errors import InputError
+from photocal.reports.files import make_folder, write_whole
 
 
 def command(
@@ -30,7 +31,6 @@ def command(
     from photocal.reports.figures import save_figures
     from photocal.reports.history import dependents, history
     from photocal.reports.html_page import result_page
-    from photocal.reports.issue import make_folder, write_whole
 
     if standard is not None and every_item:
         raise InputError("--all does nothing with --standard. Give one.")

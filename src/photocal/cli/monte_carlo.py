@@ -5,6 +5,7 @@ import typer
 
 from photocal.cli._output import Details, Json, Plots, show
 from photocal.cli._trials import Jobs, Seed, counting
+from photocal.reports.files import make_folder
 
 
 def command(
@@ -21,7 +22,7 @@ def command(
     from photocal.run.validation.cross_check import cross_check
 
     if plots is not None:
-        plots.mkdir(parents=True, exist_ok=True)  # before the trials, not after them
+        make_folder(plots, "--plots")  # before the trials, not after them
     with counting(trials) as advance:
         result = cross_check(session, step or (), trials, first_seed=seed, jobs=jobs, on_trial=advance)
     show(result, as_json, details, plots)

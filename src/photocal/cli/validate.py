@@ -5,6 +5,7 @@ import typer
 
 from photocal.cli._output import Details, Json, Plots, say, show
 from photocal.cli._trials import Jobs, Seed, counting
+from photocal.reports.files import make_folder
 
 
 def command(
@@ -35,7 +36,7 @@ def command(
     else:
         study = Study.of_template(template, full)
     if plots is not None:
-        plots.mkdir(parents=True, exist_ok=True)  # before the trials, not after them
+        make_folder(plots, "--plots")  # before the trials, not after them
     with counting(trials) as advance:
         result = validate(study, trials, first_seed=seed, jobs=jobs, on_trial=advance)
     say(f"A trial took {result.values['cpu_s_per_trial']:.2f} s of CPU.")

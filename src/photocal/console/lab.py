@@ -12,6 +12,7 @@ import filelock
 from photocal.bench.config import BenchConfig, load_bench
 from photocal.console.simulated_bench import Simulator, console_lock
 from photocal.errors import InputError, PhotocalError
+from photocal.reports.files import check_folder
 from photocal.run.owner import Card, devices, owners, state_folder
 from photocal.run.plan import Plan
 from photocal.session.files import SessionFiles
@@ -29,8 +30,7 @@ class Lab:
         if speed is not None and self.given.simulator is not None:
             raise InputError(f"{bench} already leads to a simulator. Leave out --simulate.")
         self.sessions = (sessions or self.path.with_name("sessions")).resolve()
-        if self.sessions.exists() and not self.sessions.is_dir():
-            raise InputError(f"{self.sessions} is a file. Name a folder with --sessions.")
+        check_folder(self.sessions, "--sessions")
         key = hashlib.sha256(f"{speed is None} {self.path}".encode(errors="replace")).hexdigest()[:16]
         self.notes = state_folder() / f"console-{key}"
         """What the next console of this bench should know."""

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TextIO
 
 from photocal.analysis.result import Cell, Quantity, Table
+from photocal.reports.files import Stems, make_folder
 from photocal.reports.rounding import with_unit
-from photocal.reports.text import Stems
 
 Plain = str | float | None
 
@@ -53,11 +53,11 @@ def save_table(table: Table, path: Path) -> None:
     write_csv(path, *flat(table))
 
 
-def save_tables(tables: Iterable[Table], folder: Path, prefix: str = "") -> list[Path]:
-    folder.mkdir(parents=True, exist_ok=True)
+def save_tables(tables: Iterable[Table], folder: Path) -> list[Path]:
+    make_folder(folder)
     stems, paths = Stems(), []
     for table in tables:
-        paths.append(folder / f"{stems.new(prefix + table.name)}.csv")
+        paths.append(folder / f"{stems.new(table.name)}.csv")
         save_table(table, paths[-1])
     return paths
 

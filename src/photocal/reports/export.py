@@ -7,10 +7,9 @@ from typing import Any
 from photocal.errors import InputError
 from photocal.links.clock import utc
 from photocal.reports.csv_tables import Plain, flat, write_csv
+from photocal.reports.files import Stems, make_folder
 from photocal.reports.from_session import session_order, session_sha256
-from photocal.reports.issue import make_folder
 from photocal.reports.rounding import with_unit
-from photocal.reports.text import Stems
 from photocal.reports.workbook import Book
 from photocal.run.analyze import Analysis, Outcome
 from photocal.run.objections import objections

@@ -16,8 +16,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Canvas
 
 from photocal.analysis.figure import Figure, Floats, Map, Series
-from photocal.errors import InputError
-from photocal.reports.text import Stems, printable
+from photocal.reports.files import Stems, make_folder
+from photocal.reports.text import printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#C9BC1F"]
@@ -88,14 +88,12 @@ def fits_half(figure: Figure | Map) -> bool:
     return not figure.sideways and len(figure.categories) <= 8 and labelled <= 6
 
 
-def save_figures(figures: Iterable[Figure | Map], folder: Path, prefix: str = "") -> list[Path]:
-    return save_named(((prefix + figure.name, figure) for figure in figures), folder)
+def save_figures(figures: Iterable[Figure | Map], folder: Path) -> list[Path]:
+    return save_named(((figure.name, figure) for figure in figures), folder)
 
 
 def save_named(figures: Iterable[tuple[str, Figure | Map]], folder: Path) -> list[Path]:
-    if folder.is_file():
-        raise InputError(f"{folder} is a file. Name a folder for the figures.")
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     stems, paths = Stems(), []
     for name, figure in figures:
         paths.append(folder / f"{stems.new(name)}.png")

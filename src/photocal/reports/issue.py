@@ -13,11 +13,11 @@ from photocal.bench.logo import read_logo
 from photocal.errors import InputError
 from photocal.reports.certificate import Certificate, Item, Request, Section
 from photocal.reports.dcc import UNKNOWN_COUNTRY, dcc, load_schema, validate
+from photocal.reports.files import file_stem, make_folder, write_whole
 from photocal.reports.from_session import certificates
 from photocal.reports.html_page import html_page
 from photocal.reports.layout import Document, lay_out
 from photocal.reports.pdf import pdf
-from photocal.reports.text import file_stem
 from photocal.session.files import SessionFiles
 from photocal.session.integrity import file_sha256
 
@@ -101,24 +101,6 @@ def comparison_files(
     issue = Issue()
     issue.add(certificate, "report")
     return issue
-
-
-def make_folder(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--out names the file {folder}. Name a folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """A full disk leaves the earlier file, and never half of a certificate."""
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _gaps(made: Sequence[Certificate], formats: Sequence[str]) -> Iterable[str]:

@@ -11,7 +11,8 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from photocal.reports.csv_tables import Plain
-from photocal.reports.text import Stems, printable
+from photocal.reports.files import Stems
+from photocal.reports.text import printable
 
 ROWS_IN_A_SHEET = 1_048_575  # Excel's limit, less the headings
 _LONGEST_TEXT = 32_767
