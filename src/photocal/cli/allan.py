@@ -3,8 +3,7 @@ from typing import Annotated
 import typer
 
 from photocal.cli._output import Json, Plots, show
-from photocal.cli._tables import MoreNumbers, Sheet, TablePath, all_numbers
-from photocal.errors import InputError
+from photocal.cli._tables import MoreNumbers, Sheet, TablePath, all_numbers, errors_naming
 
 
 def command(
@@ -36,10 +35,8 @@ def command(
     table = read_table(path, sheet)
     log = read_log(table, column, time, interval_s)
     unit = log.column.unit.si if log.column.unit else ""
-    try:
+    with errors_naming(table.source):
         allan = allan_deviation(log.readings, log.interval_s, taus, unit=unit, relative=relative, phase=phase)
-    except InputError as error:
-        raise InputError(f"{table.source}: {error}") from None
     result = allan.result(f"Stability of {log.column.name or f'column {log.column}'}")
     result.warnings[:0] = table.warnings
     if not phase and mentions_phase(log.column):

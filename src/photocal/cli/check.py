@@ -1,4 +1,4 @@
-import datetime
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -6,6 +6,8 @@ import typer
 
 from photocal.cli._output import Json, print_json, print_warnings, say
 from photocal.cli._running import OtherBench, OtherWorld, OverdueReason
+from photocal.errors import InputError
+from photocal.reports.wording import local, span
 
 if TYPE_CHECKING:
     from photocal.run.probe import Probed
@@ -26,10 +28,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Check the files, and rehearse the sequence on the simulators."""
-    from dataclasses import asdict
-
     from photocal.bench.config import load_bench
-    from photocal.errors import InputError
     from photocal.links.clock import utc
     from photocal.run import probe as probing
     from photocal.run.attendant import free_MB
@@ -48,7 +47,7 @@ def command(
         _print_rehearsal(plan)
     probed: list[Probed] = []
     if probe:
-        transcript = transcript or sequence.with_name(f"probe-{_local(plan.start):%Y%m%d-%H%M%S}.jsonl")
+        transcript = transcript or sequence.with_name(f"probe-{local(plan.start):%Y%m%d-%H%M%S}.jsonl")
         probed = probing.probe(config, transcript)
         say(f"The probe's transcript is in {transcript}.")
     if as_json:
@@ -71,24 +70,13 @@ def _print_rehearsal(plan: "Rehearsal") -> None:
     width = max(len(step.name) for step in plan.steps)
     print(f"{'Step':{width}}  {'Starts':9}  {'Takes':>12}  Procedure")
     for step in plan.steps:
-        begins = _local(plan.start + step.after_s)
-        print(f"{step.name:{width}}  {begins:%a %H:%M}  {_span(step.duration_s):>12}  {step.procedure}")
+        begins = local(plan.start + step.after_s)
+        print(f"{step.name:{width}}  {begins:%a %H:%M}  {span(step.duration_s):>12}  {step.procedure}")
     print("\nThe operator is wanted:" if plan.prompts else "\nNo operator is wanted.")
     for prompt in plan.prompts:
-        print(f"  {_local(plan.start + prompt.after_s):%a %H:%M}  {prompt.step}: {prompt.text}")
+        print(f"  {local(plan.start + prompt.after_s):%a %H:%M}  {prompt.step}: {prompt.text}")
     print(
-        f"\nStarted now, it takes {_span(plan.duration_s)} and finishes on "
-        f"{_local(plan.start + plan.duration_s):%a %d %b at %H:%M %Z}. "
+        f"\nStarted now, it takes {span(plan.duration_s)} and finishes on "
+        f"{local(plan.start + plan.duration_s):%a %d %b at %H:%M %Z}. "
         f"It needs {plan.disk_bytes / 1e6:.1f} MB of disk."
     )
-
-
-def _local(timestamp: float) -> datetime.datetime:
-    return datetime.datetime.fromtimestamp(timestamp, datetime.UTC).astimezone()
-
-
-def _span(seconds: float) -> str:
-    minutes = round(seconds / 60)
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    return f"{minutes // 60} h {minutes % 60:02} min" if minutes >= 60 else f"{minutes} min"

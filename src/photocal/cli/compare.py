@@ -21,8 +21,6 @@ from photocal.reports.files import refuse_to_overwrite
 if TYPE_CHECKING:
     from photocal.analysis.comparison.entries import Entry, Method
 
-Lab = str | None
-
 
 def command(
     files: Annotated[
@@ -50,9 +48,11 @@ def command(
         list[str] | None, typer.Option(metavar="LAB", help="Leave out of the reference value; repeatable.")
     ] = None,
     reference_lab: Annotated[
-        Lab, typer.Option(metavar="LAB", help="Also give differences from its result.")
+        str | None, typer.Option(metavar="LAB", help="Also give differences from its result.")
     ] = None,
-    pilot: Annotated[Lab, typer.Option(metavar="LAB", help="Remove the drift that its repeats show.")] = None,
+    pilot: Annotated[
+        str | None, typer.Option(metavar="LAB", help="Remove the drift that its repeats show.")
+    ] = None,
     drift: Annotated[
         str | None,
         typer.Option(metavar="HOW", help="interpolate (the default) between the repeats, or fit a line."),

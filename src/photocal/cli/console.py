@@ -1,9 +1,11 @@
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from photocal.cli._running import Seed
+from photocal.errors import InputError
 
 _USUAL_SPEED = 30.0
 
@@ -28,10 +30,7 @@ def command(
     ] = None,
 ) -> None:
     """Serve the operator's page: the bench, manual control, runs and sessions."""
-    import math
-
     from photocal.console.lab import Lab
-    from photocal.errors import InputError
 
     if not simulate and (seed is not None or speed is not None):
         raise InputError("--seed and --speed need --simulate.")

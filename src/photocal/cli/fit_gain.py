@@ -3,8 +3,7 @@ from typing import Annotated
 import typer
 
 from photocal.cli._output import Details, Json, Plots, show
-from photocal.cli._tables import Sheet, TablePath
-from photocal.errors import InputError
+from photocal.cli._tables import Sheet, TablePath, errors_naming
 
 
 def command(
@@ -31,9 +30,7 @@ def command(
 
     table = read_table(path, sheet)
     points, x_axis, y_axis = gain_points(table, Choices(x, y, u_x, u_y, ranges))
-    try:
+    with errors_naming(table.source):
         result = fit_ranges(points, x_axis, y_axis)
-    except InputError as error:
-        raise InputError(f"{table.source}: {error}") from None
     result.warnings[:0] = table.warnings
     show(result, as_json, details, plots)

@@ -28,8 +28,9 @@ def command(
 ) -> None:
     """Control charts of a folder of sessions, or the sessions that depend on a standard."""
     from photocal.reports.csv_tables import save_tables
+    from photocal.reports.dependents import dependents
     from photocal.reports.figures import save_figures
-    from photocal.reports.history import dependents, history
+    from photocal.reports.history import history
     from photocal.reports.html_page import result_page
 
     if standard is not None and every_item:

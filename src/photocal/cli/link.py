@@ -49,11 +49,11 @@ def command(
     from photocal.readers.comparison import Choices
     from photocal.readers.comparison_link import read_link
 
+    if bench is not None and out is None:
+        raise InputError("--bench does nothing without --out. Give both.")
     readings, warnings = read_link(table, Choices(sheet, lab, value, measurand=measurand or ()))
     result = link(readings, LinkSettings(pilot, link_lab or (), allow_missing_link, draws, seed))
     result.warnings[:0] = warnings
-    if bench is not None and out is None:
-        raise InputError("--bench does nothing without --out. Give both.")
     if out is not None:
         write_out(result, out, [table], bench)
     show(result, as_json, details)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from photocal.cli._output import Json, print_json, print_warnings
+from photocal.errors import InputError
 
 _SHOWN = 50
 
@@ -30,7 +31,6 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run a recorded session again, with no instrument."""
-    from photocal.errors import InputError
 
     if against == Against.simulator:
         is_same = _against_simulator(session, 0.002 if tolerance is None else tolerance, world, as_json)

@@ -61,16 +61,16 @@ def command(
     from photocal.reports.issue import FORMATS, session_files
 
     request = Request(
-        draft,
-        step or (),
-        every_item,
-        bench,
-        performed_by,
-        approved_by,
-        date,
-        customer,
-        customer_address,
-        order_number,
+        draft=draft,
+        steps=step or (),
+        every_item=every_item,
+        bench=bench,
+        performed_by=performed_by,
+        approved_by=approved_by,
+        issued=date,
+        customer=customer,
+        customer_address=customer_address,
+        order_number=order_number,
     )
     issue = session_files(session, request, formats or FORMATS, schema)
     paths = issue.save(out)

@@ -5,6 +5,7 @@ import typer
 
 from photocal.cli._output import Json, Speed
 from photocal.cli._running import Operator, OperatorOption, OtherBench, OtherWorld, OverdueReason, Seed
+from photocal.errors import InputError
 
 
 def command(
@@ -22,7 +23,6 @@ def command(
     """Run a sequence, and record it in a new session."""
     from photocal.bench.config import load_bench
     from photocal.cli._watch import Watch
-    from photocal.errors import InputError
     from photocal.run.environment import World
     from photocal.run.launch import new_run
     from photocal.run.sequence import load_sequence

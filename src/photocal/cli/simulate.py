@@ -1,9 +1,14 @@
+import contextlib
+import math
+import signal
+import threading
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from photocal.cli._output import Speed, say
+from photocal.errors import InputError
 
 
 def command(
@@ -19,16 +24,8 @@ def command(
     ] = None,
 ) -> None:
     """Serve a bench's simulated instruments on loopback sockets, until Ctrl-C."""
-    import contextlib
-    import math
-    import signal
-    import threading
-
     from photocal.bench.config import load_bench
     from photocal.bench.served_copy import refuse_to_replace, write_served_copy
-    from photocal.bench.simulation import SimulatedBench
-    from photocal.bench.toml_text import parse_toml
-    from photocal.errors import InputError
     from photocal.run.environment import World
     from photocal.system import STOP_SIGNALS
 
@@ -42,13 +39,11 @@ def command(
     out = out or bench.with_suffix(".sockets.toml")
     refuse_to_replace(out)
     truth = World.for_bench(config, world, seed)
-    tables = parse_toml(truth.text, truth.file)
-    simulated = SimulatedBench(
-        config.data, tables, seed=truth.seed, start=truth.start, speed=speed, file=truth.file
-    )
+    simulation = truth.build(config).simulation
+    simulation.clock.speed = speed
 
     with contextlib.ExitStack() as stack:
-        server = stack.enter_context(contextlib.closing(simulated.simulation.serve(truth.text, say)))
+        server = stack.enter_context(contextlib.closing(simulation.serve(truth.text, say)))
         # Interrupting reaches the loop even while a paced instrument keeps it waiting.
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))
         for number in STOP_SIGNALS:
@@ -65,5 +60,5 @@ def command(
             flush=True,
         )
         server.run(threading.Event())
-    unsafe = simulated.simulation.unsafe()
+    unsafe = simulation.unsafe()
     say(f"Stopped. Not in the safe state: {', '.join(unsafe)}." if unsafe else "Stopped. The bench was safe.")

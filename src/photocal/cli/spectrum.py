@@ -5,8 +5,7 @@ from typing import Annotated
 import typer
 
 from photocal.cli._output import Details, Json, Plots, show
-from photocal.cli._tables import MoreNumbers, Sheet, all_numbers
-from photocal.errors import InputError
+from photocal.cli._tables import MoreNumbers, Sheet, all_numbers, errors_naming
 
 
 class Ordinate(StrEnum):
@@ -35,9 +34,7 @@ def command(
 
     wavelengths = all_numbers("--at-nm", at_nm, more)
     spectra, warnings = read_spectra(path, ordinate, sheet)
-    try:
+    with errors_naming(path):
         result = spectra_result(spectra, wavelengths)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     result.warnings[:0] = warnings
     show(result, as_json, details, plots)

@@ -4,7 +4,9 @@ from typing import Annotated
 import typer
 
 from photocal.cli._output import Details, Json, Plots, say, show
+from photocal.cli._running import OtherBench, OtherWorld
 from photocal.cli._trials import Jobs, Seed, counting
+from photocal.errors import InputError
 from photocal.reports.files import make_folder
 
 
@@ -13,10 +15,8 @@ def command(
     template: Annotated[str | None, typer.Option(help="A template, in place of a sequence file.")] = None,
     trials: Annotated[int, typer.Option(min=1, max=100_000, help="How many simulated benches.")] = 400,
     full: Annotated[bool, typer.Option("--full", help="Do not shorten the template's sequence.")] = False,
-    bench: Annotated[Path | None, typer.Option(help="In place of the sequence's bench file.")] = None,
-    world: Annotated[
-        Path | None, typer.Option(help="In place of the world.toml beside the bench file.")
-    ] = None,
+    bench: OtherBench = None,
+    world: OtherWorld = None,
     seed: Seed = 0,
     jobs: Jobs = None,
     as_json: Json = False,
@@ -24,7 +24,6 @@ def command(
     plots: Plots = None,
 ) -> None:
     """Test the stated uncertainties against the truth of many simulated benches."""
-    from photocal.errors import InputError
     from photocal.run.validation import Study, validate
 
     if sequence is not None and template is None:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from photocal.analysis.result import Check, Quantity, Result, Table
+from photocal.analysis.result import Check, Result, Table
 from photocal.console.live import Line, addresses, entries_of
 from photocal.links.transcript import Entry
 from photocal.reports.budgets import budget_table
 from photocal.reports.certificate import NotCertifiableError, Request
-from photocal.reports.rounding import TextTable, as_text
+from photocal.reports.rounding import EXPANDED_NOTE, TextTable, as_text, has_quantities
 from photocal.run.analyze import Analysis, Outcome
 from photocal.session.files import SessionFiles, open_session
 from photocal.session.journal import JournalReader
@@ -82,8 +82,7 @@ def _analysed(path: Path, stamp: object) -> tuple[Outcome, list[Line]]:
         columns = (log[name][-MOST_ROWS:].tolist() for name in ("time", "level", "step", "message"))
         lines = [Line(*row) for row in zip(*columns, strict=True)]
         columns = (answers[name][-MOST_ROWS:].tolist() for name in ("time", "step", "prompt", "answer"))
-        for time, step, prompt, answer in zip(*columns, strict=True):
-            lines.append(Line(time, "answer", step, f"{prompt} → {answer or 'done'}"))
+        lines += [Line.of_answer(*row) for row in zip(*columns, strict=True)]
         return Analysis(lambda: session).outcome(), sorted(lines, key=lambda line: line.time)
 
 
@@ -133,8 +132,8 @@ def figure(source: Source, number: int, dark: bool) -> bytes:
 
 def _table(table: Table) -> TableView:
     text, notes = as_text(table), [table.note]
-    if any(isinstance(cell, Quantity) for row in table.rows for cell in row):
-        notes.insert(0, "U is the expanded uncertainty, for 95.45 % coverage.")
+    if has_quantities(table):
+        notes.insert(0, EXPANDED_NOTE)
     if len(text.rows) > MOST_ROWS:
         notes.append(
             f"These are the first {MOST_ROWS} of {len(text.rows)} rows; `photocal export` writes all."

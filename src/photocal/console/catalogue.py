@@ -19,6 +19,7 @@ from photocal.session.files import SessionFiles, open_session
 from photocal.session.journal import JournalReader
 from photocal.session.records import Attributes, Document
 
+RESUMABLE = ("stopped", "failed", "interrupted")
 _OPENING_RECORDS = 200
 _TAIL_BYTES = 1 << 16
 
@@ -36,7 +37,7 @@ class Summary:
 
     @property
     def is_resumable(self) -> bool:
-        return self.status in ("stopped", "failed", "interrupted")
+        return self.status in RESUMABLE
 
 
 def running() -> set[str]:

@@ -37,6 +37,10 @@ class Line:
     step: str
     message: str
 
+    @classmethod
+    def of_answer(cls, time: float, step: str, prompt: str, answer: str) -> "Line":
+        return cls(time, "answer", step, f"{prompt} → {answer or 'done'}")
+
 
 @dataclass(frozen=True)
 class Reply:
@@ -146,8 +150,7 @@ class Live:
             if line.message.startswith("NOT KNOWN TO BE SAFE"):
                 self.unsafe.append(line.message.partition(": ")[2])
         elif path == "answers":
-            message = f"{row['prompt']} → {row['answer'] or 'done'}"
-            self.log.append(Line(row["time"], "answer", row["step"], message))
+            self.log.append(Line.of_answer(row["time"], row["step"], row["prompt"], row["answer"]))
         elif path == "instruments":
             self.identities[row["role"]] = row["identity"]
 
@@ -189,10 +192,9 @@ class Live:
     def _unseen_rows(self, session: Session, path: str) -> Iterator[Row]:
         if (group := session.file.get(path)) is None:
             return
-        names = [name for name in group if f"{name}_end" not in group and name != "superseded"]
-        names = [
-            name for name in names if name.removesuffix("_end") not in group or not name.endswith("_end")
-        ]
+        arrays = [name for name in group if f"{name}_end" in group]
+        left_out = {"superseded", *arrays, *(f"{name}_end" for name in arrays)}
+        names = [name for name in group if name not in left_out]
         for start in range(self._seen[path], len(group["time"]), _ROWS_AT_ONCE):
             columns = [group[name].asstr() if group[name].dtype == object else group[name] for name in names]
             for values in zip(

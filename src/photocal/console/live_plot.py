@@ -11,10 +11,10 @@ import numpy as np
 from photocal.analysis.figure import Floats
 from photocal.console.traces import Cells, Envelope, Sample
 from photocal.errors import PhotocalError
+from photocal.reports.wording import number_text, unit_text
 from photocal.run.procedure import LivePlot, find_procedure
 
 MOST_TRACES = 12
-_UNITS = {"degC": "°C", "count": "", "1": "", "text": ""}
 
 
 @dataclass(frozen=True)
@@ -103,19 +103,6 @@ class Plot:
             return key
         unit = self._unit(self.spec.series)
         return f"{number_text(key)} {unit}" if unit else f"{self._label(self.spec.series)} {number_text(key)}"
-
-
-def unit_text(unit: str) -> str:
-    return _UNITS.get(unit, unit)
-
-
-def number_text(value: float) -> str:
-    """As one would type it: 1e4, 2.5e-7, 1550.12."""
-    if value and not 1e-3 <= abs(value) < 1e4:
-        mantissa, exponent = f"{value:.11e}".split("e")
-        short = f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
-        return min(short, f"{value:.12g}", key=len)
-    return f"{value:.12g}"
 
 
 def _less_line(points: Floats) -> Floats:

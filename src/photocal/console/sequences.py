@@ -15,9 +15,9 @@ from pymeasure.experiment import BooleanParameter, ListParameter, Parameter
 from photocal import plugins
 from photocal.bench.config import load_bench
 from photocal.console.lab import Lab
-from photocal.console.live_plot import number_text
 from photocal.errors import InputError, PhotocalError
 from photocal.readers.text import read_text
+from photocal.reports.wording import number_text
 from photocal.run.plan import Plan
 from photocal.run.procedure import BenchProcedure, find_procedure
 from photocal.run.sequence import Sequence as SequenceFile

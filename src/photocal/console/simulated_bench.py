@@ -12,8 +12,6 @@ import filelock
 
 from photocal.bench.config import BenchConfig, load_bench
 from photocal.bench.served_copy import refuse_to_replace, write_served_copy
-from photocal.bench.simulation import SimulatedBench
-from photocal.bench.toml_text import parse_toml
 from photocal.console.processes import Child
 from photocal.errors import InputError, PhotocalError
 from photocal.run.environment import World
@@ -88,13 +86,11 @@ class Simulator:
         """In its own process."""
         config, stop = load_bench(self._bench), threading.Event()
         world = World.for_bench(config, seed=self._seed)
-        tables = parse_toml(world.text, world.file)
-        bench = SimulatedBench(
-            config.data, tables, seed=world.seed, start=world.start, speed=self.speed, file=world.file
-        )
+        simulation = world.build(config).simulation
+        simulation.clock.speed = self.speed
         with (
             self._lock.acquire(timeout=10),
-            contextlib.closing(bench.simulation.serve(world.text, sys.stderr.write)) as server,
+            contextlib.closing(simulation.serve(world.text, sys.stderr.write)) as server,
             handling_stop_signals(lambda name: stop.set()),
         ):
             write_served_copy(config, self.served, server.addresses, server.control)

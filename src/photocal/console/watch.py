@@ -72,7 +72,7 @@ class Watch:
         self._lab.remember("latest", session and str(session))
         if holds_instruments:  # a run begins by making the bench safe
             self.alarm = ""
-            self._check_ending(True)
+            self._set_ending_unchecked(True)
 
     def read(self) -> bool:
         """True if there is more to read at once."""
@@ -86,19 +86,19 @@ class Watch:
             elif live.unsafe:
                 self.alarm = " ".join(live.unsafe)
             else:
-                self._check_ending(False)
+                self._set_ending_unchecked(False)
         return live.is_behind
 
     def _is_still_over(self, live: Live) -> bool:
         return bool(self.alarm) or (live is self.live and all(c.kind != "run" for c in self._lab.cards()))
 
     def note_safe(self) -> None:
-        self._check_ending(False)
+        self._set_ending_unchecked(False)
         self.alarm = ""
 
-    def _check_ending(self, wanted: bool) -> None:
-        self._ending_is_unchecked = wanted
-        self._lab.remember("unchecked", wanted)
+    def _set_ending_unchecked(self, unchecked: bool) -> None:
+        self._ending_is_unchecked = unchecked
+        self._lab.remember("unchecked", unchecked)
 
 
 def exists(session: Path) -> bool:

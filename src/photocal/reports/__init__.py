@@ -1,3 +1,3 @@
-"""Renderings of a result: terminal, figures and certificates."""
+"""Renderings of a result: terminal, figures, certificates, control charts and exports."""
 
 __all__: list[str] = []

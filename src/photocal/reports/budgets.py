@@ -18,7 +18,7 @@ def budget_table(measurand: Measurand) -> Table:
     quantity = measurand.quantity
     terms = [(row.effect.name, row.effect.type, row.u, row.dof) for row in quantity.budget]
     relative = has_relative(measurand)
-    unit, scale = ("ppm", 1e6) if quantity.u < 5e-4 * abs(quantity.value) else ("%", 1e2)
+    unit, scale = relative_unit([measurand])
     columns = [Column("Effect"), Column("Type"), Column("u", quantity.unit, ".2e")]
     columns += [Column("Relative", unit, ".3f")] if relative else []
     rows: list[list[Cell]] = [

@@ -17,11 +17,9 @@ from matplotlib.figure import Figure as Canvas
 
 from photocal.analysis.figure import Figure, Floats, Map, Series
 from photocal.reports.files import Stems, make_folder
+from photocal.reports.palette import palette
 from photocal.reports.text import printable
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#C9BC1F"]
-_DARK_COLOURS = ["#56B4E9", "#F08A3C", "#2FC79B", "#E29BC4", "#F0C040", "#8F9BFF", "#BBBBBB", "#F0E442"]
 _STYLE: dict[str, Any] = {
     "text.parse_math": False,  # users' text stays text
     "font.family": ["DejaVu Sans", "sans-serif"],
@@ -72,7 +70,7 @@ def render(
             canvas.colorbar(mesh, label=_wrapped(figure.z_label, 38))
             axes.set_aspect("equal")
         else:
-            _plot(canvas, axes, figure, _DARK_COLOURS if dark else COLOURS, width)
+            _plot(canvas, axes, figure, palette(dark), width)
         image = io.BytesIO()
         metadata = (
             {"Date": None, "Creator": None, "Format": None, "Type": None} if file_format == "svg" else {}

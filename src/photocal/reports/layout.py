@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import metadata
 
-from photocal.analysis.result import Cell, Column, Measurand, Quantity, Table
+from photocal.analysis.result import Cell, Column, Measurand, Table
 from photocal.reports.blocks import Block, Flow
 from photocal.reports.budgets import Budgets, alike, has_relative, relative_unit
 from photocal.reports.certificate import (
@@ -15,7 +15,7 @@ from photocal.reports.certificate import (
     Section,
 )
 from photocal.reports.chain_drawing import chain_svg
-from photocal.reports.rounding import dof_text, rounded
+from photocal.reports.rounding import dof_text, has_quantities, rounded
 from photocal.reports.text import printable
 
 _LONGEST_DETAIL = 40
@@ -108,7 +108,7 @@ def _results(flow: Flow, certificate: Certificate) -> None:
         stated = [(step, replace(each, name=f"{each.name} (step {step})")) for step, each in stated]
     if stated:
         flow.say("All results" * (len(sections) > 1), "subheading")
-        flow.table(measurand_table([each for _, each in stated]))
+        flow.table(_measurand_table([each for _, each in stated]))
         flow.say(UNCERTAINTY_STATEMENT, "note")
     if certificate.remarks:
         flow.say("Remarks", "subheading")
@@ -119,7 +119,7 @@ def _results(flow: Flow, certificate: Certificate) -> None:
     flow.table(Table("corrections", title, columns, certificate.corrections))
 
 
-def measurand_table(measurands: Sequence[Measurand]) -> Table:
+def _measurand_table(measurands: Sequence[Measurand]) -> Table:
     relative = [each for each in measurands if has_relative(each)]
     unit, scale = relative_unit(relative)
     columns = [Column("Quantity"), Column("Value"), Column("Unit"), Column("Relative U", unit, "s")]
@@ -227,8 +227,8 @@ def _supporting(flow: Flow, certificate: Certificate) -> None:
         flow.say(f"{result.title} (step {section.step})", "subheading")
         flow.say(result.method)
         shown = [table for table in result.tables if not table.detail]
-        stated = any(map(_has_results, shown))
-        for table in shown if stated else [*shown, measurand_table(result.measurands)]:
+        stated = any(map(has_quantities, shown))
+        for table in shown if stated else [*shown, _measurand_table(result.measurands)]:
             flow.table(table)
         flow.figures([figure for figure in result.figures if not figure.detail])
 
@@ -243,11 +243,7 @@ def _further(flow: Flow, certificate: Certificate) -> None:
         if tables:
             _name(flow, certificate, section)
         for table in tables:
-            if len(table.rows) <= (_LONGEST_OF_RESULTS if _has_results(table) else _LONGEST_DETAIL):
+            if len(table.rows) <= (_LONGEST_OF_RESULTS if has_quantities(table) else _LONGEST_DETAIL):
                 flow.table(table)
             else:
                 flow.say(f"{table.title}: its {len(table.rows)} rows are left to the CSV tables.", "note")
-
-
-def _has_results(table: Table) -> bool:
-    return any(isinstance(cell, Quantity) for row in table.rows for cell in row)

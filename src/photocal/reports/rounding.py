@@ -7,6 +7,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 
 from photocal.analysis.result import Cell, Column, Quantity, Table
 
+EXPANDED_NOTE = "U is the expanded uncertainty, for 95.45 % coverage."
 _EXACT = Context(prec=400, rounding=ROUND_HALF_UP)
 
 
@@ -33,6 +34,10 @@ def dof_text(dof: float) -> str:
 
 def with_unit(heading: str, unit: str) -> str:
     return heading if unit in ("", "1") else f"{heading} ({unit})"
+
+
+def has_quantities(table: Table) -> bool:
+    return any(isinstance(cell, Quantity) for row in table.rows for cell in row)
 
 
 @dataclass(frozen=True)

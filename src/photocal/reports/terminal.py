@@ -5,9 +5,9 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from photocal.analysis.result import Quantity, Result, Table
+from photocal.analysis.result import Result, Table
 from photocal.reports.budgets import budget_table
-from photocal.reports.rounding import as_text
+from photocal.reports.rounding import EXPANDED_NOTE, as_text, has_quantities
 
 
 def print_table(console: Console, table: Table) -> None:
@@ -24,8 +24,8 @@ def print_table(console: Console, table: Table) -> None:
     console.width = max(width, widest)
     console.print(shown)
     console.width = width
-    if any(isinstance(cell, Quantity) for row in table.rows for cell in row):
-        console.print(Text("U is the expanded uncertainty, for 95.45 % coverage.", style="dim"))
+    if has_quantities(table):
+        console.print(Text(EXPANDED_NOTE, style="dim"))
     if table.note:
         console.print(Text(table.note, style="dim"))
     console.print()

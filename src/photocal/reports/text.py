@@ -12,7 +12,3 @@ def printable(text: str) -> str:
     """A control character is spelt out, as `\\x07`."""
     text = text.replace("\r\n", "\n").replace("\t", " ")
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}" + "s" * (number != 1)

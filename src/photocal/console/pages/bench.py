@@ -10,7 +10,6 @@ from photocal.bench.roles.detectors import FluxLimits
 from photocal.console.controls import meter_of
 from photocal.console.dispatch import Dispatcher
 from photocal.console.live import Reply
-from photocal.console.live_plot import number_text, unit_text
 from photocal.console.pages import plots
 from photocal.console.pages.frame import Page
 from photocal.console.pages.panel import Panel
@@ -20,12 +19,11 @@ from photocal.console.pages.widgets import (
     card,
     fact,
     heading,
-    local,
     notice,
-    reading,
     table,
     text,
 )
+from photocal.reports.wording import local, number_text, reading, unit_text
 
 _SOON_DAYS = 30
 

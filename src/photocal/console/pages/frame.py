@@ -13,10 +13,11 @@ from starlette.requests import Request
 
 from photocal.console.dispatch import Dispatcher
 from photocal.console.gate import may_operate
-from photocal.console.pages.widgets import box, button, clock_time, entry, notice, sentence, text
+from photocal.console.pages.widgets import box, button, entry, notice, sentence, text
 from photocal.console.safety import Safety
 from photocal.console.station import Station
 from photocal.errors import PhotocalError
+from photocal.reports.wording import clock_time
 from photocal.run.owner import Card
 
 T = TypeVar("T")

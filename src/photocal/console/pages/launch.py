@@ -1,4 +1,4 @@
-"""Chooses what to run, rehearses it, and starts or queues it."""
+"""Chooses what to run, rehearses it, and starts, queues or resumes it."""
 
 import asyncio
 import contextlib
@@ -13,6 +13,7 @@ from typing import Any
 from nicegui import background_tasks, ui
 
 from photocal.console import sequences
+from photocal.console.catalogue import resumption
 from photocal.console.dispatch import Job
 from photocal.console.pages.form import StepsForm
 from photocal.console.pages.frame import Page
@@ -25,15 +26,14 @@ from photocal.console.pages.widgets import (
     fact,
     heading,
     loading,
-    local,
     notice,
     refill,
-    span,
     table,
     text,
 )
 from photocal.console.processes import photocal
 from photocal.errors import InputError
+from photocal.reports.wording import local, span
 
 _FILE, _FORM = "A sequence file", "One procedure"
 
@@ -43,7 +43,7 @@ def _overdue(page: Page) -> list[str]:
     return [name for name, each in page.lab.standards.items() if each.due is not None and each.due < today]
 
 
-def ask_overdue_reason(page: Page, go: Callable[[str], None]) -> None:
+def _ask_overdue_reason(page: Page, go: Callable[[str], None]) -> None:
     """Calls `go` at once, unless a standard is overdue."""
     if not (late := _overdue(page)):
         go("")
@@ -65,6 +65,16 @@ def ask_overdue_reason(page: Page, go: Callable[[str], None]) -> None:
         with box("line"):
             button("Go on", confirm, "main")
             button("Cancel", dialog.delete)
+
+
+def resume(page: Page, path: Path) -> None:
+    def go(reason: str) -> None:
+        with page.complaining():
+            page.dispatcher.start(resumption(page.lab, path, reason))
+            if ui.context.client.page.path != "/run":
+                ui.navigate.to("/run")
+
+    _ask_overdue_reason(page, go)
 
 
 class Launcher:
@@ -185,4 +195,4 @@ class Launcher:
             title, path = found
             # What can be refused without the instruments is refused now, and not when its turn comes.
             await asyncio.to_thread(sequences.check, page.lab, path)
-            ask_overdue_reason(page, go)
+            _ask_overdue_reason(page, go)

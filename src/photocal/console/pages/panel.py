@@ -10,9 +10,9 @@ from photocal.bench.roles.electrical import Converter, CurrentSource, Voltmeter
 from photocal.bench.roles.motion import Stage
 from photocal.bench.roles.optical import Attenuator, Monochromator, Shutter
 from photocal.console.controls import tuned_as
-from photocal.console.live_plot import number_text
 from photocal.console.pages.frame import Page
 from photocal.console.pages.widgets import box, button, entry, number, text
+from photocal.reports.wording import number_text
 
 _LONGEST_S = 24 * 3600.0  # a command may wait for the operator
 

@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 
 from photocal.console.live_plot import Picture
+from photocal.reports.palette import palette
 
-# Okabe and Ito's palette, as in the certificates' figures.
-_COLOURS = {
-    False: ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#C9BC1F"],
-    True: ["#56B4E9", "#F08A3C", "#2FC79B", "#E29BC4", "#F0C040", "#8F9BFF", "#BBBBBB", "#F0E442"],
-}
 _INK = {False: "#5b626b", True: "#9b9b9b"}
 _RULE = {False: "#e6e8eb", True: "#2d2d2d"}
 _VIRIDIS = ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"]
@@ -47,7 +43,7 @@ def plot(picture: Picture, dark: bool) -> dict[str, Any]:
     kind = "time" if picture.over_time else "log" if picture.log_x else "value"
     options: dict[str, Any] = {
         "animation": False,
-        "color": _COLOURS[dark],
+        "color": palette(dark),
         "grid": {"left": 8, "right": 16, "top": 36, "bottom": 26},
         "xAxis": _axis("" if picture.over_time else picture.x_label, dark, kind),
         "yAxis": _axis(picture.y_label, dark),
@@ -113,7 +109,7 @@ def strip_chart(points: Sequence[Sequence[float]], dark: bool) -> dict[str, Any]
     }
     return {
         "animation": False,
-        "color": _COLOURS[dark],
+        "color": palette(dark),
         "grid": {"left": 2, "right": 14, "top": 8, "bottom": 22},
         "xAxis": x_axis,
         "yAxis": y_axis,

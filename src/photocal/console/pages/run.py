@@ -6,27 +6,26 @@ from pathlib import Path
 
 from nicegui import ui
 
-from photocal.console.catalogue import resumption
+from photocal.console.catalogue import RESUMABLE
 from photocal.console.dispatch import Dispatcher, Job
 from photocal.console.live import Live
 from photocal.console.pages import plots
 from photocal.console.pages.frame import Page
-from photocal.console.pages.launch import Launcher, ask_overdue_reason
+from photocal.console.pages.launch import Launcher, resume
 from photocal.console.pages.widgets import (
     box,
     button,
     card,
     fact,
     heading,
-    local,
     log_table,
     notice,
     session_url,
-    span,
     status_pill,
     text,
 )
 from photocal.console.watch import Holder, exists
+from photocal.reports.wording import local, span
 
 _STEPS_SHOWN = 40
 _WARNINGS_SHOWN = 3
@@ -59,16 +58,6 @@ def _shown(page: Page) -> Live | None:
 def _draw_starting(job: Job | None) -> None:
     if job is not None:
         notice("", f"Starting: {job.title}…", "busy")
-
-
-def resume(page: Page, path: Path) -> None:
-    def go(reason: str) -> None:
-        with page.complaining():
-            page.dispatcher.start(resumption(page.lab, path, reason))
-            if ui.context.client.page.path != "/run":
-                ui.navigate.to("/run")
-
-    ask_overdue_reason(page, go)
 
 
 class _Run:
@@ -118,7 +107,7 @@ class _Run:
             ui.link("Results", session_url(name)).classes("act link" + " main" * (status == "complete"))
         if not page.may_operate:
             return
-        if run is None and status in ("stopped", "failed", "interrupted"):
+        if run is None and status in RESUMABLE:
             button("Resume", lambda: resume(page, self._live.path), "main", "play_arrow")
         if run is not None and state in ("running", "pausing", "paused"):
             if state == "running":

@@ -8,8 +8,8 @@ from nicegui import ui
 from photocal.console import archive, catalogue
 from photocal.console.archive import Certificates, Overview, Source, StepView
 from photocal.console.pages.frame import Page
+from photocal.console.pages.launch import resume
 from photocal.console.pages.results import show_result
-from photocal.console.pages.run import resume
 from photocal.console.pages.widgets import (
     box,
     button,
@@ -17,7 +17,6 @@ from photocal.console.pages.widgets import (
     entry,
     heading,
     loading,
-    local,
     log_table,
     notice,
     refill,
@@ -29,6 +28,7 @@ from photocal.console.pages.widgets import (
 from photocal.console.processes import photocal
 from photocal.errors import InputError
 from photocal.reports.certificate import Request
+from photocal.reports.wording import local
 
 _KINDS = {".pdf": "PDF", ".html": "HTML", ".xml": "DCC XML"}
 

@@ -15,12 +15,12 @@ from photocal.console.pages.widgets import (
     entry,
     heading,
     loading,
-    local,
     refill,
     session_url,
     status_pill,
     text,
 )
+from photocal.reports.wording import local
 
 _SHOWN = 100
 

@@ -1,7 +1,6 @@
 """Small parts of pages. console.css gives them their look."""
 
 import contextlib
-import datetime
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,6 +11,7 @@ from nicegui import ui
 
 from photocal.console.live import Line
 from photocal.errors import InputError, PhotocalError
+from photocal.reports.wording import clock_time
 
 _ROWS_AT_ONCE = 25
 _ICONS = {"good": "check_circle", "bad": "error", "warn": "warning", "busy": "hourglass_top", "": "info"}
@@ -21,7 +21,6 @@ _TONES = {
     **dict.fromkeys(["stopped", "interrupted", "skipped"], "warn"),
     **dict.fromkeys(["failed", "damaged", "unreadable"], "bad"),
 }
-_PREFIXES = dict(zip(range(-15, 10, 3), ["f", "p", "n", "µ", "m", "", "k", "M", "G"], strict=True))
 
 
 def box(classes: str = "", tag: str = "div") -> ui.element:
@@ -141,28 +140,3 @@ def number(typed: str | None) -> float:
     if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", typed) or not math.isfinite(float(typed)):
         raise InputError("Enter a number, such as 2.5 or 1e-6.")
     return float(typed)
-
-
-def reading(value: float, unit: str) -> str:
-    if unit == "1/s":
-        return f"{value:,.0f} /s".replace(",", "\u202f")
-    if unit not in ("V", "W", "A"):
-        return f"{value:.3f}{'' if unit.startswith('° ') else ' '}{unit}"
-    power = 3 * math.floor(math.log10(abs(value)) / 3) if value and math.isfinite(value) else 0
-    power = min(9, max(-15, power))
-    return f"{value / 10.0**power:#.6g} {_PREFIXES[power]}{unit}"
-
-
-def local(timestamp: float) -> datetime.datetime:
-    return datetime.datetime.fromtimestamp(timestamp, datetime.UTC).astimezone()
-
-
-def clock_time(timestamp: float) -> str:
-    return f"{local(timestamp):%H:%M:%S}"
-
-
-def span(seconds: float) -> str:
-    minutes = round(seconds / 60)
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    return f"{minutes // 60} h {minutes % 60:02} min" if minutes >= 60 else f"{minutes} min"
