@@ -78,8 +78,9 @@ def write_out(
 
     check_folder(folder, "--out")
     method = folder / "method.txt"
-    refuse_to_overwrite([method, *(folder / f"{each.name}.csv" for each in result.tables)], sources)
     report = comparison_files(result, sources, bench, simulated)
+    names = [*report.files, method.name, *(f"{each.name}.csv" for each in result.tables)]
+    refuse_to_overwrite((folder / name for name in names), [*sources, bench])
     report.save(folder)
     print_warnings(report.warnings)
     tables, figures = save_tables(result.tables, folder), save_figures(result.figures, folder)

@@ -153,13 +153,13 @@ def command(
     if simulated:
         result.warnings.insert(0, "Simulated sessions take part, so these numbers describe no real device.")
     if key is not None:
-        _write_key(read.entries, key, files, out)
+        _write_key(read.entries, key, [*files, bench], out)
     if out is not None:
         write_out(result, out, files, bench, simulated)
     show(result, as_json, details)
 
 
-def _write_key(entries: "list[Entry]", path: Path, sources: list[Path], out: Path | None) -> None:
+def _write_key(entries: "list[Entry]", path: Path, sources: list[Path | None], out: Path | None) -> None:
     from photocal.analysis.comparison.anonymous import code_names
     from photocal.analysis.result import Column, Table
     from photocal.reports.csv_tables import save_table

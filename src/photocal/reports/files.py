@@ -20,10 +20,10 @@ def make_folder(folder: Path, option: str = "--out") -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def refuse_to_overwrite(targets: Iterable[Path], sources: Iterable[Path]) -> None:
+def refuse_to_overwrite(targets: Iterable[Path], sources: Iterable[Path | None]) -> None:
     existing = [target for target in targets if target.exists()]
-    for source in filter(Path.exists, sources):
-        if any(target.samefile(source) for target in existing):
+    for source in filter(None, sources):
+        if source.exists() and any(target.samefile(source) for target in existing):
             raise InputError(f"the output would replace {source}. Write it somewhere else.")
 
 
