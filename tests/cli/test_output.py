@@ -45,3 +45,13 @@ def test_a_comparison_replaces_none_of_its_inputs(photocal, tmp_path, name, text
     done = photocal(*command.split())
     assert (tmp_path / name).read_text(encoding="utf-8") == text
     assert done.status == 2 and f"would replace {name}" in done.err
+
+
+@pytest.mark.parametrize(("mark", "spelt"), [("\x1b[8m", r"\x1b[8m"), ("\u202e", r"\u202e")])
+@pytest.mark.parametrize("options", [["--details"], ["--exclude", "nobody"]])
+def test_a_name_cannot_hide_or_reverse_the_numbers_on_a_terminal(photocal, tmp_path, mark, spelt, options):
+    """ECMA-48's "concealed characters", and Unicode's right-to-left override."""
+    (tmp_path / "table.csv").write_text(TABLE.replace("C,", f"C{mark}x,"), encoding="utf-8")
+    done = photocal("compare", "table.csv", *options)
+    assert mark not in done.out + done.err
+    assert f"C{spelt}x" in done.out + done.err

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from photocal.reports.files import check_folder
+from photocal.reports.text import printable
 
 if TYPE_CHECKING:
     from photocal.analysis.figure import Figure, Map
@@ -24,7 +25,7 @@ Speed = Annotated[
 
 def say(message: str) -> None:
     """Progress and remarks, which stay out of standard output."""
-    print(message, file=sys.stderr, flush=True)
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def print_json(content: Mapping[str, Any], warnings: Iterable[str] = ()) -> None:

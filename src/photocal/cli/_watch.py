@@ -14,6 +14,7 @@ from photocal.bench.operator import Prompt
 from photocal.cli._output import print_json
 from photocal.errors import PhotocalError
 from photocal.links.transcript import Transcript
+from photocal.reports.text import printable
 from photocal.run.desk import Desk
 from photocal.run.launch import run_all
 from photocal.run.runner import Run
@@ -79,17 +80,16 @@ class Watch(Desk):
     def _show(self, level: str, message: str) -> None:
         if level != "info":
             self._warnings.append(message)
+        shown = printable(message if level == "info" else f"{level}: {message}")
         # A terminal that has gone away must not keep the run from its safe end.
         with contextlib.suppress(OSError, SystemExit):
-            self._console.print(
-                Text(message if level == "info" else f"{level}: {message}", _STYLES.get(level, ""))
-            )
+            self._console.print(Text(shown, _STYLES.get(level, "")))
 
     def show(self, text: str) -> None:
         self._bar.stop()
         with contextlib.suppress(OSError, SystemExit):
             self._console.bell()
-            self._console.print(Text(f"\n>>> {text}", "bold"))
+            self._console.print(Text(f"\n>>> {printable(text)}", "bold"))
 
     def answer(self, prompt: Prompt, transcript: Transcript) -> str:
         answer = super().answer(prompt, transcript)

@@ -7,6 +7,7 @@ import typer
 from photocal.cli._output import Json, print_json, print_warnings, say
 from photocal.cli._running import OtherBench, OtherWorld, OverdueReason
 from photocal.errors import InputError
+from photocal.reports.text import printable
 from photocal.reports.wording import local, span
 
 if TYPE_CHECKING:
@@ -57,7 +58,8 @@ def command(
         print_json(content | ({"probe": [*map(asdict, probed)]} if probe else {}), plan.warnings)
     else:
         for each in probed:
-            print(f"{each.role} ({each.model}): {'FAILED' if each.problem else 'ok'}  {each.identity}")
+            verdict = "FAILED" if each.problem else "ok"
+            print(f"{each.role} ({each.model}): {verdict}  {printable(each.identity)}")
             print(*(f"    {query}  ->  {reply!r}\n" for query, reply in each.replies.items()), sep="", end="")
         print_warnings(plan.warnings)
     for problem in (problems := [each.problem for each in probed if each.problem]):
@@ -74,7 +76,7 @@ def _print_rehearsal(plan: "Rehearsal") -> None:
         print(f"{step.name:{width}}  {begins:%a %H:%M}  {span(step.duration_s):>12}  {step.procedure}")
     print("\nThe operator is wanted:" if plan.prompts else "\nNo operator is wanted.")
     for prompt in plan.prompts:
-        print(f"  {local(plan.start + prompt.after_s):%a %H:%M}  {prompt.step}: {prompt.text}")
+        print(f"  {local(plan.start + prompt.after_s):%a %H:%M}  {prompt.step}: {printable(prompt.text)}")
     print(
         f"\nStarted now, it takes {span(plan.duration_s)} and finishes on "
         f"{local(plan.start + plan.duration_s):%a %d %b at %H:%M %Z}. "

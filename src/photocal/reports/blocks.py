@@ -94,7 +94,7 @@ class Flow:
             return
         self._tables += 1
         text = as_text(table)
-        columns = [list(map(printable, column)) for column in zip(text.headings, *text.rows, strict=True)]
+        columns = list(zip(text.headings, *text.rows, strict=True))
         widths = [_width(column, numeric) for column, numeric in zip(columns, text.numeric, strict=True)]
         parts = [[0]]
         for index in range(1, len(columns)):

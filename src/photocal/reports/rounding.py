@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Context, Decimal
 
 from photocal.analysis.result import Cell, Column, Quantity, Table
+from photocal.reports.text import printable
 
 EXPANDED_NOTE = "U is the expanded uncertainty, for 95.45 % coverage."
 _EXACT = Context(prec=400, rounding=ROUND_HALF_UP)
@@ -55,12 +56,12 @@ def as_text(table: Table) -> TextTable:
         cells = [row[index] for row in table.rows]
         uncertain = any(isinstance(cell, Quantity) for cell in cells)
         headings = [column.heading, "U"] if uncertain else [column.heading]
-        text.headings.extend(with_unit(heading, column.unit) for heading in headings)
+        text.headings.extend(printable(with_unit(heading, column.unit)) for heading in headings)
         numeric = column.format == "s" or not all(isinstance(cell, str | None) for cell in cells)
         text.numeric.extend([numeric] * len(headings))
         for row, cell, texts in zip(text.rows, cells, plain, strict=True):
             parts = rounded(cell.value, cell.expanded) if isinstance(cell, Quantity) else (texts[index], "")
-            row.extend(parts[: len(headings)])
+            row.extend(map(printable, parts[: len(headings)]))
     return text
 
 
