@@ -41,10 +41,25 @@ def test_any_value_is_rounded_to_two_digits_of_its_uncertainty(value, expanded):
         ("W m^-2", r"\watt\metre\tothe{-2}"),
         ("°C", r"\degreecelsius"),
         ("dBm", "|dBm"),
+        ("% of value", r"\percent"),
+        ("J/(kg K)", r"\joule\kilogram\tothe{-1}\kelvin\tothe{-1}"),
+        ("(V/A)/K", r"\volt\ampere\tothe{-1}\kelvin\tothe{-1}"),
+        ("V/(A/W)", r"\volt\ampere\tothe{-1}\watt"),
+        ("(A/W)/(A/W)", r"\ampere\watt\tothe{-1}\ampere\tothe{-1}\watt"),
+        ("W/m²/nm", r"\watt\metre\tothe{-2}\nano\metre\tothe{-1}"),
     ],
 )
 def test_units_in_the_d_si(unit, expected):
     assert dsi_unit(unit) == expected
+
+
+@pytest.mark.parametrize(
+    "unit",
+    ["10 V", "10³ V", "1/100", "mW/100 mm", "ppm of value/K", "% of value per K", "V/A·s", "V/(A", "V)/(A"],
+)
+def test_a_unit_with_a_factor_or_two_readings_is_passed_on_as_written(unit):
+    """A product after a solidus is ambiguous (SI Brochure)."""
+    assert dsi_unit(unit) == f"|{unit}"
 
 
 @given(st.lists(st.text() | st.sampled_from(["dut.1", "dut-1", "DUT-1", "dut-1-2", "nul", "../x"])))

@@ -19,28 +19,56 @@ _PREFIXES = {
     "m": "milli", "c": "centi", "h": "hecto", "k": "kilo", "M": "mega", "G": "giga", "T": "tera",
 }  # fmt: skip
 _PLAIN_DIGITS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
-_FACTOR = re.compile(r"(1|[^\d^-]+)\^?(-?\d+)?")
+_FACTOR = re.compile(r"([^\d^-]+)(?:\^?(-?\d+))?")
+_OF_WHAT = re.compile(r" of (?:the )?[a-z]+$")  # as in "% of value"
 
 
 def dsi_unit(unit: str) -> str:
     """A unit that the SI does not know is passed on behind a bar, and never guessed at."""
-    symbols = unit.partition(" of ")[0]  # as in "% of value"
-    above, *below = {"cps": "1/s", "": "1"}.get(symbols, symbols).translate(_PLAIN_DIGITS).split("/")
+    symbols = _OF_WHAT.sub("", unit)
+    factors = _quotient({"cps": "1/s", "": "1"}.get(symbols, symbols).translate(_PLAIN_DIGITS))
+    if factors is None:
+        return f"|{unit}"
+    written = (name + f"\\tothe{{{power}}}" * (power != 1) for name, power in factors if name != "\\one")
+    return "".join(written) or "\\one"
+
+
+def _quotient(text: str) -> list[tuple[str, int]] | None:
+    """Each factor's name and power."""
     factors = []
-    for sign, product in [(1, above), *((-1, each) for each in below)]:
-        for symbol in re.split(r"[ ·*]+", product.strip("() ")):
-            match = _FACTOR.fullmatch(symbol)
-            if match is None or (name := _name(match[1])) is None:
-                return f"|{unit}"
-            power = sign * int(match[2] or 1)
-            if name != "\\one":
-                factors.append(name + ("" if power == 1 else f"\\tothe{{{power}}}"))
-    return "".join(factors) or "\\one"
+    for place, part in enumerate(_between_solidi(text)):
+        is_group = part.startswith("(") and part.endswith(")")
+        found = _quotient(part[1:-1]) if is_group else _product(part)
+        if found is None or (place and not is_group and len(found) > 1):  # "V/A s" has two readings
+            return None
+        factors += [(name, -power if place else power) for name, power in found]
+    return factors
+
+
+def _between_solidi(text: str) -> list[str]:
+    """Only those outside brackets divide it."""
+    parts: list[str] = []
+    for piece in text.split("/"):
+        if parts and parts[-1].count("(") != parts[-1].count(")"):
+            parts[-1] += f"/{piece}"
+        else:
+            parts.append(piece)
+    return [part.strip() for part in parts]
+
+
+def _product(text: str) -> list[tuple[str, int]] | None:
+    factors = []
+    for symbol in re.split(r"[ ·*]+", text):
+        match = _FACTOR.fullmatch(symbol)
+        if (name := _name(match[1] if match else symbol)) is None:
+            return None
+        factors.append((name, int(match[2] or 1) if match else 1))
+    return factors
 
 
 def _name(symbol: str) -> str | None:
     if name := _WITHOUT_PREFIX.get(symbol) or _UNITS.get(symbol):
         return f"\\{name}"
-    if symbol[0] in _PREFIXES and symbol[1:] in _UNITS:
+    if symbol[:1] in _PREFIXES and symbol[1:] in _UNITS:
         return f"\\{_PREFIXES[symbol[0]]}\\{_UNITS[symbol[1:]]}"
     return None
