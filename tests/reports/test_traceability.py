@@ -5,6 +5,7 @@ import pytest
 from photocal.analysis.uncertain import Inputs, budget
 from photocal.errors import InputError
 from photocal.reports.certificate import Request
+from photocal.reports.digests import digests
 from photocal.reports.issue import session_files
 from photocal.run.analyze import analyze
 from photocal.session.integrity import file_sha256
@@ -114,6 +115,18 @@ def test_an_amended_certificate_has_its_own_number_and_names_the_one_it_replaces
     assert amended.number != first.number
     assert f"<dcc:replacedUniqueIdentifier>{first.number}<" in content.decode()
     assert "correction_ppm was 43.8, and is 93.8" in content.decode()
+
+
+def test_the_readings_of_a_session_that_two_nights_share_are_in_neither_nights_uncertainty(lab, tmp_path):
+    """What they share drops out of the difference of their gains, as GTC works it out."""
+    steps, more = [step("dut", source_table="table", **ONE)], standard(lab[0])
+    more = more.replace("../first/night.h5", lab[0].as_posix())
+    paths = [night(tmp_path / f"{seed}", steps, more=more, days=2, seed=seed) for seed in (3, 4)]
+    inputs = Inputs()
+    difference = gain(paths[0], inputs) - gain(paths[1], inputs)
+    values = [value for digest in digests(tmp_path, [], print) for value in digest.values]
+    one, two = (each.point.u_night for each in values if each.subject.measurand == "Gain at 1e4 V/A")
+    assert math.hypot(one, two) == pytest.approx(difference.u, rel=1e-3)
 
 
 def test_history_lists_what_depends_on_a_standard(photocal, lab):

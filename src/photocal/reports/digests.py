@@ -134,10 +134,11 @@ def _fill(digest: Digest, session: Session, analysis: Analysis, outcome: Outcome
                 identity = (outcome.simulated, role.driver, serial, step.procedure)
                 subject = Subject(*identity, each.name, each.quantity.unit, each.deviation, each.role)
                 watched = step.result.control or each.role in analysis.bench.standards
-                digest.values.append(Value(subject, _point(time, each), watched))
+                digest.values.append(Value(subject, _point(time, each, outcome.id), watched))
 
 
-def _point(time: float, measurand: Measurand) -> Point:
-    quantity = measurand.quantity
-    nightly = [size for key, size in components(quantity.number) if key.startswith("session/")]
+def _point(time: float, measurand: Measurand, session_id: str) -> Point:
+    """An earlier session's readings are, like a certificate, the same error on every night that uses them."""
+    quantity, own = measurand.quantity, f"session/{session_id}/"
+    nightly = [size for key, size in components(quantity.number) if key.startswith(own)]
     return Point(time, quantity.value, quantity.u, math.hypot(*nightly), measurand.limits)
