@@ -2,7 +2,10 @@
 
 import http.client
 import re
+import shutil
+from pathlib import Path
 
+import h5py
 import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
@@ -183,3 +186,18 @@ def test_the_shutter_closes_when_the_console_is_killed(console, visit, expect):
     console.end(gently=False)
     until(lambda: console.witness()["unsafe"] == [])
     console.start()
+
+
+def test_a_session_that_cannot_be_analysed_says_so_in_place_of_its_log_too(console, visit, expect):
+    path = console.lab / "sessions" / "no-log.h5"
+    shutil.copy(Path(__file__).parents[1] / "fixtures" / "format-1" / "complete.h5", path)
+    with h5py.File(path, "r+") as file:
+        del file["log/message"]
+    page = visit(console)
+    page.goto(f"{console.url}/session?name={path.name}")
+    complaint = page.locator(".page .notice.bad:visible")
+    expect(complaint).to_have_count(1)
+    page.get_by_role("tab", name="Log").click()
+    expect(page.locator(".q-spinner")).to_have_count(0)
+    expect(complaint).to_have_count(1)
+    path.unlink()

@@ -1,6 +1,8 @@
 """One session: its results, certificates, transcript and log."""
 
+import asyncio
 import functools
+from collections.abc import Callable
 from pathlib import Path
 
 from nicegui import ui
@@ -90,10 +92,15 @@ class _Session:
         page.soon(self._load)
 
     async def _load(self) -> None:
-        with loading(self._log, "Reading…"), loading(self._results, "Analysing the raw readings…"):
-            overview = await self._reader.ask(archive.overview, self._source)
-            refill(self._log, self._draw_log, overview)
-            refill(self._results, self._draw_steps, overview)
+        async def fill(holder: ui.element, words: str, draw: Callable[[Overview], None]) -> None:
+            with loading(holder, words):
+                refill(holder, draw, await self._reader.ask(archive.overview, self._source))
+
+        # Each tab asks for itself, so that each shows an error. The reader analyses only once.
+        await asyncio.gather(
+            fill(self._results, "Analysing the raw readings…", self._draw_steps),
+            fill(self._log, "Reading…", self._draw_log),
+        )
 
     def _draw_log(self, overview: Overview) -> None:
         with card():
