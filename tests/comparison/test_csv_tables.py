@@ -1,19 +1,24 @@
 import csv
-import io
 
 import GTC
 import numpy as np
 import pytest
 
 from photocal.analysis.result import Column, Quantity, Table
-from photocal.reports.csv_tables import csv_text, save_tables
+from photocal.reports.csv_tables import save_table, save_tables
 
 
-def written(columns, rows):
-    return list(csv.reader(io.StringIO(csv_text(Table("t", "T", columns, rows)), newline="")))
+@pytest.fixture
+def written(tmp_path):
+    def write_and_read(columns, rows):
+        save_table(Table("t", "T", columns, rows), tmp_path / "t.csv")
+        with (tmp_path / "t.csv").open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.reader(file))
+
+    return write_and_read
 
 
-def test_numbers_keep_every_digit_and_headings_their_units():
+def test_numbers_keep_every_digit_and_headings_their_units(written):
     gain = Quantity(GTC.ureal(-1 / 3, 1e-7, 12), "V/A")
     assert written(
         [Column("Gain"), Column("Power", "W", ".1f"), Column("Count")],
@@ -25,7 +30,7 @@ def test_numbers_keep_every_digit_and_headings_their_units():
     ]
 
 
-def test_quantities_of_different_units_each_name_theirs():
+def test_quantities_of_different_units_each_name_theirs(written):
     rows = written([Column("x")], [[Quantity(GTC.ureal(1, 0.5), unit)] for unit in ("V", "A")])
     assert rows == [
         ["x", "u(x)", "dof(x)", "unit(x)"],
@@ -35,7 +40,7 @@ def test_quantities_of_different_units_each_name_theirs():
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", " =A1", "\t1", "\r=A1"])
-def test_text_that_looks_like_a_formula_stays_text(text):
+def test_text_that_looks_like_a_formula_stays_text(written, text):
     assert written([Column(text)], [[text]]) == [[f"'{text}"], [f"'{text}"]]
 
 

@@ -1,12 +1,10 @@
 """Tables as CSV files, at full precision."""
 
 import csv
-import io
 import math
 import numbers
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TextIO
 
 from photocal.analysis.result import Cell, Quantity, Table
 from photocal.reports.files import Stems, make_folder
@@ -37,16 +35,12 @@ def flat(table: Table) -> tuple[list[str], list[list[Plain]]]:
     return headings, rows
 
 
-def csv_text(table: Table) -> str:
-    text = io.StringIO()
-    _write(text, *flat(table))
-    return text.getvalue()
-
-
 def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Plain]]) -> None:
     # Without the byte-order mark, Excel reads µ and ° in the local code page.
     with path.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file:
-        _write(file, headings, rows)
+        writer = csv.writer(file)
+        writer.writerow(map(_field, headings))
+        writer.writerows(map(_field, row) for row in rows)
 
 
 def save_table(table: Table, path: Path) -> None:
@@ -60,12 +54,6 @@ def save_tables(tables: Iterable[Table], folder: Path) -> list[Path]:
         paths.append(folder / f"{stems.new(table.name)}.csv")
         save_table(table, paths[-1])
     return paths
-
-
-def _write(file: TextIO, headings: Sequence[str], rows: Iterable[Sequence[Plain]]) -> None:
-    writer = csv.writer(file)
-    writer.writerow(map(_field, headings))
-    writer.writerows(map(_field, row) for row in rows)
 
 
 def _parts(cell: Cell) -> list[Plain]:
