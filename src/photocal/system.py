@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -11,6 +12,12 @@ from pathlib import Path
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
+
+# The `creationflags` that do on Windows what `start_new_session` does on POSIX.
+if sys.platform == "win32":
+    DETACHING_FLAGS = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+else:
+    DETACHING_FLAGS = 0
 
 
 def sync_file(path: Path) -> None:

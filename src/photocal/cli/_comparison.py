@@ -22,7 +22,6 @@ Out = Annotated[
 Bench = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A bench file whose laboratory heads the report.")
 ]
-SheetName = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook.")]
 LabColumn = Annotated[str | None, typer.Option("--lab", metavar="C", help="The column of laboratories.")]
 ValueColumn = Annotated[str | None, typer.Option("--value", metavar="C", help="The column of values.")]
 MeasurandColumns = Annotated[

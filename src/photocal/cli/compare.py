@@ -9,12 +9,12 @@ from photocal.cli._comparison import (
     LabColumn,
     MeasurandColumns,
     Out,
-    SheetName,
     ValueColumn,
     read_entries,
     write_out,
 )
 from photocal.cli._output import Details, Json, print_warnings, show
+from photocal.cli._tables import Sheet
 from photocal.errors import InputError
 from photocal.reports.files import refuse_to_overwrite
 
@@ -77,7 +77,7 @@ def command(
     u: Annotated[str | None, typer.Option("--u", metavar="C", help="The column of uncertainties.")] = None,
     k: Annotated[float | None, typer.Option("--k", metavar="K", help="Their coverage factor.")] = None,
     measurand: MeasurandColumns = None,
-    sheet: SheetName = None,
+    sheet: Sheet = None,
     step: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Of the sessions, only this step; repeatable.")
     ] = None,

@@ -8,11 +8,11 @@ from photocal.cli._comparison import (
     LabColumn,
     MeasurandColumns,
     Out,
-    SheetName,
     ValueColumn,
     write_out,
 )
 from photocal.cli._output import Details, Json, show
+from photocal.cli._tables import Sheet
 from photocal.errors import InputError
 
 
@@ -38,7 +38,7 @@ def command(
     lab: LabColumn = None,
     value: ValueColumn = None,
     measurand: MeasurandColumns = None,
-    sheet: SheetName = None,
+    sheet: Sheet = None,
     out: Out = None,
     bench: Bench = None,
     details: Details = False,

@@ -31,7 +31,6 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run a recorded session again, with no instrument."""
-
     if against == Against.simulator:
         is_same = _against_simulator(session, 0.002 if tolerance is None else tolerance, world, as_json)
     elif tolerance is not None or world is not None:

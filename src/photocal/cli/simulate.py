@@ -8,15 +8,14 @@ from typing import Annotated
 import typer
 
 from photocal.cli._output import Speed, say
+from photocal.cli._running import OtherWorld, Seed
 from photocal.errors import InputError
 
 
 def command(
     bench: Path,
-    world: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="In place of the world.toml beside the bench file.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, max=2**63 - 1, help="Random by default.")] = None,
+    world: OtherWorld = None,
+    seed: Seed = None,
     speed: Speed = None,
     out: Annotated[
         Path | None,

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from photocal.errors import PhotocalError
-
-_WINDOWS = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0)
+from photocal.system import DETACHING_FLAGS
 
 
 def detached(
@@ -28,7 +27,7 @@ def detached(
             stderr=stderr,
             env={**os.environ, "PYTHONIOENCODING": "utf-8"},
             start_new_session=True,
-            creationflags=_WINDOWS,
+            creationflags=DETACHING_FLAGS,
         )
     except (OSError, ValueError) as error:
         raise PhotocalError(f"cannot start a process: {error}.") from None

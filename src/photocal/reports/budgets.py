@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from photocal.analysis.figure import Figure, Series
 from photocal.analysis.result import Cell, Column, Measurand, Table
 from photocal.analysis.uncertain import Effect
-from photocal.reports.rounding import dof_text
+from photocal.reports.rounding import dof_text, fraction_unit, is_clear_of_zero
 
 _SIDE_BY_SIDE = 8
 _NAMED_SHARES = 7
@@ -30,12 +30,13 @@ def budget_table(measurand: Measurand) -> Table:
 
 def has_relative(measurand: Measurand) -> bool:
     """Relative figures mean nothing for a deviation, or for a value that is lost in its uncertainty."""
-    return not measurand.deviation and abs(measurand.quantity.value) > 20 * measurand.quantity.u
+    return not measurand.deviation and is_clear_of_zero(measurand.quantity.value, measurand.quantity.u)
 
 
 def relative_unit(measurands: Sequence[Measurand]) -> tuple[str, float]:
-    fine = all(each.quantity.u < 5e-4 * abs(each.quantity.value) for each in measurands)
-    return ("ppm", 1e6) if fine else ("%", 1e2)
+    """For those that have relative figures."""
+    quantities = [each.quantity for each in measurands if has_relative(each)]
+    return fraction_unit(max((each.u / abs(each.value) for each in quantities), default=0.0))
 
 
 def alike(measurands: Sequence[Measurand]) -> list[list[Measurand]]:

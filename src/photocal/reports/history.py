@@ -11,7 +11,7 @@ from photocal.analysis.figure import Figure, Series
 from photocal.analysis.result import Cell, Column, Result, Table
 from photocal.links.clock import utc
 from photocal.reports.digests import Subject, digests
-from photocal.reports.rounding import with_unit
+from photocal.reports.rounding import fraction_unit, is_clear_of_zero, with_unit
 from photocal.reports.wording import counted
 
 _NOTE = (
@@ -52,9 +52,9 @@ class _Charted:
         self.title = f"{self.instrument}: {subject.measurand}"
         # As a metrologist reads it: a gain in ppm of itself, an offset in microvolts.
         centre, u = self.chart.centre, max(point.u for point in self.points)
-        self.relative = not subject.deviation and abs(centre) > 20 * u
+        self.relative = not subject.deviation and is_clear_of_zero(centre, u)
         if self.relative:
-            self.unit, per = ("ppm", 1e6) if u < 5e-4 * abs(centre) else ("%", 1e2)
+            self.unit, per = fraction_unit(u / abs(centre))
             self.scale = per / centre
         elif u < 5e-4 and subject.unit in ("1", "V", "A", "W", "s", "m"):
             self.unit, self.scale = ("ppm" if subject.unit == "1" else f"µ{subject.unit}"), 1e6

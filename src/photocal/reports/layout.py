@@ -120,8 +120,7 @@ def _results(flow: Flow, certificate: Certificate) -> None:
 
 
 def _measurand_table(measurands: Sequence[Measurand]) -> Table:
-    relative = [each for each in measurands if has_relative(each)]
-    unit, scale = relative_unit(relative)
+    unit, scale = relative_unit(measurands)
     columns = [Column("Quantity"), Column("Value"), Column("Unit"), Column("Relative U", unit, "s")]
     columns += [Column("k", "", ".2f"), Column("Degrees of freedom", "", "s")]
     rows: list[list[Cell]] = []

@@ -29,6 +29,16 @@ def rounded(value: float, uncertainty: float) -> tuple[str, str]:
     return f"{centre.scaleb(-power, _EXACT):f}{suffix}", f"{spread.scaleb(-power):f}{suffix}"
 
 
+def is_clear_of_zero(value: float, u: float) -> bool:
+    """Only then do figures relative to it mean something."""
+    return abs(value) > 20 * u
+
+
+def fraction_unit(fraction: float) -> tuple[str, float]:
+    """The unit for relative uncertainties up to this one, and how many of it make a whole."""
+    return ("ppm", 1e6) if fraction < 5e-4 else ("%", 1e2)
+
+
 def dof_text(dof: float) -> str:
     return "∞" if dof >= 10_000 else f"{math.floor(dof + 1e-9)}"
 

@@ -11,6 +11,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" + "s" * (number != 1)
 
 
+def grouped(number: float) -> str:
+    """A whole number, with a narrow space between its thousands."""
+    return f"{number:,.0f}".replace(",", "\u202f")
+
+
 def unit_text(unit: str) -> str:
     return _UNITS.get(unit, unit)
 
@@ -26,7 +31,7 @@ def number_text(value: float) -> str:
 
 def reading(value: float, unit: str) -> str:
     if unit == "1/s":
-        return f"{value:,.0f} /s".replace(",", "\u202f")
+        return f"{grouped(value)} /s"
     if unit not in ("V", "W", "A"):
         return f"{value:.3f}{'' if unit.startswith('° ') else ' '}{unit}"
     power = 3 * math.floor(math.log10(abs(value)) / 3) if value and math.isfinite(value) else 0

@@ -25,7 +25,7 @@ from photocal.console.pages.widgets import (
     text,
 )
 from photocal.console.watch import Holder, exists
-from photocal.reports.wording import local, span
+from photocal.reports.wording import grouped, local, span
 
 _STEPS_SHOWN = 40
 _WARNINGS_SHOWN = 3
@@ -139,7 +139,7 @@ class _Run:
                 for name, value in {
                     "Step": lambda: ((run := self._run) and run.status.get("step")) or "—",
                     "Done": lambda: f"{told('fraction'):.0%}" if told("remaining_s") else "—",
-                    "Readings": lambda: f"{self._live.readings:,}".replace(",", "\u202f"),
+                    "Readings": lambda: grouped(self._live.readings),
                     "Time left": lambda: span(told("remaining_s")) if told("remaining_s") else "—",
                     "Finishes" + " (simulated time)" * page.lab.is_simulated: finish,
                 }.items():
@@ -167,7 +167,7 @@ class _Run:
         def draw(rows: int) -> None:
             if (picture := live.picture(step)) is not None:
                 plots.show(chart, plots.plot(picture, page.is_dark))
-                count.set_text(f"{rows:,} reading{'s' * (rows != 1)}".replace(",", "\u202f"))
+                count.set_text(f"{grouped(rows)} reading{'s' * (rows != 1)}")
 
         page.follow(chart, lambda: plot.rows if (plot := live.plots.get(step)) else 0, draw, rest_s=1.5)
 
