@@ -1,5 +1,6 @@
 """The one physical world that the simulated instruments share, and its truth."""
 
+import datetime
 import zlib
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -69,6 +70,13 @@ class World:
         part: Part = self._parts[kind]
         return part
 
+    def part_for(self, role: str, kind: Callable[["World", str], Part]) -> Part:
+        """The same stage, say, for its controller and for everything that is mounted on it."""
+        if (role, kind) not in self._parts:
+            self._parts[role, kind] = kind(self, role)
+        part: Part = self._parts[role, kind]
+        return part
+
     def lasting(self, name: str) -> np.random.Generator:
         """For properties of the world, such as the error of a certificate."""
         return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
@@ -81,3 +89,19 @@ class World:
         """A certificate of the bench file, about which the truth is drawn when world.toml is silent."""
         found: Mapping[str, Any] = self.bench.get("standards", {}).get(name, {})
         return found
+
+    def options(self, role: str) -> Mapping[str, Any]:
+        found: Mapping[str, Any] = self.bench["roles"].get(role, {}).get("options", {})
+        return found
+
+    def age_years(self, certificate: Mapping[str, Any]) -> float:
+        today = datetime.datetime.fromtimestamp(self.start, datetime.UTC).date()
+        issued: datetime.date = certificate.get("date") or today
+        return (today - issued).days / 365.25
+
+
+def stated(table: object, **names: str) -> dict[str, Any]:
+    """Defaults of the truth, from a table of the bench file: truth's key = the table's key."""
+    if not isinstance(table, Mapping):
+        return {}
+    return {key: table[name] for key, name in names.items() if name in table}

@@ -108,7 +108,7 @@ def test_a_meter_sees_96_percent_of_what_a_splice_passes_on():
 def test_the_witness_sees_a_swap_under_light_and_the_flux_of_a_moment():
     world, detector = in_fibre(roles=["shutter"])
     assert detector.highest_flux() == 0
-    Shutter.of(world, "shutter").drive(True)
+    world.part_for("shutter", Shutter).drive(True)
     world.clock.sleep(0.1)
     world.hands["move_fibre"]("reference_meter")
     world.clock.sleep(0.1)

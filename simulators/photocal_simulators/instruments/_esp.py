@@ -124,7 +124,7 @@ class ESP(Instrument):
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
-        self.stage = Stage.of(world, role)
+        self.stage = world.part_for(role, Stage)
         self.baud_rate = self.options.get("baud_rate", 19200)
         self._axes: list[_Axis] = []
 

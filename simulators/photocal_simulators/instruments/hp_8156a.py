@@ -14,7 +14,7 @@ class HP8156A(ScpiInstrument):
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
-        self.settings = Settings(Attenuator.of(world, role), [1200, 1650], 60.0, 3, 60 / 0.38)
+        self.settings = Settings(world.part_for(role, Attenuator), [1200, 1650], 60.0, 3, 60 / 0.38)
         self.offer(AttenuatorCommands(self._only_slot))
 
     def _only_slot(self, call: Call) -> Settings:

@@ -30,7 +30,7 @@ class JDSHA9(ScpiInstrument):
             raise SimulationError(f"the `command_set` of {role} is `ha9` or `scpi`, not `{command_set}`.")
         self._native = command_set == "ha9"
         self.reply_ending = b"\r\n" if self._native else b"\n"
-        optics = Attenuator.of(world, role)
+        optics = world.part_for(role, Attenuator)
         band_nm, maximum_dB = ([1200.0, 1700.0], 100.0) if optics.laser.is_telecom else ([750.0, 1700], 60.0)
         self.settings = _Filter(optics, band_nm, maximum_dB, 2, maximum_dB / 2.3)
         self.settings.filter_follows_wavelength = False

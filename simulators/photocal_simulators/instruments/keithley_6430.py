@@ -46,9 +46,7 @@ class Keithley6430(ScpiInstrument):
             self.reply_ending = self._quirks.serial_terminator.encode()
         boolean, number = Call.boolean, Call.number
         self._on = self.setting("OUTPut#[:STATe]", boolean, False)
-        self._off_state = self.setting(
-            "OUTPut#:SMODe", lambda call: call.choice("NORMal", "ZERO", "GUARd"), "NORM"
-        )
+        self.setting("OUTPut#:SMODe", lambda call: call.choice("NORMal", "ZERO", "GUARd"), "NORM")
         self._sourced = self.setting(
             "SOURce#:FUNCtion[:MODE]", lambda call: call.choice("CURRent", "VOLTage"), "VOLT"
         )

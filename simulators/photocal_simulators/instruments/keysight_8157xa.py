@@ -57,6 +57,6 @@ class Keysight8157xA(Mainframe):
 
     @classmethod
     def fit(cls, mainframe: Mainframe, slot: int, role: str, entry: Mapping[str, Any]) -> None:
-        module = _Module(Attenuator.of(mainframe.world, role), f"SIM-{entry.get('serial', '0001')}")
+        module = _Module(mainframe.world.part_for(role, Attenuator), f"SIM-{entry.get('serial', '0001')}")
         mainframe.insert(slot, module, role)
         mainframe.offer(_Commands(mainframe))

@@ -35,7 +35,7 @@ class ThorlabsSC10(Instrument):
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
-        self.truth, self.shutter = world.table(role, ControllerTruth), Shutter.of(world, role)
+        self.truth, self.shutter = world.table(role, ControllerTruth), world.part_for(role, Shutter)
         self.baud_rate = self.options.get("baud_rate", 9600)
 
     def power_on(self) -> None:

@@ -6,9 +6,8 @@ from typing import Annotated
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.laser import Laser
-from photocal_simulators.physics.layout import stated
 from photocal_simulators.physics.track import Track
-from photocal_simulators.world import Truth, World
+from photocal_simulators.world import Truth, World, stated
 
 Band = Annotated[list[PositiveFloat], Field(min_length=2, max_length=2)]
 _BLOCK_S = 0.015
@@ -29,6 +28,8 @@ class AttenuatorTruth(Truth):
 
 
 class Attenuator:
+    """One that the bench lacks is a plain length of fibre."""
+
     def __init__(self, world: World, role: str) -> None:
         fitted = role in world.bench["roles"]
         certified = stated(world.standard("optics"), repeatability_dB="attenuator_repeatability_dB")
@@ -39,14 +40,6 @@ class Attenuator:
         self._phase = lasting.uniform(0, 2 * math.pi)
         self._setting = (0.0, 0.0)
         self.filter_dB, self.passing = Track(0.0), Track(0.0 if fitted else 1.0)
-
-    @staticmethod
-    def of(world: World, role: str) -> "Attenuator":
-        """One that the bench lacks is a plain length of fibre."""
-        attenuators = world.part(_attenuators)
-        if role not in attenuators:
-            attenuators[role] = Attenuator(world, role)
-        return attenuators[role]
 
     def turn(self, setting_dB: float, wavelength_nm: float, duration_s: float) -> None:
         if (setting_dB, wavelength_nm) == self._setting:
@@ -79,7 +72,3 @@ class Attenuator:
     def transmittance(self, time: float) -> float:
         loss_dB = self.truth.insertion_loss_dB + self.filter_dB.at(time)
         return self.passing.at(time) * math.pow(10, -loss_dB / 10)
-
-
-def _attenuators(world: World) -> dict[str, Attenuator]:
-    return {}

@@ -7,8 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from scipy.special import chndtr
 
 from photocal_simulators.physics.laser import Laser
-from photocal_simulators.physics.layout import stated
-from photocal_simulators.world import Truth, World
+from photocal_simulators.world import Truth, World, stated
 
 
 class BeamTruth(Truth):

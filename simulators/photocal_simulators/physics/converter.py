@@ -1,6 +1,5 @@
 """The voltage that a current-to-voltage converter really gives."""
 
-import datetime
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,6 +15,7 @@ PerRange = list[float] | float
 _SPAN = np.linspace(-1, 1, 41)
 _MEAN_SQUARE = float(np.mean(_SPAN**2))
 _CUBE_SLOPE = float(np.mean(_SPAN**4)) / _MEAN_SQUARE
+_RIPPLE_SLOPE = float(np.mean(np.sin(7.7 * _SPAN) * _SPAN)) / _MEAN_SQUARE
 
 
 class ConverterTruth(Truth):
@@ -60,7 +60,9 @@ class Converter:
         self._noise = world.noise(role)
         draws = world.lasting(role).normal(size=(5, len(self.gains)))
         self._error = self._each("gain_error_ppm") + draws[0] * self._each("gain_sigma_ppm")
-        self._error += draws[1] * self._each("drift_sigma_ppm_per_year") * self._age_years()
+        self._error += (
+            draws[1] * self._each("drift_sigma_ppm_per_year") * world.age_years(world.standard(role))
+        )
         self._error += world.lasting(f"{role} shared").normal() * self.truth.shared_gain_sigma_ppm
         self._per_kelvin = self._each("temperature_coefficient_ppm_per_K")
         self._per_kelvin += draws[2] * self._each("temperature_coefficient_sigma_ppm_per_K")
@@ -133,11 +135,6 @@ class Converter:
             )
         return np.full(len(self.gains), value, float)
 
-    def _age_years(self) -> float:
-        certified = self._world.standard(self._role).get("date")
-        today = datetime.datetime.fromtimestamp(self._world.start, datetime.UTC).date()
-        return (today - certified).days / 365.25 if certified else 0.0
-
     def _as_certified(self) -> dict[str, Any]:
         certificate = self._world.standard(self._role)
 
@@ -169,6 +166,3 @@ class Converter:
                 "intercept_sigma_uV": column(*ranges, "offset_u_V", 1e6),
             }
         return {}
-
-
-_RIPPLE_SLOPE = float(np.mean(np.sin(7.7 * _SPAN) * _SPAN)) / _MEAN_SQUARE

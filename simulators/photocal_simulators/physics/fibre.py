@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat
 
-from photocal_simulators.physics.layout import layout, stated
+from photocal_simulators.physics.layout import layout
 from photocal_simulators.physics.polarization import Polarization
 from photocal_simulators.physics.splitter import Splitter
 from photocal_simulators.physics.track import Track
-from photocal_simulators.world import SimulationError, Truth, World
+from photocal_simulators.world import SimulationError, Truth, World, stated
 
 
 class FibreTruth(Truth):

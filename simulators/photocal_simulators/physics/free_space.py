@@ -6,11 +6,11 @@ from itertools import pairwise
 from pydantic import PositiveFloat
 
 from photocal_simulators.physics.beam import Beam
-from photocal_simulators.physics.layout import layout, options_of, stated
+from photocal_simulators.physics.layout import layout
 from photocal_simulators.physics.splitter import Splitter
 from photocal_simulators.physics.stage import Stage, Xyz
 from photocal_simulators.physics.track import steady_spans
-from photocal_simulators.world import Truth, World
+from photocal_simulators.world import Truth, World, stated
 
 
 class PinholeTruth(Truth):
@@ -21,10 +21,10 @@ class PinholeTruth(Truth):
 class FreeSpace:
     def __init__(self, world: World) -> None:
         self._world, self._splitter = world, world.part(Splitter)
-        self.stage, self.beam = Stage.of(world, world.part(layout).stage), world.part(Beam)
+        self.stage, self.beam = world.part_for(world.part(layout).stage, Stage), world.part(Beam)
         self.tracks = self.stage.tracks
         self._mounts: dict[str, tuple[list[float], float]] = {}
-        mounted = stated(options_of(world, world.part(layout).trap), position_mm="pinhole_mm")
+        mounted = stated(world.options(world.part(layout).trap), position_mm="pinhole_mm")
         pinhole = world.table("pinhole", PinholeTruth, mounted)
         self.mount("pinhole", pinhole.position_mm, pinhole.diameter_um)
 

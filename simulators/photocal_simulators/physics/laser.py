@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from photocal_simulators.physics.layout import layout, stated
+from photocal_simulators.physics.layout import layout
 from photocal_simulators.physics.wander import Wander
-from photocal_simulators.world import Truth, World
+from photocal_simulators.world import Truth, World, stated
 
 PLANCK_TIMES_LIGHT_SPEED = 6.62607015e-34 * 299792458.0
 

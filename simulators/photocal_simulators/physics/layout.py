@@ -1,9 +1,8 @@
 """Which role stands where on the photon-counting bench (Gerrits et al., Figures 1, 6 and 12)."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
-from photocal_simulators.world import SimulationError, Truth, World
+from photocal_simulators.world import SimulationError, Truth, World, stated
 
 _NOT_ROLES = {"coupling", "detector", "trap"}
 
@@ -45,15 +44,3 @@ def layout(world: World) -> Layout:
                 f"`optics.{place}` names the role `{given[place]}`, but the bench has only {sorted(roles)}."
             )
     return found
-
-
-def stated(table: object, **names: str) -> dict[str, Any]:
-    """Defaults of the truth, from a table of the bench file: truth's key = the table's key."""
-    if not isinstance(table, Mapping):
-        return {}
-    return {key: table[name] for key, name in names.items() if name in table}
-
-
-def options_of(world: World, role: str) -> Mapping[str, Any]:
-    options: Mapping[str, Any] = world.bench["roles"].get(role, {}).get("options", {})
-    return options

@@ -13,11 +13,10 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from photocal_simulators.physics.counting import Counting, Times
 from photocal_simulators.physics.fibre import Fibre
 from photocal_simulators.physics.free_space import FreeSpace
-from photocal_simulators.physics.layout import options_of, stated
 from photocal_simulators.physics.optics import Optics
 from photocal_simulators.physics.stage import Xyz
 from photocal_simulators.physics.track import steady_spans
-from photocal_simulators.world import SimulationError, Truth, World
+from photocal_simulators.world import SimulationError, Truth, World, stated
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 _FEW_COUNTS = 200  # fewer are counted one by one, since they are not normally distributed
@@ -68,7 +67,7 @@ class PhotonDetector:
     def __init__(self, world: World) -> None:
         self._world, self._optics = world, world.part(Optics)
         self._name, self._output = name, output = self._optics.roles.detector, self._optics.output
-        mounted = stated(options_of(world, name), position_mm="position_mm", diameter_um="diameter_um")
+        mounted = stated(world.options(name), position_mm="position_mm", diameter_um="diameter_um")
         self.truth = truth = world.table(name, DetectorTruth, SNSPD if isinstance(output, Fibre) else mounted)
         self.counting = counting = Counting(
             truth.dead_time_ns * 1e-9,

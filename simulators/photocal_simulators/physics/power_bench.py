@@ -1,6 +1,5 @@
 """The laser-power bench: laser, attenuator if any, shutter, pick-off and monitor, detectors on a stage."""
 
-import datetime
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -61,12 +60,12 @@ class PowerBench:
     def __init__(self, world: World) -> None:
         self._world, self._noise = world, world.noise("power beam")
         self.truth = truth = world.table("power_beam", PowerBeamTruth)
-        self.stage, self.diameter_mm = Stage.of(world, truth.stage), truth.diameter_mm
-        self._setting, self._shutter = Track(truth.power_W), Shutter.of(world, truth.shutter)
+        self.stage, self.diameter_mm = world.part_for(truth.stage, Stage), truth.diameter_mm
+        self._setting, self._shutter = Track(truth.power_W), world.part_for(truth.shutter, Shutter)
         self._lights = [self._setting, self._shutter.opening]
         self._attenuator = None
         if truth.attenuator in world.bench["roles"]:
-            self._attenuator = Attenuator.of(world, truth.attenuator)
+            self._attenuator = world.part_for(truth.attenuator, Attenuator)
             self._lights += [self._attenuator.passing, self._attenuator.filter_dB]
         self.tracks = [*self._lights, *self.stage.tracks[:2]]
         self._laser = Wander.with_allan_deviation(world, "power laser", truth.allan_deviation_percent / 100)
@@ -121,11 +120,9 @@ class PowerBench:
             stated["gradient_percent_per_mm"] = [entry["gradient_percent_per_mm"], 0.0]
         if entry.get("kind") == "power-standard":
             # Its certificate holds for its own timing, and `beam_u_percent` stands for where the beam falls.
-            today = datetime.datetime.fromtimestamp(self._world.start, datetime.UTC).date()
-            years = (today - entry.get("date", today)).days / 365.25
             stated["responsivity_sigma_percent"] = math.hypot(
                 entry.get("expanded_percent", 0.0) / entry.get("k", 2.0),
-                entry.get("drift_u_percent_per_year", 0.0) * years,
+                entry.get("drift_u_percent_per_year", 0.0) * self._world.age_years(entry),
                 entry.get("beam_u_percent", 0.0),
             )
             stated.setdefault("detector", "sphere")

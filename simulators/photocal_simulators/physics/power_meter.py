@@ -7,9 +7,8 @@ from typing import Annotated, Any
 from pydantic import NonNegativeFloat, PositiveFloat, StringConstraints
 
 from photocal_simulators.physics.attenuator import Band
-from photocal_simulators.physics.layout import stated
 from photocal_simulators.physics.optics import Light, Optics
-from photocal_simulators.world import Truth, World
+from photocal_simulators.world import Truth, World, stated
 
 RangeName = Annotated[str, StringConstraints(pattern=r"^(0|-?[1-9][0-9]?0)$")]
 _RANGES_DBM = range(-110, 40, 10)

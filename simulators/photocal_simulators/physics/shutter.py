@@ -1,6 +1,6 @@
 """A shutter's blade."""
 
-from photocal_simulators.physics.track import Track, average
+from photocal_simulators.physics.track import Track
 from photocal_simulators.world import World
 
 BLADE_S = 0.01
@@ -12,25 +12,9 @@ class Shutter:
         self.opening = Track(0.0 if role in world.bench["roles"] else 1.0)
         """0 closed, 1 open. A shutter that the bench lacks stops nothing."""
 
-    @staticmethod
-    def of(world: World, role: str) -> "Shutter":
-        """The same shutter for its controller and for every beam that passes it."""
-        shutters = world.part(_shutters)
-        if role not in shutters:
-            shutters[role] = Shutter(world, role)
-        return shutters[role]
-
     def drive(self, opened: bool, delay_s: float = 0.0) -> None:
         self.opening.move(self._clock.now() + delay_s, float(opened), BLADE_S)
 
     @property
     def is_closed(self) -> bool:
         return self.opening.at(self._clock.now()) == 0
-
-    def mean(self, start: float, end: float) -> float:
-        """The fraction of the light that passed in this time."""
-        return average(lambda a, b: self.opening.at((a + b) / 2), [self.opening], start, end)
-
-
-def _shutters(world: World) -> dict[str, Shutter]:
-    return {}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
+from scipy.constants import elementary_charge
 
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.glass_filter import on_stage
@@ -14,9 +15,8 @@ from photocal_simulators.physics.monochromator import Floats, Monochromator
 from photocal_simulators.physics.stage import Stage
 from photocal_simulators.physics.track import average
 from photocal_simulators.physics.wander import Wander
-from photocal_simulators.world import Truth, World
+from photocal_simulators.world import Truth, World, stated
 
-_ELEMENTARY_CHARGE = 1.602176634e-19
 _SECOND_RADIATION_NM_K = 1.438777e7
 _WHITE_NM = np.arange(305.0, 1150.0, 10.0)
 _ZERO_ORDER_BELOW_NM = 5.0
@@ -68,7 +68,7 @@ class Spectrophotometer:
         self.truth = truth = world.table(name, SpectrophotometerTruth, _as_certified(certificate))
         stray_light = [(row["wavelength_nm"], row["fraction"]) for row in certificate.get("stray_light", [])]
         self._stray = np.array(stray_light or [(0.0, 0.0)])
-        self._room, self._stage = world.part(Laboratory), Stage.of(world, truth.stage)
+        self._room, self._stage = world.part(Laboratory), world.part_for(truth.stage, Stage)
         self._noise, lasting = world.noise(name), world.lasting(name)
         shift, stray, bend, warmer = lasting.normal(size=4).tolist()
         self._shift_nm = truth.wavelength_error_nm + shift * truth.wavelength_sigma_nm
@@ -94,7 +94,7 @@ class Spectrophotometer:
 
     def mean(self, start: float, end: float) -> float:
         current = average(self._steady_current, self._tracks, start, end)
-        variance = (self.truth.noise_fA * 1e-15) ** 2 + _ELEMENTARY_CHARGE * current
+        variance = (self.truth.noise_fA * 1e-15) ** 2 + elementary_charge * current
         noise = math.sqrt(variance / max(end - start, 1e-6)) * self._noise.normal()
         return current + self.truth.dark_current_pA * 1e-12 + noise
 
@@ -150,14 +150,14 @@ class _Hygrometer:
 
 
 def _as_certified(certificate: Mapping[str, Any]) -> dict[str, Any]:
-    stated = {
-        "bandwidth_nm": "bandwidth_nm",
-        "wavelength_error_nm": "wavelength_correction_nm",
-        "wavelength_sigma_nm": "wavelength_u_nm",
-        "stray_light_sigma_percent": "stray_light_u_percent",
-        "nonlinearity_percent_per_decade": "nonlinearity_percent_per_decade",
-        "nonlinearity_sigma_percent_per_decade": "nonlinearity_u_percent_per_decade",
-        "geometry_sigma_percent": "geometry_u_percent",
-        "temperature_sigma_K": "temperature_u_K",
-    }
-    return {key: certificate[name] for key, name in stated.items() if name in certificate}
+    return stated(
+        certificate,
+        bandwidth_nm="bandwidth_nm",
+        wavelength_error_nm="wavelength_correction_nm",
+        wavelength_sigma_nm="wavelength_u_nm",
+        stray_light_sigma_percent="stray_light_u_percent",
+        nonlinearity_percent_per_decade="nonlinearity_percent_per_decade",
+        nonlinearity_sigma_percent_per_decade="nonlinearity_u_percent_per_decade",
+        geometry_sigma_percent="geometry_u_percent",
+        temperature_sigma_K="temperature_u_K",
+    )

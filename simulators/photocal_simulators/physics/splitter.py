@@ -6,10 +6,10 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.attenuator import Attenuator
 from photocal_simulators.physics.laser import Laser
-from photocal_simulators.physics.layout import layout, stated
+from photocal_simulators.physics.layout import layout
 from photocal_simulators.physics.shutter import Shutter
 from photocal_simulators.physics.wander import Wander
-from photocal_simulators.world import Truth, World
+from photocal_simulators.world import Truth, World, stated
 
 _DEPENDENCE_SCALE_DB = 10.0
 
@@ -39,9 +39,9 @@ class Splitter:
         )
         defaults = {"stability_sigma_percent": stability, **certified}
         self.truth = truth = world.table("splitter", SplitterTruth, defaults)
-        self._shutter = Shutter.of(world, roles.shutter)
-        self._first = Attenuator.of(world, roles.input_attenuator)
-        self._second = Attenuator.of(world, roles.attenuator)
+        self._shutter = world.part_for(roles.shutter, Shutter)
+        self._first = world.part_for(roles.input_attenuator, Attenuator)
+        self._second = world.part_for(roles.attenuator, Attenuator)
         self._blocks = [self._shutter.opening, self._first.passing, self._second.passing]
         self.tracks = [*self._blocks, self._first.filter_dB, self._second.filter_dB]
         made, dependence, drift = world.lasting("splitter").normal(size=3).tolist()

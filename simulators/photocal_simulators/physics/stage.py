@@ -36,14 +36,6 @@ class Stage:
         rates = world.lasting(role).normal(truth.drift_um_per_h, truth.drift_sigma_um_per_h)
         self._drift_mm_per_s: list[float] = (rates / 3.6e6).tolist()
 
-    @staticmethod
-    def of(world: World, role: str) -> "Stage":
-        """The same stage for its controller and for everything that is mounted on it."""
-        stages = world.part(_stages)
-        if role not in stages:
-            stages[role] = Stage(world, role)
-        return stages[role]
-
     def move(self, axis: int, target_mm: float, duration_s: float) -> None:
         now, play = self._world.clock.now(), self.truth.backlash_um / 2000
         carriage = self.tracks[axis].at(now)
@@ -65,7 +57,3 @@ def _travel_mm(world: World, role: str) -> float:
     spans = world.bench["roles"].get(role, {}).get("limits", {}).values()
     ends = [end for span in spans if isinstance(span, list) for end in span if isinstance(end, int | float)]
     return max([50.0, *(abs(end) + 1 for end in ends)])
-
-
-def _stages(world: World) -> dict[str, Stage]:
-    return {}

@@ -4,16 +4,15 @@ import math
 from typing import Any
 
 from pydantic import NonNegativeFloat, PositiveFloat
+from scipy.constants import elementary_charge
 
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.free_space import FreeSpace
-from photocal_simulators.physics.layout import layout, options_of, stated
+from photocal_simulators.physics.layout import layout
 from photocal_simulators.physics.splitter import Splitter
 from photocal_simulators.physics.stage import Xyz
 from photocal_simulators.physics.track import average
-from photocal_simulators.world import Truth, World
-
-ELEMENTARY_CHARGE = 1.602176634e-19
+from photocal_simulators.world import Truth, World, stated
 
 
 class TrapTruth(Truth):
@@ -34,7 +33,7 @@ class TrapTruth(Truth):
 
 def _as_stated(world: World, role: str) -> dict[str, Any]:
     return {
-        **stated(options_of(world, role), position_mm="position_mm"),
+        **stated(world.options(role), position_mm="position_mm"),
         **stated(world.standard("optics"), reflection_sigma_percent="reflection_u_percent"),
         **stated(
             world.standard(role),
@@ -75,7 +74,7 @@ class Trap:
 
     def mean(self, start: float, end: float) -> float:
         current = self.power(start, end) * self.responsivity(self._splitter.laser.wavelength_nm(start))
-        variance = (self.truth.noise_fA * 1e-15) ** 2 + ELEMENTARY_CHARGE * abs(current)
+        variance = (self.truth.noise_fA * 1e-15) ** 2 + elementary_charge * abs(current)
         noise = math.sqrt(variance / max(end - start, 1e-6)) * self._noise.normal()
         return current + self.truth.dark_current_pA * 1e-12 + noise
 

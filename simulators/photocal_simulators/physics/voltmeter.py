@@ -6,7 +6,7 @@ from pydantic import NonNegativeFloat
 
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.laboratory import Laboratory
-from photocal_simulators.world import Truth, World
+from photocal_simulators.world import Truth, World, stated
 
 
 class VoltmeterTruth(Truth):
@@ -23,9 +23,9 @@ class VoltmeterTruth(Truth):
 
 class Voltmeter:
     def __init__(self, world: World, role: str) -> None:
-        certificate = world.standard(role)
-        stated = {"gain_sigma_ppm": "gain_u_ppm", "linearity_sigma_uV": "linearity_u_uV"}
-        defaults = {key: certificate[name] for key, name in stated.items() if name in certificate}
+        defaults = stated(
+            world.standard(role), gain_sigma_ppm="gain_u_ppm", linearity_sigma_uV="linearity_u_uV"
+        )
         self.truth = world.table(role, VoltmeterTruth, defaults)
         self._world, self._role = world, role
         self._circuit, self.room = world.part(Circuit), world.part(Laboratory)

@@ -3,8 +3,7 @@
 from pydantic import NonNegativeFloat
 
 from photocal_simulators.physics.laser import Laser
-from photocal_simulators.physics.layout import stated
-from photocal_simulators.world import Truth, World
+from photocal_simulators.world import Truth, World, stated
 
 
 class WavemeterTruth(Truth):
