@@ -28,7 +28,10 @@ class TDC1Decoder:
         words = np.frombuffer(data, WORD, len(data) // WORD.itemsize)
         self._partial = data[words.nbytes :]
         # The clock has wrapped whenever it shows less than before, so dummies take part in this sum.
-        steps = np.mod(np.diff((words >> 5).astype(np.int64), prepend=self._ticks), WRAP_TICKS)
+        steps = (words >> 5).astype(np.int64)
+        steps[1:] -= words[:-1] >> 5
+        steps[:1] -= self._ticks
+        steps &= WRAP_TICKS - 1
         ticks = self._ticks + np.cumsum(steps)
         empty = words & 31 == 0
         if self._first_empty_word is None and empty.any():
