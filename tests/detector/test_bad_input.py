@@ -145,7 +145,8 @@ def test_a_run_stops_with_the_cause_and_the_detector_unharmed(tmp_path, case):
 
 def test_rates_beyond_the_flux_limit_are_left_out_with_a_warning(tmp_path):
     steps = [efficiency(rates_cps=[3e3, 1e4, 3e4, 1e6])]
-    found = night(tmp_path, FIBRE, steps, {"roles.dut.limits.max_photons_per_s": 7e4})
+    near_its_bound = {"splitter.ratio": 1.6e-4}  # half of it is lost on the way
+    found = night(tmp_path, FIBRE, steps, {"roles.dut.limits.max_photons_per_s": 7e4}, near_its_bound)
     found.assert_unharmed(7e4)
     assert found.truth("dut", "highest_flux") > 4e4 and found.said("would exceed `max_photons_per_s`")
     assert [each.beside["count_rate_cps"] for each in found["dut"].values["efficiency"]] == [1]
@@ -166,4 +167,11 @@ def test_a_detector_and_a_pinhole_that_are_not_quite_in_place_are_found(tmp_path
     )
     assert found["beam"].values["beam_diameter_um"] == pytest.approx(20, rel=0.1)
     found.assert_recovered()
+    found.assert_unharmed()
+
+
+def test_a_reference_that_gets_too_little_does_not_raise_the_light_beyond_the_flux_limit(tmp_path):
+    # As with a fibre that is not seated: the measured ratio is a hundred times too low.
+    found = night(tmp_path, FIBRE, [efficiency()], world={"reference_meter.calibration_factor": 0.01})
+    assert "Efficiency at most 1" in str(found.error)
     found.assert_unharmed()

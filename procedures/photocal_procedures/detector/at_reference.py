@@ -16,7 +16,7 @@ BRIGHT_GATES = 4
 CYCLE_GATES = BRIGHT_GATES + 2
 _CLEARANCE_MM = 2.0
 _FAINTEST = 0.003
-"""Of `largest_ratio`. With less the light is not getting to the reference."""
+"""Of the expected ratio. With less the light is not getting to the reference."""
 
 
 def _columns(reading: str, setting: str) -> dict[str, str]:
@@ -35,7 +35,7 @@ def _columns(reading: str, setting: str) -> dict[str, str]:
 REFERENCE_TABLES = {
     "meter": _columns("W", "dBm"),
     "trap": _columns("V", "V/A"),
-    # The flux limit rests on these. The analysis does not use them.
+    # For the live plot. The analysis does not use them.
     "rough_ratios": {"part": "text", "input_attenuation": "dB", "ratio": "1"},
 }
 
@@ -106,13 +106,13 @@ class AtReference(PhotonBench):
         monitor_W = self.glance()
         self.shutter.close_shutter()
         self.fix_monitor_range(monitor_W)
-        setting = self.standard.select_range(HEADROOM * self.largest_ratio * monitor_W)
+        setting = self.standard.select_range(HEADROOM * self.expected_ratio * monitor_W)
         dark = self.read_both()[1]
         self.shutter.open_shutter()
         bright = self.read_both()[1]
         self.shutter.close_shutter()
         reference_W = self.standard.rough_W(bright - dark, setting)
-        if not reference_W > _FAINTEST * self.largest_ratio * monitor_W:
+        if not reference_W > _FAINTEST * self.expected_ratio * monitor_W:
             self.ask_again()
             raise RetakeError(
                 f"{self.reference} gets {reference_W:.2g} W while the monitor gets {monitor_W:.2g} W, "

@@ -135,7 +135,9 @@ class DetectionEfficiency(AtDetector, AtReference):
 
     def execute(self) -> None:
         with self.setup(self.set_up):
-            self.largest_ratio = _RATIO_MARGIN * self.take_ratio("before")
+            self.expected_ratio = _RATIO_MARGIN * self.take_ratio("before")
+            # A fibre that is badly seated on the reference gives too low a ratio, by any amount.
+            self.largest_ratio = max(self.largest_ratio, self.expected_ratio)
             with self.setup(self.to_detector):
                 self.centre()
                 for point, input_dB, _ in self.each_rate(self.rates_cps):

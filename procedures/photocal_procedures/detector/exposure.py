@@ -11,7 +11,7 @@ from photocal.errors import RetakeError
 from photocal_procedures.detector.photon_bench import PhotonBench
 
 _WORKING_FLUX = 1e6
-"""Photons per second for centring and for setting the polarization, by the bound on the ratio."""
+"""Photons per second for centring and for setting the polarization, by the expected ratio."""
 _SHARE_OF_LIMIT = 0.9
 _LARGEST_STEP_DB = 6.0
 _CLOSE_ENOUGH_DB = 0.15
@@ -67,7 +67,9 @@ class Exposure:
 
     def working_level(self) -> float:
         """A setting at which any detector counts well, found with no light on it."""
-        wanted, input_dB = min(_WORKING_FLUX, self._limit / 2), self._procedure.darkest_dB
+        bench = self._procedure
+        wanted = min(_WORKING_FLUX * bench.largest_ratio / bench.expected_ratio, self._limit / 2)
+        input_dB = bench.darkest_dB
         for _ in range(_MOST_STEPS):
             flux = self.flux(self._preview(input_dB))
             step_dB = min(10 * math.log10(wanted / flux), 20.0) if flux else 20.0
@@ -115,7 +117,7 @@ class Exposure:
             elif seen and response < _LEAST_LIVE * best_response:
                 short = "the detector saturates"
             elif room_dB < _CLOSE_ENOUGH_DB:
-                short = "more light would exceed `max_photons_per_s`"
+                short = "by `largest_ratio`, more light would exceed `max_photons_per_s`"
             elif input_dB == self._lowest_dB:
                 short = "the input attenuator is at its end"
             else:

@@ -58,6 +58,9 @@ class PhotonBench(BenchProcedure):
         """Each must hold at the light's wavelength."""
         self.bench.check_limit("attenuator", "set_attenuation", self.attenuator_dB)
         self.largest_ratio = self.optics.largest_ratio * math.pow(10, -self.attenuator_dB / 10)
+        """Output over monitor. The flux limit rests on it, so no measurement lowers it."""
+        self.expected_ratio = self.largest_ratio
+        """Serves to choose ranges and levels."""
         self.stage: Stage | None = None
         self._logged_at = -math.inf
 
