@@ -17,6 +17,22 @@ OTHER = {"driver": "photon-detector", "serial": "N2", "limits": {"max_photons_pe
         (SPACE, None, {"roles.dut.options.position_mm": [19.9, 0.0, 0.0]}, "beyond `x_mm`"),
         (SPACE, None, {"roles.trap.options.pinhole_mm": [-25.0, 0.0, 0.0]}, "beyond `x_mm`"),
         (SPACE, None, {"roles.trap.options.position_mm": [9.5, 0.0, 0.0]}, "bright beam could reach"),
+        (  # the scan's edge passes 2.25 mm from the middle of a detector with a radius of 2.5 mm
+            SPACE,
+            [step("beam", "spd-beam-profile", width_um=7500, step_um=15)],
+            {"roles.dut.options.diameter_um": 5000.0, "roles.trap.options.pinhole_mm": [4.0, 0.0, 0.0]},
+            "bright beam could reach",
+        ),
+        (  # the detector lies 6.4 mm from the pinhole, and 0.7 mm from a corner of the scan
+            SPACE,
+            [step("beam", "spd-beam-profile", width_um=8000, step_um=15)],
+            {
+                "roles.dut.options.position_mm": [10.0, 4.5, 0.0],
+                "roles.trap.options.pinhole_mm": [5.5, 0.0, 0.0],
+            },
+            "bright beam could reach",
+        ),
+        (SPACE, [RATIO], {"roles.dut.options.diameter_um": None}, "diameter_um` is missing"),
         (SPACE, None, {"roles.trap.options.pinhole_mm": None}, "`pinhole_mm`"),
         (SPACE, [efficiency()], {"roles.dut.options": {}}, "must both be on the stage"),
         (

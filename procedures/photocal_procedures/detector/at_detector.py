@@ -5,7 +5,6 @@ from typing import ClassVar
 
 from photocal.bench.operator import Prompt
 from photocal.bench.roles.detectors import PhotonDetector
-from photocal.errors import InputError
 from photocal.run.parameters import Choice, Text
 from photocal_procedures.detector.centring import CENTRING_TABLES, REACH, Centre, Centring
 from photocal_procedures.detector.exposure import Exposure
@@ -24,15 +23,11 @@ class AtDetector(PhotonBench):
 
     def prepare(self) -> None:
         super().prepare()
-        device = self.role(self.detector, PhotonDetector)
+        self.mounted_at = self.role(self.detector, PhotonDetector).mounted_at()
         self.light = Exposure(self, [self.detector])
-        self.mounted_at, diameter_um = device.mounted_at(), device.diameter_um()
         self.centring: Centring | None = None
         if self.mounted_at is not None:
-            if diameter_um is None:
-                raise InputError(
-                    f"`roles.{self.detector}.options.diameter_um` is missing; centring needs it."
-                )
+            diameter_um = self.diameter_um(self.detector)
             self.use_stage(self.mounted_at, REACH * diameter_um)
             self.centring = Centring(self, self.light, self.mounted_at, diameter_um)
 

@@ -70,10 +70,13 @@ class AtReference(PhotonBench):
             )
 
     def keep_clear(self, place: Position, option: str, reach_um: float = 0.0) -> None:
-        """Refuses a place for bright light that is too near a photon detector."""
+        """Refuses a place for bright light, or a square scan about it, too near a photon detector's edge."""
         for role in detector_roles(self.bench):
-            there = self.bench.role(role, PhotonDetector).mounted_at()
-            if there is not None and math.dist(there[:2], place[:2]) < _CLEARANCE_MM + reach_um / 1000:
+            if (there := self.bench.role(role, PhotonDetector).mounted_at()) is None:
+                continue
+            apart_mm = (abs(there.x_mm - place.x_mm), abs(there.y_mm - place.y_mm))
+            to_centre_mm = math.hypot(*(max(each - reach_um / 1000, 0.0) for each in apart_mm))
+            if to_centre_mm - self.diameter_um(role) / 2000 < _CLEARANCE_MM:
                 raise InputError(
                     f"`roles.{self.reference}.options.{option}` is so near the position of {role} that the "
                     "bright beam could reach it. Correct the bench file."

@@ -4,6 +4,7 @@ import math
 from typing import ClassVar
 
 from photocal.bench.operator import Prompt
+from photocal.bench.roles.detectors import PhotonDetector
 from photocal.bench.roles.electrical import Thermometer
 from photocal.bench.roles.motion import Position, Stage
 from photocal.bench.roles.optical import Attenuator, Polarimeter, PowerMeter, Shutter, Wavemeter
@@ -69,6 +70,12 @@ class PhotonBench(BenchProcedure):
         self.stage = self.role("stage", Stage)
         for reach in (-reach_um / 1000, reach_um / 1000):
             self.bench.check_limit("stage", "move_to", place.x_mm + reach, place.y_mm + reach, place.z_mm)
+
+    def diameter_um(self, role: str) -> float:
+        diameter_um = self.bench.role(role, PhotonDetector).diameter_um()
+        if diameter_um is None:
+            raise InputError(f"`roles.{role}.options.diameter_um` is missing, and free space needs it.")
+        return diameter_um
 
     def set_up(self) -> None:
         """The attenuator behind the splitter is set only here, since each move changes the ratio."""
