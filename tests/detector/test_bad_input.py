@@ -5,7 +5,16 @@ import pytest
 from photocal.errors import InputError
 from photocal.run.analyze import analyze
 from support.converter_lab import step
-from support.detector_lab import FIBRE, SPACE, afterpulsing, efficiency, new_night, night, write_lab
+from support.detector_lab import (
+    FIBRE,
+    NO_AFTERPULSES,
+    SPACE,
+    afterpulsing,
+    efficiency,
+    new_night,
+    night,
+    write_lab,
+)
 
 RATIO = step("ratio", "spd-ratio", input_attenuations_dB=[0, 10, 20, 30])
 OTHER = {"driver": "photon-detector", "serial": "N2", "limits": {"max_photons_per_s": 1e7}}
@@ -175,12 +184,7 @@ def test_a_detector_and_a_pinhole_that_are_not_quite_in_place_are_found(tmp_path
         efficiency(maximize_polarization=False, recentre_s=0),
     ]
     world = {"dut.position_mm": [10.13, -0.11, 0.0], "pinhole.position_mm": [-15.03, 0.025, 0.0]}
-    found = night(
-        tmp_path,
-        SPACE,
-        steps,
-        world={**world, "dut.afterpulse_probability": 0.0, "dut.afterpulse_slope_per_cps": 0.0},
-    )
+    found = night(tmp_path, SPACE, steps, world={**world, **NO_AFTERPULSES})
     assert found["beam"].values["beam_diameter_um"] == pytest.approx(20, rel=0.1)
     found.assert_recovered()
     found.assert_unharmed()
@@ -191,3 +195,16 @@ def test_a_reference_that_gets_too_little_does_not_raise_the_light_beyond_the_fl
     found = night(tmp_path, FIBRE, [efficiency()], world={"reference_meter.calibration_factor": 0.01})
     assert "Efficiency at most 1" in str(found.error)
     found.assert_unharmed()
+
+
+def test_the_ratio_is_not_taken_for_brighter_light_than_it_was_measured_in(tmp_path):
+    # At 25 dB, about 10 pW or 8e7 photons/s arrive, of which this detector counts 1.5e5.
+    ratio = step("ratio", "spd-ratio", input_attenuations_dB=[25, 27, 29, 31])
+    rates = [3e3, 1e4, 1e5, 4e5]
+    dut = efficiency(ratio_stability="ratio", ratio_input_dB=25, attenuator_dB=10, rates_cps=rates)
+    bench, world = {"roles.dut.limits.max_photons_per_s": 1e9}, {**NO_AFTERPULSES, "dut.efficiency": 0.002}
+    found = night(tmp_path, FIBRE, [ratio, dut], bench, world)
+    used = [each.beside["count_rate_cps"] for each in found["dut"].values["points"]]
+    assert used == pytest.approx(rates[:3], rel=0.15)
+    assert any("known only from 25 dB" in warning for warning in found["dut"].warnings)
+    found.assert_recovered()

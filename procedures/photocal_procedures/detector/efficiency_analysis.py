@@ -50,11 +50,11 @@ class Measurement:
         )
         self.drift = self.ratio_after / self.ratio_before - 1
         self.afterpulses, self.tagged_dead_time = AfterpulseModel(exact(0.0), exact(0.0)), None
-        self.afterpulses_known_to = math.inf
+        self._afterpulses_known_to = math.inf
         if name := self._parameters["afterpulsing"]:
             values = evidence.earlier(name)
             self.afterpulses = afterpulse_model(values, evidence.inputs)
-            self.tagged_dead_time, self.afterpulses_known_to = (
+            self.tagged_dead_time, self._afterpulses_known_to = (
                 values["dead_time"].number,
                 values["highest_rate_cps"],
             )
@@ -63,11 +63,24 @@ class Measurement:
         self._centres = evidence.readings("centres")
         self._monitor_noise = self._noise_of_monitor()
         counts = evidence.readings("counts")
-        points = [self._point(point, counts.where(point=point)) for point in sorted(counts.distinct("point"))]
-        self.points = [
-            each for each in points if each.rate <= _BEYOND_AFTERPULSING * self.afterpulses_known_to
-        ]
-        self.left_out = points[len(self.points) :]
+        self.points: list[Point] = []
+        self.left_out: list[str] = []
+        """A warning for each point that would need a correction beyond where it was measured."""
+        for point in sorted(counts.distinct("point")):
+            rows = counts.where(point=point)
+            rate = float(rows["counts"].sum() / rows["gate"].sum())
+            if reason := self._unknown_at(rate, float(rows["input_attenuation"][0])):
+                self.left_out.append(f"The point at {rate:.3g} counts/s is left out, since {reason}.")
+            else:
+                self.points.append(self._point(point, rows))
+
+    def _unknown_at(self, rate: float, input_dB: float) -> str:
+        if rate > _BEYOND_AFTERPULSING * self._afterpulses_known_to:
+            return f"the afterpulse probability is known only up to {self._afterpulses_known_to:.3g}"
+        first_dB = self._parameters["ratio_input_dB"]  # the first setting of `ratio_stability` too
+        if self._parameters["ratio_stability"] and input_dB < first_dB:
+            return f"it needed {input_dB:g} dB, and the ratio is known only from {first_dB:g} dB on"
+        return ""
 
     def _delivered(self) -> Uncertain:
         """The power on the detector's active area, over that which the reference would get."""

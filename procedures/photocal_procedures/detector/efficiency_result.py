@@ -47,10 +47,8 @@ def analyse_efficiency(evidence: Evidence) -> Result:
     measured, parameters = Measurement(evidence), evidence.parameters
     points, role = measured.points, parameters["detector"]
     if len(points) < 3:
-        raise PhotocalError(
-            f"only {len(points)} of the count rates could be reached, and the line needs three. Change "
-            "`rates_cps` or `attenuator_dB`."
-        )
+        too_few = f"only {len(points)} of the count rates could be reached, and the line needs three."
+        raise PhotocalError(" ".join([too_few, *measured.left_out, "Change `rates_cps` or `attenuator_dB`."]))
     rates = [point.rate for point in points]
     line = rate_line(
         rates, [point.efficiency for point in points], evidence.inputs, evidence.key("line"), True
@@ -133,11 +131,7 @@ def _warnings(
     warnings += [
         f"No efficiency is given at {rate_text(rate)} counts/s, which was not reached." for rate in unreached
     ]
-    warnings += [
-        f"The point at {point.rate:.3g} counts/s is left out, since the afterpulse probability is known only "
-        f"up to {measured.afterpulses_known_to:.3g}."
-        for point in measured.left_out
-    ]
+    warnings += measured.left_out
     if not evidence.parameters["afterpulsing"]:
         warnings.append("Afterpulses are not corrected for, and count as detections.")
     if line.misfit:
