@@ -1,5 +1,7 @@
 """A clear message, the beam blocked, and no number from bad data."""
 
+import hashlib
+
 import pytest
 
 from photocal.errors import InputError
@@ -208,3 +210,15 @@ def test_the_ratio_is_not_taken_for_brighter_light_than_it_was_measured_in(tmp_p
     assert used == pytest.approx(rates[:3], rel=0.15)
     assert any("known only from 25 dB" in warning for warning in found["dut"].warnings)
     found.assert_recovered()
+
+
+def test_a_ratio_from_another_splitter_or_wavelength_is_refused(tmp_path):
+    path = night(tmp_path / "first", FIBRE, [RATIO], keep=True).path
+    checksum = hashlib.sha256(path.read_bytes()).hexdigest()
+    earlier = {"standards.ratio": {"kind": "session", "path": str(path), "step": "ratio", "sha256": checksum}}
+    steps = [efficiency(ratio_stability="ratio")]
+    new_night(write_lab(tmp_path / "same", FIBRE, steps, earlier))
+    retuned = {f"standards.{meter}.wavelength_nm": 1310.0 for meter in ("monitor", "reference_meter")}
+    for words, change in {"other optics": {"standards.optics.serial": "O2"}, "1533.6 nm": retuned}.items():
+        with pytest.raises(InputError, match=words):
+            new_night(write_lab(tmp_path / words, FIBRE, steps, earlier | change))

@@ -11,6 +11,7 @@ from photocal.run.procedure import LivePlot
 from photocal_procedures.detector.at_detector import AtDetector
 from photocal_procedures.detector.at_reference import CYCLE_GATES, AtReference
 from photocal_procedures.detector.centring import CENTRING_S
+from photocal_procedures.detector.certificates import MeterCertificate, Optics
 from photocal_procedures.detector.efficiency_result import analyse_efficiency
 from photocal_procedures.detector.photon_bench import PROMPT_S, rising
 
@@ -96,11 +97,22 @@ class DetectionEfficiency(AtDetector, AtReference):
                     f"`ratio_input_dB` must be {first_dB:g}, the setting to which `{self.ratio_stability}` "
                     "refers."
                 )
+            self._in_this_light(self.ratio_stability)
         for name, key in ((self.beam_profile, "spd-beam-profile"), (self.response_map, "spd-response-map")):
             if name and self.trap_at is None:
                 raise InputError(f"`{name}` is of no use to a detector on a fibre.")
             if name:
                 self._of_this_detector(name, key)
+                self._in_this_light(name)
+
+    def _in_this_light(self, name: str) -> None:
+        """A result from another session holds only for the optics and the wavelength that it had."""
+        then = self.plan.earlier_bench(name)
+        if (serial := then.standard("optics", Optics).serial) != self.optics.serial:
+            raise InputError(f"`{name}` was measured with other optics: {serial}, not {self.optics.serial}.")
+        then_nm, now = then.standard("monitor", MeterCertificate).wavelength_nm, self.monitor_certificate
+        if abs(then_nm - now.wavelength_nm) > now.valid_within_nm:
+            raise InputError(f"`{name}` was measured at {then_nm:g} nm, not at {now.wavelength_nm:g} nm.")
 
     def _of_this_detector(self, name: str, key: str) -> dict[str, list[float]]:
         parameters = self.plan.earlier(name, key)
