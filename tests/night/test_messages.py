@@ -8,12 +8,14 @@ import pytest
 
 from campaign.lab import simulated_run
 from photocal.bench.config import load_bench
+from photocal.bench.served_copy import write_served_copy
 from photocal.errors import InputError
 from photocal.run.attendant import Attendant
 from photocal.run.desk import Desk
 from photocal.run.launch import run_all
 from photocal.run.owner import owners
 from photocal.run.replay import replay
+from photocal.run.resume import _only_moved
 from support.night import append, column, fault, until
 
 
@@ -110,3 +112,15 @@ def test_the_computer_is_kept_awake_for_real_instruments(lab, monkeypatch):
     until(lambda: len(events) == 3)
     assert events[::2] == ["awake", "may sleep"]
     assert "could not be kept awake" in events[1]
+
+
+def test_a_served_copy_in_another_folder_leads_to_the_same_files(lab, tmp_path):
+    earlier = 'kind = "session"\npath = "old.h5"\nstep = "dut"\nbench = "corrected.toml"'
+    append(lab / "bench.toml", f'[night]\nmessages = "urls.txt"\n[standards.old]\n{earlier}')
+    config, copy = load_bench(lab / "bench.toml"), tmp_path / "copy.toml"
+    addresses = {role.address: role.address for role in config.roles.values()}
+    write_served_copy(config, copy, addresses, "127.0.0.1:1")
+    served = load_bench(copy)
+    assert tmp_path / served.night.messages == lab.resolve() / "urls.txt"
+    assert tmp_path / served.standards["old"].bench == lab.resolve() / "corrected.toml"
+    assert _only_moved(config, served) is served  # so a session can be resumed with it

@@ -7,6 +7,7 @@ from typing import Any
 
 import tomlkit
 
+from photocal.bench.certificate import EarlierResult
 from photocal.bench.config import BenchConfig
 from photocal.errors import InputError
 
@@ -35,8 +36,11 @@ def write_served_copy(config: BenchConfig, path: Path, addresses: Mapping[str, s
         bench["visa"]["library"] = "@py"
     folder = config.path.parent.resolve()
     if folder != path.parent.resolve():  # paths are relative to the file that holds them
-        standards = [(table, "path") for table in bench.get("standards", {}).values()]
-        for table, key in [(bench["laboratory"], "logo"), *standards]:
+        standards = bench.get("standards", {}).values()
+        paths = [(bench["laboratory"], "logo"), (bench.get("night", {}), "messages")]
+        paths += [(table, "path") for table in standards]
+        paths += [(table, "bench") for table in standards if table.get("kind") == EarlierResult.key]
+        for table, key in paths:
             if isinstance(table.get(key), str):
                 table[key] = (folder / table[key]).as_posix()
     text = f'{HEADING}\n\n{tomlkit.dumps(bench).rstrip()}\n\n[simulator]\ncontrol = "{control}"\n'

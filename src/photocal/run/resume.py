@@ -4,6 +4,7 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
+from photocal.bench.certificate import EarlierResult, Standard
 from photocal.bench.config import BenchConfig
 from photocal.bench.operator import Person
 from photocal.errors import InputError
@@ -93,11 +94,9 @@ def _plan(session: Session, config: BenchConfig, by_script: bool) -> Plan:
 def _only_moved(original: BenchConfig, new: BenchConfig) -> BenchConfig:
     def essence(config: BenchConfig) -> dict[str, Any]:
         roles = {f"roles.{name}": role.model_dump(exclude={"address"}) for name, role in config.roles.items()}
-        certificates = {
-            f"standards.{name}": standard.model_dump(exclude={"path"})
-            for name, standard in config.standards.items()
+        return roles | {
+            f"standards.{name}": _without_folders(each) for name, each in config.standards.items()
         }
-        return roles | certificates
 
     before, after = essence(original), essence(new)
     if changed := [key for key in before | after if before.get(key) != after.get(key)]:
@@ -106,6 +105,14 @@ def _only_moved(original: BenchConfig, new: BenchConfig) -> BenchConfig:
             "change for a resume."
         )
     return new
+
+
+def _without_folders(standard: Standard) -> dict[str, Any]:
+    """A copy of the bench file in another folder reaches the same files by other paths."""
+    keys = standard.model_dump(exclude={"path"})
+    if isinstance(standard, EarlierResult) and standard.bench is not None:
+        keys["bench"] = Path(standard.bench).name
+    return keys
 
 
 def _place(
