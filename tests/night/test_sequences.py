@@ -8,6 +8,7 @@ import pytest
 from campaign.lab import errors_in_u, simulated_run
 from photocal.run.launch import run_all
 from photocal.run.replay import replay
+from photocal_procedures.converter.source_table import SourceTable
 from support.night import HEAD, SEQUENCE, SMALL, append, attributes, column, fault, replace
 
 
@@ -174,3 +175,10 @@ def test_a_bad_sequence_is_refused_before_anything_is_written(run, out, step, ca
     assert (ended.status, ended.err.count("\n")) == (2, 1)
     assert cause in ended.err
     assert not list(out.parent.glob("night.h5*"))
+
+
+def test_an_analysis_that_breaks_down_fails_its_step_and_the_night_goes_on(run, out, monkeypatch):
+    monkeypatch.setattr(SourceTable, "analysis", lambda evidence: 1 / 0)
+    ended = run(f'{HEAD}on_failure = "skip"\n[[steps]]\n{WAIT}parameters.for_s = 5')
+    assert ended.status == 1 and "broke down with ZeroDivisionError" in ended.err
+    assert attributes(out, "steps/w")["status"] == "complete"

@@ -101,7 +101,13 @@ class Analysis:
             step = self._session().step(name)
             if step is None or step.status != "complete":
                 raise PhotocalError(f'step "{name}" did not finish, so it has no result.')
-            self._results[name] = self._analyse(step)
+            try:
+                self._results[name] = self._analyse(step)
+            except (ArithmeticError, LookupError, ValueError) as error:
+                # Readings that one analysis did not foresee must not cost the other steps, or the night.
+                frame = traceback.extract_tb(error.__traceback__)[-1]
+                cause = f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
+                raise PhotocalError(f'The analysis of "{name}" broke down with {cause}.') from error
         return self._results[name]
 
     def forget(self, name: str) -> None:
@@ -177,13 +183,6 @@ class Analysis:
             result = self.result(step.name)
         except PhotocalError as error:
             return StepOutcome(step.name, step.procedure, "failed", None, str(error))
-        except (ArithmeticError, LookupError, ValueError) as error:
-            # Readings that one analysis did not foresee must not cost the other steps, or a whole history.
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            cause = f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
-            return StepOutcome(
-                step.name, step.procedure, "failed", None, f"Its analysis broke down with {cause}."
-            )
         status = "failed" if result and result.failed else "complete"
         standards, builds_on = (tuple(dict.fromkeys(names)) for names in self._used.get(step.name, ([], [])))
         return StepOutcome(step.name, step.procedure, status, result, "", standards, builds_on)
