@@ -2,10 +2,12 @@ import datetime
 import json
 import time
 
+import h5py
 import numpy as np
 import pytest
 
 from campaign.lab import errors_in_u, simulated_run
+from photocal.console import archive
 from photocal.run.launch import run_all
 from photocal.run.replay import replay
 from photocal_procedures.converter.source_table import SourceTable
@@ -182,3 +184,15 @@ def test_an_analysis_that_breaks_down_fails_its_step_and_the_night_goes_on(run, 
     ended = run(f'{HEAD}on_failure = "skip"\n[[steps]]\n{WAIT}parameters.for_s = 5')
     assert ended.status == 1 and "broke down with ZeroDivisionError" in ended.err
     assert attributes(out, "steps/w")["status"] == "complete"
+
+
+def test_no_command_takes_results_from_an_altered_session_in_silence(run, photocal, lab, out):
+    assert run(SEQUENCE).status == 0
+    other = out.with_name("other.h5")
+    assert photocal("run", lab / "sequence.toml", "--simulate", "--seed", 2, "--out", other).status == 0
+    with h5py.File(out, "r+") as file:
+        file["steps/dut/readings/points/signal"][0] += 1e-4
+    for command in (("compare", out, other), ("analyze", out, "--bench", lab / "bench.toml")):
+        ended = photocal(*command)
+        assert "is not as it was recorded" in " ".join((ended.out + ended.err).split()), command
+    assert "is not as it was recorded" in archive.overview(archive.Source(out, None)).warnings[0]

@@ -83,7 +83,7 @@ def _analysed(path: Path, stamp: object) -> tuple[Outcome, list[Line]]:
         lines = [Line(*row) for row in zip(*columns, strict=True)]
         columns = (answers[name][-MOST_ROWS:].tolist() for name in ("time", "step", "prompt", "answer"))
         lines += [Line.of_answer(*row) for row in zip(*columns, strict=True)]
-        return Analysis(lambda: session).outcome(), sorted(lines, key=lambda line: line.time)
+        return Analysis(lambda: session).checked_outcome(path), sorted(lines, key=lambda line: line.time)
 
 
 @functools.lru_cache(maxsize=2)

@@ -174,6 +174,13 @@ class Analysis:
             warnings += [f"{step.name}: {warning}" for warning in own]
         return Outcome(attributes["id"], session.status, session.simulated, steps, warnings)
 
+    def checked_outcome(self, path: Path) -> Outcome:
+        """Of a session opened from `path`. The first warning says if it no longer matches its checksums."""
+        outcome = self.outcome()
+        if altered := alteration(self._session(), path):
+            outcome.warnings.insert(0, f"{altered} Do not trust its results.")
+        return outcome
+
     def _step_outcome(self, step: StoredStep) -> StepOutcome:
         if step.status != "complete":
             return StepOutcome(
@@ -188,6 +195,11 @@ class Analysis:
         return StepOutcome(step.name, step.procedure, status, result, "", standards, builds_on)
 
 
+def alteration(session: Session, path: Path) -> str:
+    fault = next(checksums.faults(session.file), None)
+    return f"{path} is not as it was recorded: {fault}." if fault else ""
+
+
 def stored_bench(session: Session) -> BenchConfig:
     text = session.document("files/bench")
     if text is None:
@@ -198,9 +210,4 @@ def stored_bench(session: Session) -> BenchConfig:
 def analyze(path: Path | str, inputs: Inputs | None = None) -> Outcome:
     """Give several sessions the same `inputs`, and what they share stays correlated between their results."""
     with open_session(Path(path)) as session:
-        outcome = Analysis(lambda: session, inputs).outcome()
-        if fault := next(checksums.faults(session.file), None):
-            outcome.warnings.insert(
-                0, f"{path} is not as it was recorded: {fault}. Do not trust its results."
-            )
-        return outcome
+        return Analysis(lambda: session, inputs).checked_outcome(Path(path))

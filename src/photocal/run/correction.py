@@ -43,7 +43,10 @@ def correct(path: Path, bench: Path) -> Correction:
     with open_session(path) as session:
         new, old = corrected_analysis(session, config), Analysis(lambda: session)
         return Correction(
-            old.outcome(), new.outcome(), edits(old.bench.data, config.data), unreached(old.bench, new)
+            old.outcome(),
+            new.checked_outcome(path),
+            edits(old.bench.data, config.data),
+            unreached(old.bench, new),
         )
 
 

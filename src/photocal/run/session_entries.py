@@ -12,6 +12,7 @@ from photocal.analysis.result import Measurand
 from photocal.analysis.uncertain import Inputs
 from photocal.errors import InputError, nearest
 from photocal.run.analyze import Analysis
+from photocal.run.standards import refuse_altered
 from photocal.session.files import open_session
 
 USUAL_PROPERTIES = ("efficiency", "responsivity", "transmittance", "gain")
@@ -50,6 +51,7 @@ def session_entries(
     simulated = False
     for path in paths:
         with open_session(path) as session:
+            refuse_altered(session, path)
             if (identity := session.attributes()["id"]) in seen:
                 raise InputError(f"{seen[identity]} and {path} are the same session. Give it once.")
             seen[identity], simulated = path, simulated or session.simulated

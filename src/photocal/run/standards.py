@@ -10,10 +10,9 @@ from photocal.bench.certificate import Certificate, EarlierResult
 from photocal.bench.config import BenchConfig, load_bench
 from photocal.errors import InputError, PhotocalError
 from photocal.links.clock import utc
-from photocal.run.analyze import Analysis, stored_bench
+from photocal.run.analyze import Analysis, alteration, stored_bench
 from photocal.run.chain import Chains
 from photocal.run.objections import USED_ANYWAY, objections, was_due
-from photocal.session import checksums
 from photocal.session.files import open_session
 from photocal.session.integrity import file_sha256
 from photocal.session.reader import Session
@@ -26,8 +25,8 @@ class UnrealError(InputError):
 
 
 def refuse_altered(session: Session, path: Path) -> None:
-    if fault := next(checksums.faults(session.file), None):
-        raise PhotocalError(f"{path} is not as it was recorded: {fault}. Use an intact copy.")
+    if altered := alteration(session, path):
+        raise PhotocalError(f"{altered} Use an intact copy.")
 
 
 def resolve_references(config: BenchConfig) -> dict[str, str]:
