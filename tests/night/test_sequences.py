@@ -130,6 +130,17 @@ def test_a_step_that_may_be_skipped_takes_its_dependants_along_and_the_night_goe
     assert replay(out).identical
 
 
+def test_a_step_that_takes_a_value_from_a_result_still_knows_what_it_builds_on(run, out):
+    # No reading is below 0 K, so this guard gives up and the second table is skipped.
+    hopeless = 'guards = [{ role = "thermometer", temperature_C = [-400, -300], give_up_s = 60 }]'
+    table = f'name = "t"\nprocedure = "source-table"\nparameters = {{ {SMALL} }}\non_failure = "skip"'
+    taken = 'loop_gain_u_ppm = { from = "dut", result = "ranges[1].offset.u" }'
+    later = f'name = "later"\nprocedure = "cvc-gain"\nparameters = {{ {SMALL}, source_table = "t", {taken} }}'
+    ended = run(f"{SEQUENCE}\n[[steps]]\n{table}\n{hopeless}\n[[steps]]\n{later}")
+    assert 'builds on "t", which has no sound result' in " ".join(ended.err.split())
+    assert "later" not in column(out, "log/step")  # it never began to measure
+
+
 @pytest.mark.parametrize(("policy", "status"), [("stop", 1), ("retry", 0)])
 def test_a_retry_outlasts_an_outage_that_stops_the_run_otherwise(run, lab, out, policy, status):
     append(lab / "world.toml", fault("dut", "power-cycle", "nth = 40\nduration_s = 300"))

@@ -41,6 +41,15 @@ OPTIONS = "roles.dut.options"
         ([responsivity()], {"roles.thermopile.options.rest_s": None}, "give `rest_s`"),
         ([uniformity(), on_thermopile(uniformity="map")], {}, "a map of another detector"),
         ([uniformity(beam_diameter_mm=1), responsivity(uniformity="map")], {}, "`beam_diameter_mm` = 1"),
+        (
+            [
+                timing(),
+                uniformity(beam_diameter_mm={"from": "timing", "result": "power_W"}),
+                responsivity(uniformity="map"),
+            ],
+            {},
+            "`map` takes `beam_diameter_mm` from a result",
+        ),
         ([uniformity(span_mm=5)], {}, "no multiple of `step_mm`"),
         ([uniformity(span_mm=2)], {}, "`span_mm` must be at least 4"),
         ([uniformity(span_mm=50)], {}, "in the bench file"),

@@ -2,8 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from statistics import fmean
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from photocal.errors import InputError, RetakeError
 from photocal.run.parameters import Count, Flag, Number, Numbers, Text
@@ -114,7 +115,7 @@ class DetectionEfficiency(AtDetector, AtReference):
         if abs(then_nm - now.wavelength_nm) > now.valid_within_nm:
             raise InputError(f"`{name}` was measured at {then_nm:g} nm, not at {now.wavelength_nm:g} nm.")
 
-    def _of_this_detector(self, name: str, key: str) -> dict[str, list[float]]:
+    def _of_this_detector(self, name: str, key: str) -> Mapping[str, Any]:
         parameters = self.plan.earlier(name, key)
         then, now = (
             self.plan.earlier_bench(name).role(parameters["detector"]),

@@ -65,11 +65,10 @@ class Pool(BenchProcedure):
         serial, joints = self.bench.config.role(self.detector).serial, set()
         for name in self.runs:
             # Not through `plan.earlier`, which would have a finished run taken again after a long stop.
-            step = self.plan.steps.get(name)
-            is_run = isinstance(step, DetectionEfficiency)
-            parameters = (
-                step.settings() if step and is_run else self.plan.earlier(name, DetectionEfficiency.key)
-            )
+            if isinstance(self.plan.steps.get(name), DetectionEfficiency):
+                parameters = self.plan.parameters(name)
+            else:
+                parameters = self.plan.earlier(name, DetectionEfficiency.key)
             then = self.plan.earlier_bench(name).role(parameters["detector"])
             if then.serial != serial or (serial is None and parameters["detector"] != self.detector):
                 raise InputError(f"`{name}` measured another detector than {self.detector}.")

@@ -56,6 +56,11 @@ class Instruction(Section):
     retries: Annotated[int, Field(ge=1, le=100)] = 2
     guards: Annotated[list[Guard], Field(max_length=50)] = Field(default_factory=list)
 
+    @property
+    def taken(self) -> list[str]:
+        """The parameters whose values come from earlier results."""
+        return [key for key, value in self.parameters.items() if isinstance(value, dict)]
+
 
 class Taken(Section):
     """In place of a parameter's value: `{ from = "dut", result = "ranges[1].gain" }`."""

@@ -1,7 +1,9 @@
 """Checks steps against the bench before anything is opened."""
 
 import json
-from collections.abc import Mapping
+from collections import UserDict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,22 @@ class _NoPorts:
         raise AssertionError("a procedure's `prepare` must send nothing")
 
 
+class _Parameters(UserDict[str, Any]):
+    """A planned step's. One that waits for a result holds only its default, which nobody must rely on."""
+
+    def __init__(self, step: Instruction, settings: Mapping[str, Any]) -> None:
+        super().__init__(settings)
+        self._step = step
+
+    def __getitem__(self, key: str) -> Any:
+        if key in self._step.taken:
+            raise InputError(
+                f"`{self._step.name}` takes `{key}` from a result, but this step must know it before the "
+                "run. Give the value itself."
+            )
+        return super().__getitem__(key)
+
+
 class Plan:
     def __init__(self, config: BenchConfig, references: Mapping[str, str]) -> None:
         """`references` are the earlier sessions' results that the bench file names."""
@@ -40,32 +58,31 @@ class Plan:
         self._named: set[str] = set()
 
     def add(self, step: Instruction) -> None:
-        self._named = set()
-        try:
+        with _blaming(step):
             valid_name(step.name)
             if step.name in self.steps or step.name in self._references:
                 raise InputError("another step, or a standard from a session, has the same name.")
-            procedure, duration_s = self._procedure(step)
             for guard in step.guards:
                 reader(guard, self.bench)
-        except (InputError, ValueError) as error:
-            kind = type(error) if isinstance(error, InputError) else InputError
-            raise kind(f'step "{step.name}": {error}') from None
-        self.steps[step.name], self.durations_s[step.name] = procedure, duration_s
-        self.instructions[step.name], self.needs[step.name] = step, set(self._named)
+            self._named = set()
+            known = {key: value for key, value in step.parameters.items() if key not in step.taken}
+            procedure = find_procedure(step.procedure)(**known)
+            for key in step.taken:
+                if key not in procedure.settings():
+                    raise InputError(f"unknown parameter `{key}`. {nearest(key, procedure.settings())}")
+                self.earlier(checked(Taken, step.parameters[key], "`parameters`", (key,)).step)
+            if not step.taken:  # or else in `fill_in`, which a rehearsal brings about
+                self.prepare(procedure, self.bench)
+            self.durations_s[step.name] = 0.0 if step.taken else procedure.duration_s()
+        self.steps[step.name], self.instructions[step.name] = procedure, step
+        self.needs[step.name] = set(self._named)
 
-    def _procedure(self, step: Instruction) -> tuple[BenchProcedure, float]:
-        known = {key: value for key, value in step.parameters.items() if not isinstance(value, dict)}
-        procedure = find_procedure(step.procedure)(**known)
-        if len(known) == len(step.parameters):
-            self.prepare(procedure, self.bench)
-            return procedure, procedure.duration_s()
-        # The rest can be checked only once the values are there, which a rehearsal brings about.
-        for key in step.parameters.keys() - known.keys():
-            if key not in procedure.settings():
-                raise InputError(f"unknown parameter `{key}`. {nearest(key, procedure.settings())}")
-            self.earlier(checked(Taken, step.parameters[key], "`parameters`", (key,)).step)
-        return procedure, 0.0
+    def fill_in(self, step: Instruction, parameters: Mapping[str, Any]) -> None:
+        """Once the values that a step takes from results are there: checks it, and learns all it needs."""
+        with _blaming(step):
+            self._named = set()
+            self.prepare(find_procedure(step.procedure)(**parameters), self.bench)
+        self.needs[step.name] |= self._named
 
     def prepare(self, procedure: BenchProcedure, bench: Bench) -> None:
         for parameter, value in procedure.settings().items():
@@ -74,14 +91,14 @@ class Plan:
         procedure.bench, procedure.plan = bench, self
         procedure.prepare()
 
-    def earlier(self, name: str, *keys: str) -> dict[str, Any]:
+    def earlier(self, name: str, *keys: str) -> Mapping[str, Any]:
         """The parameters of the earlier step, or the standard from a session, that a procedure builds on.
 
         It must be of one of the procedures `keys`, if any are given.
         """
         if name in self.steps:
             self._named.add(name)
-            key, parameters = self.steps[name].key, self.steps[name].settings()
+            key, parameters = self.steps[name].key, self.parameters(name)
         elif name in self._references:
             reference = json.loads(self._references[name])
             key, parameters = reference["procedure"], reference["parameters"]
@@ -92,10 +109,23 @@ class Plan:
             )
         if keys and key not in keys:
             raise InputError(f"`{name}` is a result of {key}, but one of {' or '.join(keys)} is needed.")
-        return dict(parameters)
+        return parameters
+
+    def parameters(self, step: str) -> Mapping[str, Any]:
+        """Unlike `earlier`, this does not make the caller build on that step."""
+        return _Parameters(self.instructions[step], self.steps[step].settings())
 
     def earlier_bench(self, name: str) -> BenchConfig:
         """The bench on which that result was measured."""
         if name in self.steps:
             return self.bench.config
         return BenchConfig(Path(name), json.loads(self._references[name])["bench"])
+
+
+@contextmanager
+def _blaming(step: Instruction) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, ValueError) as error:
+        kind = type(error) if isinstance(error, InputError) else InputError
+        raise kind(f'step "{step.name}": {error}') from None

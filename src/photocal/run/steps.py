@@ -85,6 +85,8 @@ class Steps:
     def _renew_for(self, step: Instruction) -> dict[str, str]:
         """Takes again whatever a gap has left stale. Returns the steps that stand in for those it names."""
         run = self._run
+        if step.taken and run.plan.needs[step.name].isdisjoint(self.skipped):
+            run.plan.fill_in(step, self._parameters(step))
         needs = run.plan.needs[step.name]
         for name in sorted(needs):
             if name in self.skipped:
@@ -130,10 +132,9 @@ class Steps:
 
     def _parameters(self, step: Instruction) -> dict[str, Any]:
         values = dict(step.parameters)
-        for key, value in values.items():
-            if isinstance(value, dict):
-                taken = Taken.model_validate(value)
-                values[key] = taken.pick(self._run.analysis.earlier(taken.step))
+        for key in step.taken:
+            taken = Taken.model_validate(values[key])
+            values[key] = taken.pick(self._run.analysis.earlier(taken.step))
         return values
 
     def _from_scratch(self, stored: StoredStep) -> None:
@@ -150,7 +151,7 @@ def _refuse_change(step: Instruction, stored: StoredStep, parameters: dict[str, 
     changed = [] if step.procedure == stored.procedure else ["procedure"]
     if not changed and parameters:
         now = json.loads(json.dumps(find_procedure(step.procedure)(**parameters).settings()))
-        given = (key for key, value in step.parameters.items() if not isinstance(value, dict))
+        given = (key for key in step.parameters if key not in step.taken)
         changed = [key for key in given if now.get(key) != stored.parameters.get(key)]
     if changed:
         raise InputError(
