@@ -132,3 +132,10 @@ def test_the_bench_is_rehearsed_without_a_world_file(tmp_path, photocal):
     (tmp_path / "world.toml").unlink()
     checked = photocal("check", sequence, "--json")
     assert checked.status == 0 and checked.json["duration_s"] > 3 * 2000
+
+
+def test_a_cable_that_came_off_for_an_autocalibration_is_asked_for_again():
+    warm_up = {"name": "acal", "procedure": "warm-up", "parameters": {"voltmeters": ["sensor_voltmeter"]}}
+    lab = power_lab(uniformity(), warm_up, responsivity()).run()
+    lab.assert_recovered()
+    assert [prompt.startswith("Connect") for prompt in lab.prompts].count(True) == 2

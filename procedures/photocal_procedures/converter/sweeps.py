@@ -3,7 +3,6 @@
 import itertools
 from typing import ClassVar
 
-from photocal.bench.operator import Prompt
 from photocal.bench.roles.electrical import Converter, CurrentSource, SelfCalibrating, Thermometer, Voltmeter
 from photocal.errors import InputError, RetakeError
 from photocal.run.parameters import Count, Number, Numbers, Text
@@ -161,10 +160,7 @@ class ConverterSweeps(BenchProcedure):
         text = (
             f"The source is in standby. Connect {self.converter} between {self.source} and {self.voltmeter}."
         )
-        chain = [self.source, self.converter, self.voltmeter]
-        self._unproven |= self.bench.operator.arrange(
-            f"{self.voltmeter} input", Prompt(text, "connect", {"chain": chain})
-        )
+        self._unproven |= self.bench.operator.connect(text, [self.source, self.converter, self.voltmeter])
         # Another converter may stand at the same gain. Only the right one follows a change of gain.
         others = [other for other in self.amplifier.gains() if other != gain]
         if self._unproven and others:
@@ -185,8 +181,7 @@ class ConverterSweeps(BenchProcedure):
         try:
             self.expect_response(gain, setting, signal - zero)
         except RetakeError:
-            self.bench.operator.forget(f"{self.voltmeter} input")
-            self.bench.operator.forget(f"{self.converter} gain")
+            self.bench.operator.forget(f"{self.voltmeter} input", f"{self.converter} gain")
             raise
 
     def expect_response(self, gain: float, current: float, voltage: float) -> None:

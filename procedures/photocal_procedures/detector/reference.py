@@ -2,7 +2,6 @@
 
 from typing import Protocol
 
-from photocal.bench.operator import Prompt
 from photocal.bench.roles.detectors import TrapDetector
 from photocal.bench.roles.electrical import Converter, Voltmeter
 from photocal.bench.roles.optical import PowerMeter
@@ -92,8 +91,7 @@ class Trap:
     def set_up(self, gate_s: float) -> None:
         converter, voltmeter = self.mount.read_by()
         text = f"See that {self._role} is connected through {converter} to {voltmeter}."
-        prompt = Prompt(text, "connect", {"chain": [self._role, converter, voltmeter]})
-        self._procedure.bench.operator.arrange(f"{voltmeter} input", prompt)
+        self._procedure.bench.operator.connect(text, [self._role, converter, voltmeter])
         self._voltmeter.select_range(self._range_V)
         self._voltmeter.set_integration(10 * max(1, round(gate_s * _MAINS_HZ / 10)))
         self._gain = 0.0

@@ -3,7 +3,7 @@
 import math
 from typing import NoReturn
 
-from photocal.bench.operator import Prompt
+from photocal.bench.operator import Prompt, sockets
 from photocal.bench.roles.electrical import Voltmeter
 from photocal.bench.roles.motion import Stage
 from photocal.bench.roles.optical import Attenuator, Shutter
@@ -105,7 +105,8 @@ class PowerSetting(BenchProcedure):
             meter.set_integration(self.nplc)
         wanted = ", ".join(f"{output} to {role}" for output, role in self.cables.items())
         chains = [list(cable) for cable in self.cables.items()]
-        self.bench.operator.arrange("cables", Prompt(f"Connect {wanted}.", "connect_all", {"chains": chains}))
+        prompt = Prompt(f"Connect {wanted}.", "connect_all", {"chains": chains})
+        self.bench.operator.arrange(["cables", *sockets(*chains)], prompt)
         self.carriage.home()
         self.carriage.move_to(*self.reference.position_mm)
         tolerance = self.power_tolerance_percent / 100
@@ -164,8 +165,7 @@ class PowerSetting(BenchProcedure):
         """The operator is asked about `topics` again."""
         self.blade.close_shutter()
         self.blocks.distrust_setups()
-        for topic in topics:
-            self.bench.operator.forget(topic)
+        self.bench.operator.forget(*topics)
         raise RetakeError(f"{reason} Check the laser, the alignment and the cables.")
 
     def voltages(self, name: str) -> tuple[float, float]:

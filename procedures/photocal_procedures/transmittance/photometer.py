@@ -2,7 +2,6 @@
 
 import math
 
-from photocal.bench.operator import Prompt
 from photocal.bench.roles.electrical import Converter, Voltmeter
 from photocal.bench.roles.motion import Stage
 from photocal.bench.roles.optical import Monochromator
@@ -58,8 +57,7 @@ class Photometer(BenchProcedure):
         self.meter.select_range(self.meter_range_V)
         self.meter.set_integration(self.nplc)
         text = f"The shutter is closed. Connect {self.converter} between the photodiode and {self.voltmeter}."
-        chain = ["photodiode", self.converter, self.voltmeter]
-        self.bench.operator.arrange(f"{self.voltmeter} input", Prompt(text, "connect", {"chain": chain}))
+        self.bench.operator.connect(text, ["photodiode", self.converter, self.voltmeter])
         self.carriage.home()
 
     def tune(self, wavelength_nm: float) -> float:

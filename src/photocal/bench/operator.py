@@ -1,7 +1,8 @@
 """What the bench asks of a person, and the record of the answers."""
 
+import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -17,6 +18,12 @@ class Prompt:
     details: Mapping[str, Any] = field(default_factory=dict)
     wants_answer: bool = False
     """True if the operator types a value; otherwise they only confirm."""
+
+
+def sockets(*chains: Sequence[str]) -> list[str]:
+    """The topics of a prompt that has each role of a chain feed the next."""
+    cables = [cable for chain in chains for cable in itertools.pairwise(chain)]
+    return [socket for start, end in cables for socket in (f"{start} output", f"{end} input")]
 
 
 class Person(Protocol):
@@ -49,20 +56,27 @@ class Operator:
         self._transcript.note("operator", "answer", answer.encode())
         return answer
 
-    def arrange(self, topic: str, prompt: Prompt) -> bool:
+    def arrange(self, topics: str | Sequence[str], prompt: Prompt) -> bool:
         """Has cables or a knob put in place, unless they still are. True if the operator was asked.
 
         A retry at night thus needs nobody, while a resumed run, which knows nothing yet, asks again.
+        `topics` name what is touched. Another prompt about any one of them undoes this one.
         """
-        if self._arranged.get(topic) == prompt:
+        topics = [topics] if isinstance(topics, str) else topics
+        if all(self._arranged.get(topic) == prompt for topic in topics):
             return False
-        self.forget(topic)
+        self.forget(*topics)
         self.ask(prompt)
-        self._arranged[topic] = prompt
+        self._arranged |= dict.fromkeys(topics, prompt)
         return True
 
-    def forget(self, topic: str) -> None:
-        self._arranged.pop(topic, None)
+    def connect(self, text: str, chain: list[str]) -> bool:
+        """Arranges that each role of `chain` feeds the next."""
+        return self.arrange(sockets(chain), Prompt(text, "connect", {"chain": chain}))
+
+    def forget(self, *topics: str) -> None:
+        for topic in topics:
+            self._arranged.pop(topic, None)
 
     def forget_all(self) -> None:
         self._arranged.clear()
