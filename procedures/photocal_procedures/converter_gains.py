@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from photocal.analysis.control_chart import YEAR_S
 from photocal.analysis.uncertain import Effect, Inputs, Uncertain
 from photocal.bench.certificate import Certificate
 from photocal.bench.files import Section
@@ -20,7 +21,6 @@ STRUCTURE = Effect("Converter's departure from a straight line", "B")
 DRIFT = Effect("Converter's drift since its calibration", "B")
 TEMPERATURE = Effect("Converter's temperature", "B")
 
-_YEAR_S = 365.25 * 86400
 _STEPS = 20  # calibrated points on each side of zero
 _GAIN_PROCEDURE = "cvc-gain"
 
@@ -116,7 +116,7 @@ class CalibratedConverter:
         """Signed, as it is at that time. Without a temperature, at that of its calibration."""
         known = self._range(nominal_gain)
         warming = 0.0 if temperature_C is None else temperature_C - known.temperature_C
-        drift = self._inputs.error(f"{known.key}/drift", self._drift * (time - known.time) / _YEAR_S, DRIFT)
+        drift = self._inputs.error(f"{known.key}/drift", self._drift * (time - known.time) / YEAR_S, DRIFT)
         warmed = self._inputs.error(f"{known.key}/temperature", self._per_kelvin * warming, TEMPERATURE)
         return known.gain * (1 + drift + warmed)
 

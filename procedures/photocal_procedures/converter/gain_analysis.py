@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from photocal.analysis.control_chart import HALF_YEAR_S
 from photocal.analysis.converter.equations import (
     LOOP_GAIN,
     NOISE,
@@ -27,13 +28,11 @@ from photocal_procedures.converter.ranges import (
     beyond_certificate,
     conditions,
     each_range,
-    gain_text,
     loop_factor,
     term_tables,
 )
 from photocal_procedures.converter.source_table_analysis import terms_of
-
-HALF_YEAR_S = 365.25 / 2 * 86400
+from photocal_procedures.texts import exponent_text
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class MeasuredRange:
 
     @property
     def name(self) -> str:
-        return f"{gain_text(self.readings.gain)} V/A"
+        return f"{exponent_text(self.readings.gain)} V/A"
 
 
 def analyse_gain(evidence: Evidence) -> Result:
@@ -145,7 +144,7 @@ def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
             ),
             Measurand(f"Offset at {each.name}", row["offset"], role, "offset", at, deviation=True),
         ]
-        name, line = f"residuals-{gain_text(each.readings.gain)}", each.line
+        name, line = f"residuals-{exponent_text(each.readings.gain)}", each.line
         result.figures.append(
             residual_figure(name, f"Residuals at {each.name}", line.fit, line.fit.x, line.u_points)
         )
@@ -208,7 +207,7 @@ def _tables(values: list[dict[str, Any]]) -> list[Table]:
     gains += [Column("α", "V²/A²", ".2e"), Column("β", "V²", ".2e"), Column("γ", "", ".2e")]
     rows = [
         [
-            gain_text(each["nominal_gain"]),
+            exponent_text(each["nominal_gain"]),
             *(each[key] for key in ("gain", "offset", "alpha", "beta", "gamma")),
         ]
         for each in values
@@ -221,7 +220,7 @@ def _tables(values: list[dict[str, Any]]) -> list[Table]:
     ]
     relative = [
         [
-            gain_text(each["nominal_gain"]),
+            exponent_text(each["nominal_gain"]),
             1e6 * (abs(each["gain"].value) / each["nominal_gain"] - 1),
             1e6 * each["gain"].u / each["nominal_gain"],
             1e6 * each["paper"]["u_gain"] / each["nominal_gain"],

@@ -12,6 +12,7 @@ from photocal.analysis.uncertain import Effect, Uncertain
 from photocal.run.evidence import Evidence
 from photocal.session.reader import Readings
 from photocal_procedures.converter.certificates import VoltmeterCertificate
+from photocal_procedures.texts import exponent_text, temperature_text
 
 
 @dataclass(frozen=True)
@@ -55,21 +56,14 @@ def loop_factor(evidence: Evidence, gain: float) -> Uncertain:
     return 1 + evidence.inputs.error(key, 1e-6 * evidence.parameters["loop_gain_u_ppm"], LOOP_GAIN)
 
 
-def gain_text(gain: float) -> str:
-    mantissa, exponent = f"{gain:e}".split("e")
-    return f"{float(mantissa):g}e{int(exponent)}"
-
-
 def current_text(current_A: float) -> str:
     power = next((power for power in PREFIXES if current_A >= 0.9999 * 10.0**power), -15)
     return f"{current_A / 10.0**power:g} {PREFIXES[power]}A"
 
 
 def conditions(evidence: Evidence) -> dict[str, str]:
-    temperatures = evidence.readings("temperatures")["temperature"]
-    lowest, highest = temperatures.min(), temperatures.max()
     return {
-        "Temperature": f"{temperatures.mean():.2f} °C ({lowest:.2f} to {highest:.2f} °C)",
+        "Temperature": temperature_text(evidence.readings("temperatures")["temperature"]),
         "Current source": evidence.describe(evidence.parameters["source"]),
         "Voltmeter": evidence.describe(evidence.parameters["voltmeter"]),
     }
@@ -101,7 +95,7 @@ def term_tables(of_what: str, terms: Mapping[float, Sequence[Term]]) -> list[Tab
         columns = [
             Column("Effect"),
             Column("Type"),
-            *(Column(f"{gain_text(gain)} V/A", "", ".2f") for gain in terms),
+            *(Column(f"{exponent_text(gain)} V/A", "", ".2f") for gain in terms),
         ]
         title = f"Standard uncertainty of {of_what}: {kind} term in {unit}"
         tables.append(Table(f"{kind}-terms", title, columns, rows, detail=True))

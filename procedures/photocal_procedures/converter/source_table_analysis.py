@@ -19,10 +19,10 @@ from photocal_procedures.converter.ranges import (
     conditions,
     current_text,
     each_range,
-    gain_text,
     loop_factor,
     term_tables,
 )
+from photocal_procedures.texts import exponent_text
 
 _RELATIVE = (
     equations.RESISTANCE,
@@ -134,7 +134,7 @@ def _tables(ranges: list[dict[str, Any]]) -> list[Table]:
     summary = [
         [
             each["full_scale_A"],
-            gain_text(each["nominal_gain"]),
+            exponent_text(each["nominal_gain"]),
             Quantity(1e6 * each["scale_error"].number, "ppm"),
             1e6 * each["repeatability"]["per_point"],
             1e6 * each["repeatability"]["per_sweep"],
@@ -171,7 +171,7 @@ def _figure(calibrated: dict[str, Any]) -> Figure:
     ppm = 1e6 / settings.max()
     left = (values - settings * (1 + calibrated["scale_error"].value)) * ppm
     return Figure(
-        f"source-{gain_text(calibrated['nominal_gain'])}",
+        f"source-{exponent_text(calibrated['nominal_gain'])}",
         f"Source on its {current_text(calibrated['full_scale_A'])} range, less its scale error",
         f"Setting / {current_text(settings.max())}",
         f"Error (ppm of {current_text(settings.max())})",

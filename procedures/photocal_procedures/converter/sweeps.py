@@ -6,11 +6,11 @@ from typing import ClassVar
 from photocal.bench.roles.electrical import Converter, CurrentSource, SelfCalibrating, Thermometer, Voltmeter
 from photocal.errors import InputError, RetakeError
 from photocal.run.parameters import Count, Number, Numbers, Text
-from photocal.run.procedure import BenchProcedure, LivePlot
+from photocal.run.procedure import LivePlot
 from photocal_procedures.converter.certificates import VoltmeterCertificate
+from photocal_procedures.converter.settling import WaitsForConverter
 from photocal_procedures.warm_up import WarmUp
 
-HIGH_GAIN = 1e9
 _CHECK_SHARE = 0.05  # of the span: small enough to harm nothing that may be connected by mistake
 _CHECK_TOLERANCE = 0.15  # beyond any gain error that leaves the output unclipped, and short of a 1-2-5 step
 
@@ -19,7 +19,7 @@ def currents(gain: float, span_V: float, points: int) -> list[float]:
     return [float(f"{span_V * (2 * point / (points - 1) - 1) / gain:.9e}") for point in range(points)]
 
 
-class ConverterSweeps(BenchProcedure):
+class ConverterSweeps(WaitsForConverter):
     tables: ClassVar = {
         "points": {
             "nominal_gain": "V/A",
@@ -44,8 +44,6 @@ class ConverterSweeps(BenchProcedure):
     points = Count("Points in each range", 41, 5, 1001)
     sweeps = Count("Interleaved sweeps that share the points", 4, 1, 100)
     nplc = Number("Integration time in mains periods", 10, 0.01, 1000)
-    settle_s = Number("Settling time", 1.5, 0, 600, "s")
-    high_gain_settle_s = Number("Settling time from 1e9 V/A up", 5, 0, 600, "s")
     loop_gain_u_ppm = Number("Standard uncertainty from the converter's loop gain", 2, 0, 1e4, "ppm")
 
     _unproven = False
@@ -90,9 +88,6 @@ class ConverterSweeps(BenchProcedure):
 
     def passes(self) -> int:
         return 1
-
-    def settling_s(self, gain: float) -> float:
-        return self.high_gain_settle_s if gain >= HIGH_GAIN else self.settle_s
 
     def duration_s(self) -> float:
         readings = 3 * self.points * self.passes() + 2

@@ -19,6 +19,7 @@ from photocal_procedures.detector.certificates import (
     TrapCertificate,
     WavemeterCertificate,
 )
+from photocal_procedures.texts import temperature_text
 
 _POLARIZATION_TURN_DEG = 10.0
 
@@ -161,7 +162,7 @@ class Calibrated:
         evidence, nm = self._evidence, self.wavelengths_nm
         found = {"Wavelength in vacuum": f"{nm.mean():.2f} nm ({nm.min():.2f} to {nm.max():.2f} nm)"}
         if (celsius := evidence.readings("temperature")["temperature"]).size:
-            found["Temperature"] = f"{celsius.mean():.2f} °C ({celsius.min():.2f} to {celsius.max():.2f} °C)"
+            found["Temperature"] = temperature_text(celsius)
         if (turn := self.polarization_turn_deg()) is not None:
             found["Polarization"] = f"steady within {turn:.1f}° on the Poincaré sphere"
         if self.reference:

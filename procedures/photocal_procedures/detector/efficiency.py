@@ -117,16 +117,11 @@ class DetectionEfficiency(AtDetector, AtReference):
 
     def _of_this_detector(self, name: str, key: str) -> Mapping[str, Any]:
         parameters = self.plan.earlier(name, key)
-        then, now = (
-            self.plan.earlier_bench(name).role(parameters["detector"]),
-            self.bench.config.role(self.detector),
-        )
-        if key == "spd-beam-profile":
-            same = then.options.get("diameter_um") == now.options.get("diameter_um")
+        if key == "spd-beam-profile":  # only the detector's size enters it
+            then = self.plan.earlier_bench(name).role(parameters["detector"])
+            same = then.options.get("diameter_um") == self.diameter_um(self.detector)
         else:
-            same = then.serial == now.serial and (
-                now.serial is not None or parameters["detector"] == self.detector
-            )
+            same = self.plan.is_same_device(name, parameters["detector"], self.detector)
         if not same:
             raise InputError(f"`{name}` was measured for another detector than {self.detector}.")
         return parameters

@@ -14,6 +14,7 @@ from photocal.errors import PhotocalError
 from photocal.run.evidence import Evidence
 from photocal_procedures.detector.efficiency_analysis import Measurement, Point
 from photocal_procedures.detector.paper_evaluation import paper_uncertainty
+from photocal_procedures.texts import exponent_text
 
 USUAL_RATES = (1.0, 1e5)
 _REACHED = 0.9
@@ -29,8 +30,7 @@ _COUPLINGS = {
 
 
 def rate_text(rate: float) -> str:
-    mantissa, exponent = f"{rate:e}".split("e")
-    return f"{rate:g}" if rate < 1000 else f"{float(mantissa):g}e{int(exponent)}"
+    return f"{rate:g}" if rate < 1000 else exponent_text(rate)
 
 
 def efficiency_measurands(efficiencies: list[Quantity], role: str) -> list[Measurand]:

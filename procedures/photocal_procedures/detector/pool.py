@@ -62,15 +62,14 @@ class Pool(BenchProcedure):
     def prepare(self) -> None:
         if len(set(self.runs)) < max(len(self.runs), 2):
             raise InputError("`runs` needs two or more names, each once.")
-        serial, joints = self.bench.config.role(self.detector).serial, set()
+        joints = set()
         for name in self.runs:
             # Not through `plan.earlier`, which would have a finished run taken again after a long stop.
             if isinstance(self.plan.steps.get(name), DetectionEfficiency):
                 parameters = self.plan.parameters(name)
             else:
                 parameters = self.plan.earlier(name, DetectionEfficiency.key)
-            then = self.plan.earlier_bench(name).role(parameters["detector"])
-            if then.serial != serial or (serial is None and parameters["detector"] != self.detector):
+            if not self.plan.is_same_device(name, parameters["detector"], self.detector):
                 raise InputError(f"`{name}` measured another detector than {self.detector}.")
             joints.add(parameters["joint"])
         if len(joints) > 1:

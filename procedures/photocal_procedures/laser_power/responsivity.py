@@ -37,10 +37,7 @@ class Responsivity(Injections):
 
     def _check_map(self) -> None:
         mapped = self.plan.earlier(self.uniformity, Uniformity.key)
-        then = self.plan.earlier_bench(self.uniformity).role(mapped["detector"])
-        if (then.serial or mapped["detector"]) != (
-            self.bench.config.role(self.detector).serial or self.detector
-        ):
+        if not self.plan.is_same_device(self.uniformity, mapped["detector"], self.detector):
             raise InputError(f"`{self.uniformity}` is a map of another detector than {self.detector}.")
         for name in ("wavelength_nm", "beam_diameter_mm"):
             if mapped[name] != getattr(self, name):

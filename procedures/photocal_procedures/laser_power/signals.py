@@ -11,6 +11,7 @@ from photocal.analysis.figure import Floats
 from photocal.run.evidence import Evidence
 from photocal.session.reader import Readings
 from photocal_procedures.laser_power.certificates import PowerStandard, detector_of
+from photocal_procedures.texts import temperature_text
 
 KINDS = {"sphere": "an integrating sphere with a photodiode", "thermopile": "a thermopile"}
 
@@ -76,7 +77,7 @@ def conditions(evidence: Evidence) -> dict[str, str]:
     found = {
         "Wavelength": f"{parameters['wavelength_nm']:g} nm",
         "Beam": f"{parameters['beam_diameter_mm']:g} mm in diameter (1/e²)",
-        "Room temperature": f"{room.mean():.2f} °C ({room.min():.2f} to {room.max():.2f} °C)",
+        "Room temperature": temperature_text(room),
         "Voltmeter": evidence.describe(parameters["dut_voltmeter"]),
     }
     if device.sensor_V is not None:

@@ -7,26 +7,23 @@ from photocal.bench.roles.motion import Stage
 from photocal.bench.roles.optical import Monochromator
 from photocal.errors import InputError, PhotocalError
 from photocal.run.parameters import Number, Text
-from photocal.run.procedure import BenchProcedure
 from photocal_procedures.converter.certificates import VoltmeterCertificate
+from photocal_procedures.converter.settling import WaitsForConverter
 from photocal_procedures.converter_gains import calibrated_gains
 from photocal_procedures.transmittance.certificates import Spectrophotometer
 
-HIGH_GAIN = 1e9
 _HEADROOM = 0.8
 _RESOLVED = 0.01  # of the span
 _LARGEST_JUMP = 1000.0  # beyond it, the noise of one range would choose the next
 
 
-class Photometer(BenchProcedure):
+class Photometer(WaitsForConverter):
     spectrophotometer = Text("The bench's entry under [standards]", "spectrophotometer")
     monochromator = Text("Role of the monochromator", "monochromator")
     stage = Text("Role of the stage", "stage")
     converter = Text("Role of the converter", "converter")
     voltmeter = Text("Role of the voltmeter", "voltmeter")
     nplc = Number("Integration time in mains periods", 50, 0.01, 1000)
-    settle_s = Number("Settling time", 1.5, 0, 600, "s")
-    high_gain_settle_s = Number("Settling time from 1e9 V/A up", 5, 0, 600, "s")
 
     def prepare(self) -> None:
         config = self.bench.config
@@ -44,9 +41,6 @@ class Photometer(BenchProcedure):
             )
         self.gains = calibrated.gains
         self.span_V = min(calibrated.span_V, self.meter_range_V, self.amplifier.output_limit_V())
-
-    def settling_s(self, gain: float) -> float:
-        return self.high_gain_settle_s if gain >= HIGH_GAIN else self.settle_s
 
     @property
     def reading_s(self) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from photocal.analysis.figure import Figure, Map, Series
 from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
 from photocal.run.evidence import Evidence
+from photocal_procedures.texts import temperature_text
 from photocal_procedures.transmittance.points import Point, Points
 
 _NOMINAL_NM = 546.0
@@ -128,9 +129,8 @@ def _conditions(evidence: Evidence, points: Points) -> dict[str, str]:
     parameters, temperatures = evidence.parameters, evidence.readings("temperatures")["temperature"]
     humidity = evidence.readings("humidity")["humidity"]
     ends = " to ".join(dict.fromkeys(f"{each:.0f}" for each in (humidity.min(), humidity.max())))
-    mean, low, high = temperatures.mean(), temperatures.min(), temperatures.max()
     return {
-        "Temperature": f"{mean:.2f} °C ({low:.2f} to {high:.2f} °C)",
+        "Temperature": temperature_text(temperatures),
         "Relative humidity": f"{ends} %"
         + ("" if parameters["hygrometer"] else ", as the operator entered it"),
         "Bandwidth": f"{points.optics.bandwidth_nm:g} nm",

@@ -121,6 +121,11 @@ class Plan:
             return self.bench.config
         return BenchConfig(Path(name), json.loads(self._references[name])["bench"])
 
+    def is_same_device(self, name: str, role_then: str, role_now: str) -> bool:
+        """Whether that result measured what now plays `role_now`. With no serial number, the role decides."""
+        then, now = self.earlier_bench(name).role(role_then), self.bench.config.role(role_now)
+        return then.serial == now.serial and (bool(now.serial) or role_then == role_now)
+
 
 @contextmanager
 def _blaming(step: Instruction) -> Iterator[None]:

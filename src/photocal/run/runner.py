@@ -10,7 +10,6 @@ from photocal.analysis.result import Result
 from photocal.bench.bench import Bench
 from photocal.bench.config import BenchConfig
 from photocal.bench.driver import SIMULATED_SERIAL
-from photocal.bench.files import checked
 from photocal.bench.guard import naming
 from photocal.errors import InputError, InstrumentError, LinkError, PhotocalError, StoppedError, UnsafeError
 from photocal.links.clock import utc
@@ -19,7 +18,7 @@ from photocal.run.analyze import Analysis
 from photocal.run.blocks import Blocks, StartOver
 from photocal.run.environment import Environment
 from photocal.run.guards import Post
-from photocal.run.instruction import Guard, Instruction
+from photocal.run.instruction import Guard
 from photocal.run.plan import Plan
 from photocal.run.procedure import BenchProcedure
 from photocal.run.sitting import Sitting
@@ -149,13 +148,8 @@ class Run:
         if self.unsafe and error is None:
             raise UnsafeError(f"the run is complete, but the bench may not be safe. {' '.join(self.unsafe)}")
 
-    def step(self, name: str, procedure: str, **parameters: Any) -> Result | None:
-        """Runs one step, or what is left of it. Raises if it, or a check of its result, fails."""
-        asked = {"name": name, "procedure": procedure, "parameters": parameters}
-        self.plan.add(checked(Instruction, asked, f'step "{name}"'))
-        return self.planned_step(name)
-
     def planned_step(self, name: str) -> Result | None:
+        """Runs one step, or what is left of it. Raises if it, or a check of its result, fails."""
         instruction = self.plan.instructions[name]
         self.transcript.note("run", "step", instruction.model_dump_json(exclude_defaults=True).encode())
         self.transcript.checkpoint()
