@@ -41,12 +41,19 @@ class Exposure:
         )
 
     def flux(self, monitor_W: float) -> float:
-        """At most."""
-        return photon_rate(max(monitor_W, 0.0) * self._procedure.largest_ratio, self._procedure.wavelength_nm)
+        """As expected."""
+        return photon_rate(
+            max(monitor_W, 0.0) * self._procedure.expected_ratio, self._procedure.wavelength_nm
+        )
+
+    @property
+    def _doubt(self) -> float:
+        """The flux may be this many times what is expected."""
+        return self._procedure.largest_ratio / self._procedure.expected_ratio
 
     def admit(self, monitor_W: float) -> None:
         for detector in self._detectors:
-            detector.admit(self.flux(monitor_W))
+            detector.admit(self._doubt * self.flux(monitor_W))
 
     def _preview(self, input_dB: float) -> float:
         """The monitor's power at this setting. Leaves the shutter closed and the output blocked."""
@@ -67,9 +74,7 @@ class Exposure:
 
     def working_level(self) -> float:
         """A setting at which any detector counts well, found with no light on it."""
-        bench = self._procedure
-        wanted = min(_WORKING_FLUX * bench.largest_ratio / bench.expected_ratio, self._limit / 2)
-        input_dB = bench.darkest_dB
+        wanted, input_dB = min(_WORKING_FLUX, self._limit / self._doubt / 2), self._procedure.darkest_dB
         for _ in range(_MOST_STEPS):
             flux = self.flux(self._preview(input_dB))
             step_dB = min(10 * math.log10(wanted / flux), 20.0) if flux else 20.0
@@ -103,14 +108,14 @@ class Exposure:
         Gives the setting, the rate and the counts per photon there, and why that falls short, if it does.
         `best_response` is the most counts per photon at the lower rates.
         """
-        input_dB = from_dB
+        input_dB, most = from_dB, _SHARE_OF_LIMIT * self._limit / self._doubt
         for _ in range(_MOST_STEPS):
             flux = self.flux(self.make_ready(input_dB))
             gate_s = min(max(5000 / rate_cps, 0.1), 5.0)
             dark, bright = self.dark_and_bright(gate_s)
             found, seen = (bright - dark) / gate_s, is_brighter(bright, dark)
             step_dB = 10 * math.log10(rate_cps / found) if seen else _LARGEST_STEP_DB
-            room_dB = 10 * math.log10(_SHARE_OF_LIMIT * self._limit / flux) if flux else _LARGEST_STEP_DB
+            room_dB = 10 * math.log10(most / flux) if flux else _LARGEST_STEP_DB
             response = found / flux if seen and flux else 0.0
             if step_dB < _CLOSE_ENOUGH_DB:
                 short = ""
