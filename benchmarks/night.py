@@ -3,6 +3,7 @@
 python benchmarks/night.py [TEMPLATE ...]
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,11 @@ def seconds(*command):
     start = time.perf_counter()
     subprocess.run(command, check=True, capture_output=True)
     return time.perf_counter() - start
+
+
+def cpu_of_ended_children_s():
+    """Windows does not tell, and gives 0."""
+    return os.times().children_user + os.times().children_system
 
 
 def night_s(session):
@@ -44,12 +50,18 @@ def over_sockets(lab):
         try:
             server.stdout.readline()
             bench = lab / "bench.sockets.toml"
+            before_s = cpu_of_ended_children_s()
             taken_s = seconds(
                 *PHOTOCAL, "run", lab / "sequence.toml", "--bench", bench, "--out", lab / "b.h5"
             )
+            cpu_s = cpu_of_ended_children_s() - before_s
         finally:
             server.terminate()
-    return f"over sockets {taken_s:.1f} s, {taken_s / night_s(lab / 'b.h5')[1]:.2%} of the instruments' time"
+    _, busy_s = night_s(lab / "b.h5")
+    return (
+        f"over sockets {taken_s:.1f} s, {taken_s / busy_s:.2%} of the instruments' time, "
+        f"and the run's own CPU time {cpu_s / busy_s:.2%}"
+    )
 
 
 def main(names):

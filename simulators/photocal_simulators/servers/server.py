@@ -46,14 +46,17 @@ class Server:
         self._stood_still_s = 0.0
 
     def run(self, stop: threading.Event) -> None:
+        is_awaiting = False
         while not stop.is_set():
-            began = time.monotonic()
-            ready = self._selector.select(0 if self._reply_due_in() < math.inf else MOMENT_S)
+            began, settled_at = time.monotonic(), self._clock.now()
+            ready = self._selector.select(0 if is_awaiting else MOMENT_S)
             self._follow_real_time(time.monotonic() - began)
             before = self._clock.now()
             if ready:
-                self._serve()
-            self._await_replies()
+                self._serve(ready)
+            # Most rounds only tell the time, and no instrument can have anything new to say after them.
+            if is_awaiting or not ready or self._clock.now() != settled_at or self._stood_still_s >= MOMENT_S:
+                is_awaiting = self._await_replies()
             if self._clock.now() != before:
                 self._stood_still_s = 0.0
 
@@ -94,10 +97,9 @@ class Server:
             self._awaited[line] = line.instrument.last_output_at
             self._await_replies()
 
-    def _serve(self) -> None:
+    def _serve(self, ready: list[tuple[selectors.SelectorKey, int]]) -> None:
         """A request on the control port finds everything done that its client has sent before it."""
         for _ in range(MOST_ROUNDS):
-            ready = self._selector.select(0)
             clients = [(key.data, events) for key, events in ready if isinstance(key.data, Client)]
             for client, events in clients:
                 if events & selectors.EVENT_WRITE:
@@ -112,6 +114,7 @@ class Server:
                 port.accept()
             if not (writers or listeners):
                 break
+            ready = self._selector.select(0)
         for client in readable:
             if client.port is self._control:
                 self._serve_client(client)
@@ -144,14 +147,16 @@ class Server:
         ]
         return min(due, default=math.inf) - self._clock.now()
 
-    def _await_replies(self) -> None:
+    def _await_replies(self) -> bool:
+        """True if one is still to come."""
         began = time.monotonic()
         self._send_output()
         while (due_s := self._reply_due_in()) < math.inf:
             self._clock.sleep(min(due_s + 1e-6, self._longest_step_s))  # a date resolves 0.2 us
             self._send_output()
             if self._clock.speed and time.monotonic() - began > MOMENT_S / 2:
-                break
+                return True
+        return False
 
     @property
     def _longest_step_s(self) -> float:

@@ -16,6 +16,7 @@ from photocal.links.transport import Transport, Wire
 WIRE = Wire(baud_rate=115200)
 _PATIENCE_S = 3.0  # the longest that the adapter waits for a byte
 _MARGIN_S = 0.5
+_CHUNK = 1 << 16
 _SET_UP = b"++savecfg 0\n++mode 1\n++auto 0\n++eoi 1\n++eos 3\n++eot_enable 0\n++read_tmo_ms 3000\n"
 _SPECIAL = re.compile(rb"[\r\n\x1b+]")
 
@@ -71,7 +72,7 @@ class PrologixAdapter:
 
 def _request(port: Transport, request: bytes) -> None:
     # The adapter speaks only when asked. What is there already is the tail of another instrument's reply.
-    port.read_some(1 << 16, 0)
+    port.read_some(_CHUNK, 0)
     port.write(request, _PATIENCE_S)
 
 
@@ -98,9 +99,10 @@ class PrologixTransport:
             # A slow reading outlasts the adapter's patience, and stays in the instrument until asked again.
             for _ in range(max(1, math.ceil(timeout_s / _PATIENCE_S))):
                 _request(port, b"++read %d\n" % terminator[-1])
-                if start := port.read_some(1, _PATIENCE_S + _MARGIN_S):
-                    rest = b"" if start == terminator else port.read_until(terminator[-1:], _PATIENCE_S)
-                    return (start + rest).lstrip(b"\0")
+                if start := port.read_some(_CHUNK, _PATIENCE_S + _MARGIN_S):
+                    end = start.find(terminator[-1:], len(terminator) - 1) + 1
+                    reply = start[:end] if end else start + port.read_until(terminator[-1:], _PATIENCE_S)
+                    return reply.lstrip(b"\0")
             raise LinkTimeoutError("no reply in time")
 
     def read_some(self, count: int, timeout_s: float) -> bytes:

@@ -47,9 +47,10 @@ class _SocketWatch:
         return self._peek(_CHUNK)
 
     def await_room(self, timeout_s: float) -> None:
-        if select.select([self._connection], [], [], 0)[0]:
+        readable, writable, _ = select.select([self._connection], [self._connection], [], 0)
+        if readable:
             self._peek(1)
-        if not select.select([], [self._connection], [], timeout_s)[1]:
+        if not (writable or select.select([], [self._connection], [], timeout_s)[1]):
             raise LinkTimeoutError("the connection takes no more bytes")
 
     def hang_up(self) -> None:
@@ -127,9 +128,11 @@ class VisaTransport:
 
     def read_some(self, count: int, timeout_s: float) -> bytes:
         def read() -> bytes:
-            resource = self._prepared(timeout_s, b"")
             if self._socket:
-                return self._read(resource, min(count, self._socket.await_bytes(timeout_s)))
+                arrived = self._socket.await_bytes(timeout_s)
+                # The bytes are there, so any timeout will do, and setting another takes long.
+                return self._read(self._prepared(self._timeout_s or timeout_s, b""), min(count, arrived))
+            resource = self._prepared(timeout_s, b"")
             if not isinstance(resource, SerialInstrument):
                 return self._read(resource, count)
             # A VISA read that times out loses what it had, so never ask for more than is there.
