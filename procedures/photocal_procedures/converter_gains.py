@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from photocal.analysis.control_chart import YEAR_S
-from photocal.analysis.uncertain import Effect, Inputs, Uncertain
+from photocal.analysis.uncertain import Effect, Inputs, Uncertain, session_key
 from photocal.bench.certificate import Certificate
 from photocal.bench.files import Section
 from photocal.errors import InputError, PhotocalError
@@ -160,7 +160,7 @@ def _from_session(values: Mapping[str, Any], origin: Mapping[str, Any]) -> dict[
     time = datetime.datetime.fromisoformat(origin["ended"]).timestamp()
     return {
         each["nominal_gain"]: _Range(
-            f"session/{origin['session']}/{origin['step']}/{each['nominal_gain']:g}/in use",
+            session_key(origin["session"], origin["step"], f"{each['nominal_gain']:g}", "in use"),
             each["gain"].number,
             each["offset"].value,
             each["residual_sd_V"],

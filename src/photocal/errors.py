@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+NOT_SAFE = "NOT KNOWN TO BE SAFE"
+"""How each such message begins. The console's alarm looks for it in the log."""
+
 
 class PhotocalError(Exception):
     """A run or a check failed."""

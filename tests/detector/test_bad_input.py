@@ -6,6 +6,7 @@ import pytest
 
 from photocal.errors import InputError
 from photocal.run.analyze import analyze
+from photocal.run.launch import run_all
 from support.converter_lab import step
 from support.detector_lab import (
     FIBRE,
@@ -222,3 +223,13 @@ def test_a_ratio_from_another_splitter_or_wavelength_is_refused(tmp_path):
     for words, change in {"other optics": {"standards.optics.serial": "O2"}, "1533.6 nm": retuned}.items():
         with pytest.raises(InputError, match=words):
             new_night(write_lab(tmp_path / words, FIBRE, steps, earlier | change))
+
+
+def test_a_trap_that_gives_no_signal_has_its_cables_asked_for_again(tmp_path):
+    run = new_night(write_lab(tmp_path, SPACE, [RATIO]))
+    hands = run.environment.ports.simulation.world.hands
+    hands["disconnect"]("trap_converter")
+    attempts = [hands["connect"], lambda chain: None]  # the operator overlooks the loose cable once
+    hands["connect"] = lambda chain: attempts.pop()(chain)
+    run_all(run)
+    assert not attempts and not run.analysis.result("ratio").failed

@@ -162,3 +162,22 @@ def test_a_script_that_fails_leaves_the_bench_safe_and_may_not_change_a_step_tha
         package.night(lab / "bench.toml", out, resume=True),
     ):
         pass
+
+
+def test_a_resume_measures_a_renewed_step_again_whose_analysis_broke_down(photocal, lab, out, monkeypatch):
+    monkeypatch.setattr(SourceTable, "fresh_for_s", 3600)
+    sound, spoilt = SourceTable.analysis, []
+
+    def analysis(evidence):
+        """Breaks down on the first readings that are taken after the gap."""
+        if "after-gap" in evidence.name:
+            spoilt.append(evidence.readings("points")["time"][0])
+            if spoilt[-1] == spoilt[0]:
+                raise ZeroDivisionError
+        return sound(evidence)
+
+    monkeypatch.setattr(SourceTable, "analysis", analysis)
+    stopped_night(lab, out)
+    assert "broke down" in photocal("resume", out, "--gap-s", 7200).err
+    assert photocal("resume", out).status == 0
+    assert is_sound(out)

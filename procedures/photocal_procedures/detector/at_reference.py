@@ -117,6 +117,7 @@ class AtReference(PhotonBench):
         reference_W = self.standard.rough_W(bright - dark, setting)
         if not reference_W > _FAINTEST * self.expected_ratio * monitor_W:
             self.ask_again()
+            self.bench.operator.forget(f"{self.reference} output")
             raise RetakeError(
                 f"{self.reference} gets {reference_W:.2g} W while the monitor gets {monitor_W:.2g} W, "
                 "which is far too little. Check that the laser is on, and that the output reaches "

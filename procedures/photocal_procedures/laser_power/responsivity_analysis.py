@@ -10,7 +10,7 @@ from photocal.analysis import laser_power
 from photocal.analysis.figure import Figure, Series
 from photocal.analysis.repeats import mean_of
 from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
-from photocal.analysis.uncertain import Uncertain
+from photocal.analysis.uncertain import Uncertain, session_key
 from photocal.bench.roles.power_detector import DetectorData
 from photocal.run.evidence import Evidence
 from photocal_procedures.converter.certificates import VoltmeterCertificate
@@ -135,7 +135,7 @@ def _alignment(evidence: Evidence, device: DetectorData) -> Uncertain:
             np.array([10 * (device.gradient_percent_per_mm or 0), 0]), np.zeros((2, 2))
         )
     u = math.hypot(*(u_position * surface.gradient), surface.second_order_u(u_position))
-    key = f"session/{evidence.session_id}/{evidence.parameters['detector']}/alignment"
+    key = session_key(evidence.session_id, evidence.parameters["detector"], "alignment")
     return 1 + evidence.inputs.error(key, u, laser_power.ALIGNMENT)
 
 

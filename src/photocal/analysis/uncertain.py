@@ -77,6 +77,11 @@ def weighted_sum(weights: Iterable[float], terms: Iterable[Uncertain]) -> Uncert
     return total(term * float(weight) for weight, term in zip(weights, terms, strict=True))
 
 
+def session_key(session_id: str, *names: str) -> str:
+    """The key of what was measured in a session. With an empty name, how all such keys begin."""
+    return "/".join(("session", session_id, *names))
+
+
 def components(number: Uncertain) -> list[tuple[InputLabel, float]]:
     """The signed component of uncertainty of each input. Inputs made with GTC itself get a label here."""
     found = []

@@ -3,6 +3,7 @@ from pathlib import Path
 import typer
 
 from photocal.cli._output import Json, print_json, say
+from photocal.errors import NOT_SAFE
 
 
 def command(bench: Path, as_json: Json = False) -> None:
@@ -17,7 +18,7 @@ def command(bench: Path, as_json: Json = False) -> None:
     for event in report.events:
         say(event)
     for problem in report.problems:
-        say(f"error: NOT KNOWN TO BE SAFE: {problem}")
+        say(f"error: {NOT_SAFE}: {problem}")
     if as_json:
         print_json(vars(report))
     else:

@@ -15,7 +15,7 @@ from photocal.console.lab import Lab
 from photocal.console.processes import Child
 from photocal.console.safety import Safety, make_safe
 from photocal.console.watch import Watch, exists, is_complete
-from photocal.errors import InputError, PhotocalError
+from photocal.errors import NOT_SAFE, InputError, PhotocalError
 from photocal.run.owner import Card
 
 _HANDOVER_S = 60.0
@@ -221,4 +221,4 @@ class Dispatcher:
         while self._is_making_safe:
             time.sleep(0.1)
         if self._manual is not None and (unsafe := self._manual.report().get("unsafe")):
-            raise PhotocalError(f"NOT KNOWN TO BE SAFE: {' '.join(unsafe)}")
+            raise PhotocalError(f"{NOT_SAFE}: {' '.join(unsafe)}")

@@ -13,7 +13,7 @@ from typing import Any
 
 from photocal.bench.config import BenchConfig
 from photocal.console.live_plot import Picture, Plot, declared_plot, plain_plot
-from photocal.errors import PhotocalError
+from photocal.errors import NOT_SAFE, PhotocalError
 from photocal.links.transcript import Entry
 from photocal.run.procedure import LivePlot
 from photocal.run.sequence import Sequence
@@ -147,7 +147,7 @@ class Live:
             if line.level != "info":
                 self.warnings.append(line)
                 self.warning_count += 1
-            if line.message.startswith("NOT KNOWN TO BE SAFE"):
+            if line.message.startswith(NOT_SAFE):
                 self.unsafe.append(line.message.partition(": ")[2])
         elif path == "answers":
             self.log.append(Line.of_answer(row["time"], row["step"], row["prompt"], row["answer"]))

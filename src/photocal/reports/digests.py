@@ -9,7 +9,7 @@ from pathlib import Path
 
 from photocal.analysis.control_chart import Point
 from photocal.analysis.result import Measurand
-from photocal.analysis.uncertain import components
+from photocal.analysis.uncertain import components, session_key
 from photocal.errors import InputError, PhotocalError
 from photocal.run.analyze import Analysis, Outcome, stored_bench
 from photocal.run.chain import Chains, Link, standard_chain
@@ -139,6 +139,6 @@ def _fill(digest: Digest, session: Session, analysis: Analysis, outcome: Outcome
 
 def _point(time: float, measurand: Measurand, session_id: str) -> Point:
     """An earlier session's readings are, like a certificate, the same error on every night that uses them."""
-    quantity, own = measurand.quantity, f"session/{session_id}/"
+    quantity, own = measurand.quantity, session_key(session_id, "")
     nightly = [size for key, size in components(quantity.number) if key.startswith(own)]
     return Point(time, quantity.value, quantity.u, math.hypot(*nightly), measurand.limits)

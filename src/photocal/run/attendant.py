@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from photocal.bench.config import BenchConfig
-from photocal.errors import InputError, StoppedError
+from photocal.errors import NOT_SAFE, InputError, StoppedError
 from photocal.run.desk import Desk
 from photocal.run.messages import Messenger
 from photocal.run.owner import Owner
@@ -121,7 +121,7 @@ class Attendant:
             else:
                 ending = "was stopped" if isinstance(error, StoppedError) else "has failed"
                 body = str(error) or type(error).__name__
-            safety = f"NOT KNOWN TO BE SAFE: {' '.join(run.unsafe)}" if run.unsafe else "The bench is safe."
+            safety = f"{NOT_SAFE}: {' '.join(run.unsafe)}" if run.unsafe else "The bench is safe."
             self._send(ending, f"{body}\n{safety}", wait=True)
 
     def _send(self, what: str, body: str, wait: bool = False) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from photocal.analysis.uncertain import session_key
 from photocal.bench.certificate import Certificate
 from photocal.bench.config import BenchConfig
 from photocal.run.analyze import Analysis, Outcome, StepOutcome
@@ -50,7 +51,7 @@ class Chains:
             self._links[self.step_id(step.name)] = self._step_link(step, ended[:10])
 
     def step_id(self, name: str) -> str:
-        return f"session/{self._id}/{name}"
+        return session_key(self._id, name)
 
     def behind(self, steps: Iterable[str]) -> list[Link]:
         """These steps and all that they rest on, each link after those that carry it."""

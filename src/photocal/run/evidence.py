@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from photocal.analysis.uncertain import Inputs
+from photocal.analysis.uncertain import Inputs, session_key
 from photocal.bench.config import BenchConfig
 from photocal.session.reader import Readings
 
@@ -25,7 +25,7 @@ class Evidence:
 
     def key(self, reading: str) -> str:
         """The key of an input that belongs to this step alone."""
-        return f"session/{self.session_id}/{self.name}/{reading}"
+        return session_key(self.session_id, self.name, reading)
 
     def describe(self, role: str) -> str:
         """The instrument that played a role, as a certificate names it."""

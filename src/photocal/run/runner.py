@@ -11,7 +11,15 @@ from photocal.bench.bench import Bench
 from photocal.bench.config import BenchConfig
 from photocal.bench.driver import SIMULATED_SERIAL
 from photocal.bench.guard import naming
-from photocal.errors import InputError, InstrumentError, LinkError, PhotocalError, StoppedError, UnsafeError
+from photocal.errors import (
+    NOT_SAFE,
+    InputError,
+    InstrumentError,
+    LinkError,
+    PhotocalError,
+    StoppedError,
+    UnsafeError,
+)
 from photocal.links.clock import utc
 from photocal.links.transcript import Entry, Transcript
 from photocal.run.analyze import Analysis
@@ -137,7 +145,7 @@ class Run:
             for problem in self.unsafe:
                 if problem != str(error):
                     with suppress(DiskError):
-                        self.log("error", f"NOT KNOWN TO BE SAFE: {problem}")
+                        self.log("error", f"{NOT_SAFE}: {problem}")
             if isinstance(error, DiskError):
                 return  # the journal has all there is, and the disk would not take the file either
             if error is not None and self.sitting.gap_s is None and not self.store.session().steps:

@@ -98,7 +98,9 @@ class Steps:
                 run.log("warning", f'Step "{old.name}" has gone stale, and is taken again as "{new}".', "")
             if stored is not None and stored.status == "complete" and new == self._ended_on:
                 self._ended_on = None
-                if (result := run.analysis.result(new)) is not None and result.failed:
+                try:
+                    self._judged(new)
+                except PhotocalError:
                     self._from_scratch(stored)
             if (stored := self._stored(new)) is None or stored.status != "complete":
                 again = Instruction(name=new, procedure=old.procedure, parameters=old.parameters)
