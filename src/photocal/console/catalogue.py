@@ -15,7 +15,7 @@ from photocal.console.lab import Lab
 from photocal.errors import InputError, PhotocalError
 from photocal.run.owner import devices, owners
 from photocal.run.sequence import Sequence
-from photocal.session.files import SessionFiles, open_session
+from photocal.session.files import SessionFiles, open_session, sessions_under
 from photocal.session.journal import JournalReader
 from photocal.session.records import Attributes, Document
 
@@ -46,23 +46,14 @@ def running() -> set[str]:
 
 def catalogue(lab: Lab) -> dict[str, Summary]:
     """By name, the newest first."""
-    paths = {path.with_suffix("") if path.suffix == ".journal" else path for path in lab.sessions.rglob("*")}
-    names, live = {lab.name_of(path) for path in paths if not path.is_dir()}, running()
+    names, live = {lab.name_of(path) for path in sessions_under(lab.sessions)}, running()
     found = {name: summary(lab.sessions / name, live) for name in names if name}
     return dict(sorted(found.items(), key=lambda pair: (-(pair[1].started or 0), pair[0])))
 
 
-def stamp(path: Path) -> tuple[int, ...]:
-    """Changes whenever the session does."""
-    for file in (SessionFiles(path).journal, path):
-        with contextlib.suppress(OSError):
-            return file.stat().st_mtime_ns, file.stat().st_size
-    return ()
-
-
 def summary(path: Path, live: Collection[str]) -> Summary:
     try:
-        return _summary(path, stamp(path), str(path) in live)
+        return _summary(path, SessionFiles(path).stamp, str(path) in live)
     except (PhotocalError, OSError, KeyError, ValueError) as error:
         return Summary("unreadable", str(error))
 

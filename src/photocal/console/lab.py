@@ -15,7 +15,7 @@ from photocal.errors import InputError, PhotocalError
 from photocal.reports.files import check_folder
 from photocal.run.owner import Card, devices, owners, state_folder
 from photocal.run.plan import Plan
-from photocal.session.files import SessionFiles
+from photocal.session.files import ENDINGS, SessionFiles
 
 
 class Lab:
@@ -106,7 +106,7 @@ class Lab:
             return None
         file, journal = path.resolve(), SessionFiles(path.resolve()).journal.resolve()
         is_inside = file.is_relative_to(self.sessions) and journal.is_relative_to(self.sessions)
-        is_session = file.suffix.lower() in (".h5", ".hdf5")
+        is_session = file.suffix.lower() in ENDINGS
         return file.relative_to(self.sessions).as_posix() if is_inside and is_session else None
 
     def remember(self, topic: str, value: Any) -> None:

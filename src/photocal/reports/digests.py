@@ -3,7 +3,7 @@
 import datetime
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,10 +14,8 @@ from photocal.errors import InputError, PhotocalError
 from photocal.run.analyze import Analysis, Outcome, stored_bench
 from photocal.run.chain import Chains, Link, standard_chain
 from photocal.run.standards import refuse_altered
-from photocal.session.files import SessionFiles, open_session
+from photocal.session.files import SessionFiles, open_session, sessions_under
 from photocal.session.reader import Session
-
-_ENDINGS = (".h5", ".hdf5")
 
 
 @dataclass(frozen=True)
@@ -60,8 +58,7 @@ class Digest:
 def session_paths(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the folder that holds the sessions.")
-    names = {path.with_suffix("") if path.suffix == ".journal" else path for path in folder.rglob("*")}
-    paths = sorted(path for path in names if path.suffix.lower() in _ENDINGS and not path.is_dir())
+    paths = sessions_under(folder)
     if not paths:
         raise InputError(f"{folder} and its subfolders hold no session (*.h5).")
     return paths
@@ -76,7 +73,7 @@ def digests(
     for number, path in enumerate(paths, 1):
         progress(f"Reading {path} ({number} of {len(paths)})")
         try:
-            stamp = tuple(_stamps(path))
+            stamp = SessionFiles(path).stamp
             digest = _digest(path, stamp, False)
             if standard is None or any(link.is_called(standard) for link in digest.standards):
                 digest = _digest(path, stamp, True)
@@ -91,12 +88,6 @@ def digests(
     if not found:
         raise InputError(f"no session in {folder} can be read. {warnings[0]}")
     return sorted(found.values(), key=lambda digest: digest.started)
-
-
-def _stamps(path: Path) -> Iterator[tuple[int, int]]:
-    for each in (path, SessionFiles(path).journal):
-        if each.exists():
-            yield each.stat().st_mtime_ns, each.stat().st_size
 
 
 @functools.lru_cache(maxsize=10_000)
@@ -118,8 +109,7 @@ def _digest(path: Path, stamp: object, analysed: bool) -> Digest:
 
 def _fill(digest: Digest, session: Session, analysis: Analysis, outcome: Outcome) -> None:
     chains = Chains(session, analysis, outcome)
-    met = session.table("instruments")
-    serials = dict(zip(met["role"].tolist(), met["serial"].tolist(), strict=True))
+    serials = session.serials()
     for step in outcome.steps:
         stored = session.step(step.name)
         if step.result is None or stored is None:

@@ -94,8 +94,7 @@ class _Night:
         self._results = {step.name: step.result for step in outcome.steps if step.result is not None}
         self._by_role = self._grouped(self._results)
         self._controls = [name for name, result in self._results.items() if result.control]
-        met = session.table("instruments")
-        self._serials = dict(zip(met["role"].tolist(), met["serial"].tolist(), strict=True))
+        self._serials = session.serials()
 
     def _grouped(self, steps: Iterable[str]) -> dict[str, list[str]]:
         groups: dict[str, list[str]] = {}

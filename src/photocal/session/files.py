@@ -15,6 +15,8 @@ from photocal.session.reader import FORMAT, FORMAT_VERSION, Session
 from photocal.session.records import Attributes
 from photocal.session.writer import Writer
 
+ENDINGS = (".h5", ".hdf5")
+
 
 @dataclass(frozen=True)
 class SessionFiles:
@@ -34,6 +36,21 @@ class SessionFiles:
     @property
     def lock(self) -> Path:
         return self._beside("lock")
+
+    @property
+    def stamp(self) -> tuple[int, ...]:
+        """Changes whenever the session does."""
+        stamp: tuple[int, ...] = ()
+        for file in (self.journal, self.final):
+            with contextlib.suppress(OSError):
+                stamp += file.stat().st_mtime_ns, file.stat().st_size
+        return stamp
+
+
+def sessions_under(folder: Path) -> list[Path]:
+    """Finished or not, and in subfolders too."""
+    names = {path.with_suffix("") if path.suffix == ".journal" else path for path in folder.rglob("*")}
+    return sorted(path for path in names if path.suffix.lower() in ENDINGS and not path.is_dir())
 
 
 def rebuild(journal: Path, writer: Writer) -> None:

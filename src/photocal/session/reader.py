@@ -167,6 +167,11 @@ class Session:
     def table(self, path: str) -> Readings:
         return Readings(self.file.get(path, {}))
 
+    def serials(self) -> dict[str, str]:
+        """By role, what each instrument last gave as its serial number."""
+        met = self.table("instruments")
+        return dict(zip(met["role"].tolist(), met["serial"].tolist(), strict=True))
+
     def transcript(self, link: str = "", operation: str = "") -> Iterator[tuple[float, str, str, bytes, str]]:
         """Time, link, operation, data and error of each entry; or of those of one link and operation."""
         group = self.file.get("transcript", {})

@@ -31,6 +31,7 @@ from photocal.console.processes import photocal
 from photocal.errors import InputError
 from photocal.reports.certificate import Request
 from photocal.reports.wording import local
+from photocal.session.files import SessionFiles
 
 _KINDS = {".pdf": "PDF", ".html": "HTML", ".xml": "DCC XML"}
 
@@ -48,7 +49,7 @@ def session_page(page: Page, name: str) -> None:
 class _Session:
     def __init__(self, page: Page, name: str, path: Path) -> None:
         self._page, self._path, self._reader = page, path, page.station.reader
-        self._source = Source(path, catalogue.stamp(path))
+        self._source = Source(path, SessionFiles(path).stamp)
         summary = catalogue.summary(path, catalogue.running())
         with box("title"):
             with box():
