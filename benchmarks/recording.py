@@ -2,7 +2,8 @@
 
     python benchmarks/recording.py [ROWS] [TAGS]
 
-The two sides take turns. Each has the best of five by the wall clock, so that waiting for the disk counts.
+The two sides take turns, by the wall clock, so that waiting for the disk counts. The figure is the median of
+the turns' ratios, since a shared machine changes its speed from one second to the next.
 """
 
 import contextlib
@@ -112,18 +113,21 @@ def seconds(work):
         return time.perf_counter() - start
 
 
-def best_s(*works):
-    return np.min([[seconds(work) for work in works] for _ in range(5)], axis=0)
+def in_turns(ours, theirs, turns):
+    """Our median time, and the lowest, the median and the highest ratio of speeds."""
+    times = np.array([[seconds(ours), seconds(theirs)] for _ in range(turns)])
+    low, middle, high = np.quantile(times[:, 1] / times[:, 0], [0, 0.5, 1])
+    return np.median(times[:, 0]), f"{middle:.2f} ({low:.2f} to {high:.2f})"
 
 
 def main():
-    ours, theirs = best_s(lambda folder: photocal(folder, RecordRows, "rows/a", ROWS), pymeasure)
+    ours, ratio = in_turns(lambda folder: photocal(folder, RecordRows, "rows/a", ROWS), pymeasure, 15)
     print(f"{ROWS} rows of five numbers: {ROWS / ours:,.0f} rows/s")
-    print(f"  {theirs / ours:.2f} times PyMeasure's Worker with CSV")
+    print(f"  {ratio} times PyMeasure's Worker with CSV")
     print(f"  {seconds(qcodes) / ours:.1f} times QCoDeS's DataSaver, which runs once")
-    ours, theirs = best_s(lambda folder: photocal(folder, RecordTags, "tags/tags", TAGS), plain_h5py)
+    ours, ratio = in_turns(lambda folder: photocal(folder, RecordTags, "tags/tags", TAGS), plain_h5py, 5)
     print(f"{TAGS} time tags through journal, HDF5 and histogram: {TAGS / ours / 1e6:.1f} million/s")
-    print(f"  {theirs / ours:.2f} of plain h5py with the same filters")
+    print(f"  {ratio} of plain h5py with the same filters")
 
 
 if __name__ == "__main__":

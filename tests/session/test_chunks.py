@@ -29,7 +29,7 @@ def in_memory():
 @pytest.mark.parametrize("name", CHUNKS)
 def test_hdf5_reads_a_chunk_back_and_would_notice_a_wrong_checksum(name):
     values = CHUNKS[name]
-    stored = chunks.filtered(values)
+    stored = chunks.with_checksum(chunks.compressed(chunks.shuffled(values)))
     with in_memory() as file:
         dataset = file.create_dataset(
             "x", (2 * len(values),), values.dtype, chunks=values.shape, **chunks.FILTERS
@@ -49,7 +49,7 @@ def test_the_checksum_is_that_of_hdf5(piece, times):
             values = np.frombuffer(data, np.uint8)
             dataset = file.create_dataset("x", data=values, chunks=values.shape, fletcher32=True)
             _, stored = dataset.id.read_direct_chunk((0,))
-        assert stored == data + chunks.fletcher32(data).to_bytes(4, "little")
+        assert stored == chunks.with_checksum(data)
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)

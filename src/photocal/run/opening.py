@@ -1,5 +1,6 @@
 """What a new session records first, so that it needs no other file."""
 
+import functools
 import platform
 import uuid
 from collections.abc import Mapping
@@ -14,6 +15,11 @@ from photocal.session.records import Attributes, Document, Record
 _SOFTWARE = ("photocal", "pymeasure", "pyvisa", "pyvisa-py", "pyserial", "numpy", "scipy", "h5py", "GTC")
 
 
+@functools.cache
+def _software() -> Mapping[str, str]:
+    return {"python": platform.python_version(), **{name: metadata.version(name) for name in _SOFTWARE}}
+
+
 def opening_records(
     config: BenchConfig,
     place: Environment,
@@ -22,7 +28,6 @@ def opening_records(
     overdue_reason: str | None,
 ) -> list[Record]:
     """`files` are texts beside the bench file's."""
-    software = {"python": platform.python_version(), **{name: metadata.version(name) for name in _SOFTWARE}}
     identity = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -33,7 +38,7 @@ def opening_records(
     }
     records: list[Record] = [
         Attributes("", identity),
-        Attributes("software", software),
+        Attributes("software", _software()),
         Attributes("files", {"bench_path": str(config.path.resolve())}),
         *(Document(f"files/{name}", text) for name, text in {"bench": config.text, **files}.items()),
         *(Document(f"standards/{name}", text) for name, text in references.items()),

@@ -178,6 +178,11 @@ class _Server(socketserver.ThreadingTCPServer):
         self.token, self.requests = token, requests
         super().__init__(("127.0.0.1", 0), _Handler)
 
+    def shutdown(self) -> None:
+        with contextlib.suppress(OSError):  # where this does not wake its thread, the next poll does
+            self.socket.shutdown(socket.SHUT_RDWR)
+        super().shutdown()
+
 
 class _Handler(socketserver.StreamRequestHandler):
     server: _Server

@@ -11,14 +11,20 @@ FILTERS = {"shuffle": True, "compression": "gzip", "compression_opts": _LEVEL, "
 _ROW = 1024
 
 
-def filtered(chunk: NDArray[Any]) -> bytes:
-    """A whole chunk as HDF5 stores it under `FILTERS`."""
-    shuffled = np.ascontiguousarray(chunk.view(np.uint8).reshape(len(chunk), -1).T)
-    compressed = zlib.compress(shuffled.data, _LEVEL)
-    return compressed + fletcher32(compressed).to_bytes(4, "little")
+def shuffled(chunk: NDArray[Any]) -> bytes:
+    """The first of `FILTERS`; the other two follow in their order."""
+    return chunk.view(np.uint8).reshape(len(chunk), -1).T.tobytes()
 
 
-def fletcher32(data: bytes) -> int:
+def compressed(data: bytes) -> bytes:
+    return zlib.compress(data, _LEVEL)
+
+
+def with_checksum(data: bytes) -> bytes:
+    return data + _fletcher32(data).to_bytes(4, "little")
+
+
+def _fletcher32(data: bytes) -> int:
     """Over big-endian words. HDF5 writes a multiple of 65535 as 65535, and not as 0."""
     data += b"\0" * (len(data) % 2)
     words = np.frombuffer(data.rjust(-(-len(data) // (2 * _ROW)) * 2 * _ROW, b"\0"), ">u2").reshape(-1, _ROW)

@@ -21,13 +21,15 @@ class Compressor:
         self._waiting: deque[tuple[Any, int, Future[bytes]]] = deque()
 
     def add(self, dataset: Any, start: int, chunk: NDArray[Any]) -> None:
-        self._waiting.append((dataset, start, self._threads.submit(chunks.filtered, chunk)))
+        # Only zlib goes to the threads. Each of NumPy's short steps would take the interpreter from the run.
+        compressed = self._threads.submit(chunks.compressed, chunks.shuffled(chunk))
+        self._waiting.append((dataset, start, compressed))
         self.write(leaving=_MOST_WAITING_CHUNKS)
 
     def write(self, leaving: int = 0) -> None:
         while len(self._waiting) > leaving:
             dataset, start, compressed = self._waiting[0]
-            dataset.id.write_direct_chunk((start,), compressed.result())
+            dataset.id.write_direct_chunk((start,), chunks.with_checksum(compressed.result()))
             self._waiting.popleft()  # only now, or a Ctrl-C would leave a hole
 
     def close(self) -> None:

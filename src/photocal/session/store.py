@@ -152,7 +152,7 @@ class Store:
             self._writer.close()
             self._writer.require_written()
             sync_file(self.files.partial)
-            with h5py.File(self.files.partial, "r") as file:
+            with h5py.File(self.files.partial, "r", rdcc_nbytes=0) as file:  # each chunk is read once
                 if faults := list(checksums.faults(file)):
                     raise PhotocalError(
                         f"{self.files.partial} did not read back as written ({faults[0]}). "
