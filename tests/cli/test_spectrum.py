@@ -58,6 +58,11 @@ def test_one_filter_in_every_form(spectrum, text, options):
     assert (found["wavelength_nm"], found["transmittance"]) == ([550, 400], approx([0.3, 0.01]))
 
 
+def test_a_transmittance_is_not_taken_for_an_absorbance(spectrum):
+    outcome = spectrum("nm,Transmittance\n400,0.1\n500,0.2\n", "--ordinate", "absorbance")
+    assert outcome.status == 2 and "marked as transmittance" in outcome.json["error"]
+
+
 def test_nothing_is_extrapolated(spectrum):
     text = "nm,%T,nm,%T\n400,1,500,5\n500,2,600,6\n"
     answer = spectrum(text, "--at-nm", 450).json

@@ -18,6 +18,7 @@ from photocal.readers.workbook import is_workbook
 
 _WAVELENGTHS = {"wavelength", "wavelengths", "wl", "lambda", "λ", "nm", "wellenlänge"}
 _TRANSMITTANCE = re.compile(r"\b(?:transmittance|transmission|trans|t|tau|τ)\b", re.IGNORECASE)
+_SPELT_OUT = re.compile(r"\btransmittance\b", re.IGNORECASE)  # the shorter words may name a sample
 _ABSORBANCE = re.compile(r"\b(?:absorbance|abs|od|optical density)\b|^a$", re.IGNORECASE)
 _ORDINATE_WORDS = re.compile(f"{_TRANSMITTANCE.pattern}|{_ABSORBANCE.pattern}|%", re.IGNORECASE)
 _OTHER = re.compile(r"\b(?:reflectance|reflection|r|u|unc|uncertainty|sd|std)\b", re.IGNORECASE)
@@ -118,6 +119,8 @@ def _ordinate(column: Column, stated: str | None) -> str | None:
         marked = "absorbance"
     elif "%" in words or (column.unit and (column.unit.si, column.unit.factor) == ("1", 0.01)):
         marked = "percent"
+    elif stated == "absorbance" and _SPELT_OUT.search(words):
+        marked = "transmittance"
     else:
         return stated or ("fraction" if _TRANSMITTANCE.search(words) else None)
     if stated not in (None, marked):
