@@ -63,6 +63,11 @@ def test_a_transmittance_is_not_taken_for_an_absorbance(spectrum):
     assert outcome.status == 2 and "marked as transmittance" in outcome.json["error"]
 
 
+def test_a_title_does_not_become_the_name_of_every_filter(spectrum):
+    text = "Filters,,\nWavelength (nm),Clear (%T),Grey (%T)\n400,91,3\n500,92,9\n"
+    assert [each["name"] for each in spectrum(text).json["spectra"]] == ["Clear (%T)", "Grey (%T)"]
+
+
 def test_nothing_is_extrapolated(spectrum):
     text = "nm,%T,nm,%T\n400,1,500,5\n500,2,600,6\n"
     answer = spectrum(text, "--at-nm", 450).json

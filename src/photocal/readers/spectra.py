@@ -92,7 +92,8 @@ def _without_cary_notes(grid: Grid) -> tuple[Grid, dict[int, str]]:
     rows = grid.rows
     for index in range(1, min(len(rows), SAMPLE_ROWS)):
         above, headings = rows[index - 1].cells, rows[index].cells
-        if name_key(headings[0]) == "wavelengthnm" and len(above) > 1 and above[0] and not any(above[1::2]):
+        in_pairs = headings[0] and all(name_key(each) == "wavelengthnm" for each in headings[::2] if each)
+        if in_pairs and len(above) > 1 and above[0] and not any(above[1::2]):
             # The notes start with the first sample's name, which may itself be a number.
             end = next(
                 (
