@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 PROTOCOL = "photocal-simulate 1"
 LONGEST_REQUEST = 1 << 20
-_ASKS_TIME = b'{"ask": "now"}'
 
 
 class Control:
@@ -24,10 +23,6 @@ class Control:
     def serve(self, client: Client, data: bytes) -> None:
         *lines, client.unread = (client.unread + data).split(b"\n")
         for line in lines:
-            if line == _ASKS_TIME:  # with every exchange, so it is worth sparing the JSON
-                client.keeps_time = True
-                client.send(b'{"now": %r}\n' % float(self._simulation.clock.now()))
-                continue
             try:
                 request = json.loads(line)
                 client.keeps_time |= request["ask"] in ("now", "sleep")

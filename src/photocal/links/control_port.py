@@ -16,13 +16,6 @@ _PATIENCE_S = 60.0
 _LONGEST_REPLY = 1 << 24
 
 
-def _request(what: str, **arguments: Any) -> bytes:
-    return json.dumps({"ask": what, **arguments}, default=float).encode() + b"\n"
-
-
-_NOW = _request("now")
-
-
 def loopback_address(address: str) -> tuple[str, int]:
     host, _, port = address.partition(":")
     with contextlib.suppress(ValueError):
@@ -43,7 +36,7 @@ class ControlPort:
         self._lock = threading.Lock()
         self._connection: tuple[socket.socket, BinaryIO] | None = None
         try:
-            self._greeting = self._exchange(_request("describe"), _GREETING_S)
+            self._greeting = self._exchange({"ask": "describe"}, _GREETING_S)
         except (OSError, ValueError):
             self._greeting = {}
         if self._greeting.get("protocol") != PROTOCOL:
@@ -54,17 +47,17 @@ class ControlPort:
             )
 
     def now(self) -> float:
-        return float(self._ask(_NOW)["now"])
+        return float(self._ask("now")["now"])
 
     def sleep(self, seconds: float, interrupt: threading.Event | None = None) -> None:
         # The server sleeps for a moment of real time at most, and says what is left.
         while seconds > 0 and not (interrupt and interrupt.is_set()):
-            seconds = self._ask(_request("sleep", seconds=float(seconds)))["left"]
+            seconds = self._ask("sleep", seconds=float(seconds))["left"]
 
     def act(self, action: str, details: Mapping[str, Any]) -> str:
         """The simulated operator comes, does what a prompt asks, and gives the answer."""
         self.sleep(self._greeting["response_s"])
-        return str(self._ask(_request("act", action=action, details=dict(details)))["answer"])
+        return str(self._ask("act", action=action, details=dict(details))["answer"])
 
     def unsafe(self) -> list[str]:
         """The roles whose instruments are not in their safe state."""
@@ -72,7 +65,7 @@ class ControlPort:
 
     def witness(self) -> dict[str, Any]:
         """`unsafe` and `faults`; and by role `times_on`, `harm` and `messages`."""
-        return self._ask(_request("witness"))
+        return self._ask("witness")
 
     def describe(self) -> dict[str, Any]:
         """What a session records: the text of the world file, the seed and the start."""
@@ -82,9 +75,9 @@ class ControlPort:
         with self._lock:
             self._disconnect()
 
-    def _ask(self, request: bytes) -> dict[str, Any]:
+    def _ask(self, what: str, **arguments: Any) -> dict[str, Any]:
         try:
-            reply = self._exchange(request, _PATIENCE_S)
+            reply = self._exchange({"ask": what, **arguments}, _PATIENCE_S)
         except (OSError, ValueError):
             raise PhotocalError(
                 f"the simulator at {self.address} no longer answers. Is `photocal simulate` running?"
@@ -93,7 +86,7 @@ class ControlPort:
             raise InputError(f"the simulator at {self.address}: {reply['error']}")
         return reply
 
-    def _exchange(self, request: bytes, timeout_s: float) -> dict[str, Any]:
+    def _exchange(self, request: Mapping[str, Any], timeout_s: float) -> dict[str, Any]:
         with self._lock:
             try:
                 if self._connection is None:
@@ -103,8 +96,8 @@ class ControlPort:
                 connection, replies = self._connection
                 if connection.gettimeout() != timeout_s:
                     connection.settimeout(timeout_s)
-                connection.sendall(request)
-                reply = json.loads(replies.readline(_LONGEST_REPLY).decode())
+                connection.sendall(json.dumps(request, default=float).encode() + b"\n")
+                reply = json.loads(replies.readline(_LONGEST_REPLY))
             except BaseException:
                 self._disconnect()  # Ctrl-C included: its reply must not answer the next request
                 raise
