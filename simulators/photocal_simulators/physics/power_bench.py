@@ -12,6 +12,7 @@ from photocal_simulators.physics.light_table import LightTable, Stop
 from photocal_simulators.physics.power_detector import Output, PowerDetector
 from photocal_simulators.physics.stage import Stage
 from photocal_simulators.physics.track import Track, average
+from photocal_simulators.physics.upset import Upset, UpsetTruth
 from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import SimulationError, Truth, World
 
@@ -49,6 +50,13 @@ class PowerBeamTruth(Truth):
     monitor_allan_deviation_percent: NonNegativeFloat = 0.002
     monitor_noise_uV: NonNegativeFloat = 5.0
     """In 1 s."""
+    monitor_clipping_V: PositiveFloat = math.inf
+    halo_percent: NonNegativeFloat = 0.0
+    """The share of the power in a second, wider beam."""
+    halo_diameter_mm: PositiveFloat = 30.0
+    shutter_leak_percent: NonNegativeFloat = 0.0
+    laser_upset_percent: UpsetTruth = UpsetTruth()
+    monitor_upset_percent: UpsetTruth = UpsetTruth()
     stage: str = "stage"
     shutter: str = "shutter"
     attenuator: str = "attenuator"
@@ -79,7 +87,8 @@ class PowerBench:
         self._world, self._noise = world, world.noise("power beam")
         self.truth = truth = world.table("power_beam", PowerBeamTruth)
         stage, stops = _route(world, truth)
-        self.stage, self.diameter_mm = world.part_for(stage, Stage), truth.diameter_mm
+        self.stage, halo = world.part_for(stage, Stage), truth.halo_percent / 100
+        self.parts = [(1 - halo, truth.diameter_mm), *([(halo, truth.halo_diameter_mm)] if halo else [])]
         self._setting, self._way = Track(truth.power_W), Stretch(world, stops)
         self._lights = [self._setting, *self._way.tracks]
         self.tracks = [*self._lights, *self.stage.tracks[:2]]
@@ -87,6 +96,8 @@ class PowerBench:
         self._pick_off = Wander.with_allan_deviation(
             world, "pick-off", truth.monitor_allan_deviation_percent / 100
         )
+        self._laser_upset = Upset(world, "power laser", truth.laser_upset_percent, 0.01)
+        self._monitor_upset = Upset(world, "pick-off", truth.monitor_upset_percent, 0.01)
         self.detectors: dict[str, PowerDetector] = {}
         self._outputs = world.part(Circuit).outputs
         self._outputs["monitor"] = Output(self._monitor_V)
@@ -101,11 +112,14 @@ class PowerBench:
         self._outputs[name], self._outputs[f"{name} sensor"] = detector, detector.sensor
 
     def level(self, time: float) -> float:
-        return self._setting.at(time) * self._way.transmittance(time)
+        return self._setting.at(time) * (
+            self._way.transmittance(time) or self.truth.shutter_leak_percent / 100
+        )
 
     def fluctuation(self, start: float, end: float) -> float:
         drift = self.truth.drift_percent_per_h / 100 * self._hours(start, end)
-        return math.exp(drift + self._laser.mean(start, end))
+        upset = max(1 + self._laser_upset.mean(start, end), 1e-6)
+        return math.exp(drift + self._laser.mean(start, end)) * upset
 
     def damaged(self) -> list[str]:
         return [name for name, each in self.detectors.items() if each.strongest_W > each.truth.damage_W]
@@ -119,8 +133,10 @@ class PowerBench:
         if power:
             drift = truth.monitor_drift_percent_per_h / 100 * self._hours(start, end)
             power *= self.fluctuation(start, end) * math.exp(drift + self._pick_off.mean(start, end))
+            power *= 1 + self._monitor_upset.mean(start, end)
+            power *= 1 + sum(each.reflected(start) for each in self.detectors.values())
         noise_uV = truth.monitor_noise_uV * self._noise.normal() / math.sqrt(max(end - start, 1e-6))
-        return float(power * truth.monitor_V_per_W + 1e-6 * (120.0 + noise_uV))
+        return float(min(power * truth.monitor_V_per_W, truth.monitor_clipping_V) + 1e-6 * (120.0 + noise_uV))
 
     def _set_power(self, power_W: float) -> None:
         now = self._world.clock.now()

@@ -15,14 +15,14 @@ from photocal_simulators.physics.laboratory import Laboratory
 from photocal_simulators.physics.light_table import LightTable
 from photocal_simulators.physics.monochromator import Floats, Monochromator
 from photocal_simulators.physics.stage import Stage
-from photocal_simulators.physics.track import average
+from photocal_simulators.physics.track import average, steady_spans
+from photocal_simulators.physics.upset import Upset, UpsetTruth
 from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import Truth, World, stated
 
 _SECOND_RADIATION_NM_K = 1.438777e7
 _WHITE_NM = np.arange(305.0, 1150.0, 10.0)
 _ZERO_ORDER_BELOW_NM = 5.0
-_BEAM_MM = 17.0
 
 
 class SpectrophotometerTruth(Truth):
@@ -53,6 +53,18 @@ class SpectrophotometerTruth(Truth):
     humidity_drift_percent_per_h: float = 0.0
     hygrometer_percent_per_V: PositiveFloat = 100.0
     stage: str = "stage"
+    beam_diameter_mm: PositiveFloat = 17.0
+    shutter_leak_percent: NonNegativeFloat = 0.0
+    tail_percent: float = 0.0
+    """The share of the photocurrent that follows the light slowly, with the time constant `tail_s`."""
+    tail_s: PositiveFloat = 1.0
+    lamp_upset_percent: UpsetTruth = UpsetTruth()
+    signal_upset_percent: UpsetTruth = UpsetTruth()
+    """Of the photocurrent, as from a loose connector."""
+    dark_upset_pA: UpsetTruth = UpsetTruth()
+    wavelength_upset_nm: UpsetTruth = UpsetTruth()
+    stage_upset_mm: UpsetTruth = UpsetTruth()
+    """Along x. The encoder does not see it."""
 
 
 def _certificate(world: World) -> tuple[str, Mapping[str, Any]]:
@@ -87,6 +99,12 @@ class Spectrophotometer:
         self._warmer_K = warmer * truth.temperature_sigma_K
         self._filters = world.part(on_stage)
         self._lamp = Wander.with_allan_deviation(world, "lamp", truth.lamp_allan_deviation_percent / 100)
+        self._lamp_upset = Upset(world, "lamp", truth.lamp_upset_percent, 0.01)
+        self._signal_upset = Upset(world, "photocurrent", truth.signal_upset_percent, 0.01)
+        self._dark_upset = Upset(world, "dark current", truth.dark_upset_pA, 1e-12)
+        self._wavelength_upset = Upset(world, "wavelength", truth.wavelength_upset_nm)
+        self._stage_upset = Upset(world, "filter stage", truth.stage_upset_mm)
+        self._tail_time, self._tail_A = world.clock.now(), 0.0
         self._scale_A = 1e-6 * truth.current_uA / float(self._response(np.array([800.0]))[0])
         self._white = self._response(_WHITE_NM)
         self._tracks = [monochromator.shutter, monochromator.drive, *self._stage.tracks, *self._way.tracks]
@@ -102,16 +120,30 @@ class Spectrophotometer:
         current = average(self._steady_current, self._tracks, start, end)
         variance = (self.truth.noise_fA * 1e-15) ** 2 + elementary_charge * current
         noise = math.sqrt(variance / max(end - start, 1e-6)) * self._noise.normal()
-        return current + self.truth.dark_current_pA * 1e-12 + noise
+        if self.truth.tail_percent:
+            current += self.truth.tail_percent / 100 * (self._tail(start, end, current) - current)
+        current *= 1 + self._signal_upset.mean(start, end)
+        return current + self.truth.dark_current_pA * 1e-12 + self._dark_upset.mean(start, end) + noise
+
+    def _tail(self, start: float, end: float, current: float) -> float:
+        """The mean of the slow part, during a reading of `current`."""
+        tail_s, since = self.truth.tail_s, self._tail_time
+        for a, b in steady_spans(self._tracks, since, start) if start > since else []:
+            self._tail_A += (self._steady_current(a, b) - self._tail_A) * -math.expm1((a - b) / tail_s)
+        self._tail_time, lengths = max(start, since), max(end - start, 1e-6) / tail_s
+        return current + (self._tail_A - current) * -math.expm1(-lengths) / lengths
 
     def _steady_current(self, start: float, end: float) -> float:
         middle, monochromator = (start + end) / 2, self._monochromator
-        opening = monochromator.shutter.at(middle) * self._way.transmittance(middle)
+        shutter = max(monochromator.shutter.at(middle), self.truth.shutter_leak_percent / 100)
+        opening = shutter * self._way.transmittance(middle)
         if not (opening and monochromator.passes(middle)):
             return 0.0
-        wavelengths, currents = self._light(monochromator.wavelength_nm(middle) + self._shift_nm)
+        shift_nm = self._shift_nm + self._wavelength_upset.at(middle)
+        wavelengths, currents = self._light(monochromator.wavelength_nm(middle) + shift_nm)
         drift = self.truth.lamp_drift_percent_per_h / 100 * (middle - self._world.start) / 3600
         lamp = self._scale_A * math.exp(drift + self._lamp.mean(start, end))
+        lamp *= max(1 + self._lamp_upset.mean(start, end), 0.0)
         current = opening * lamp * float(currents @ self._in_beam(wavelengths, middle))
         return current and current * (1 + self._per_decade * math.log10(current / 1e-6))
 
@@ -135,11 +167,12 @@ class Spectrophotometer:
 
     def _in_beam(self, wavelengths_nm: Floats, time: float) -> Floats:
         position = self._stage.position(time)
+        position[0] += self._stage_upset.at(time)
         for glass in self._filters:
             off = max(
                 abs(here - there) for here, there in zip(position, glass.truth.position_mm, strict=False)
             )
-            covered = min((glass.truth.size_mm / 2 - off) / _BEAM_MM + 0.5, 1.0)
+            covered = min((glass.truth.size_mm / 2 - off) / self.truth.beam_diameter_mm + 0.5, 1.0)
             if covered > 0:
                 passed = glass.spectrum(wavelengths_nm, self._room.temperature(time) + self._warmer_K)
                 geometry = 1 + glass.geometry_draw * self.truth.geometry_sigma_percent / 100
@@ -159,6 +192,7 @@ def _as_certified(certificate: Mapping[str, Any]) -> dict[str, Any]:
     return stated(
         certificate,
         bandwidth_nm="bandwidth_nm",
+        beam_diameter_mm="beam_diameter_mm",
         wavelength_error_nm="wavelength_correction_nm",
         wavelength_sigma_nm="wavelength_u_nm",
         stray_light_sigma_percent="stray_light_u_percent",
