@@ -4,7 +4,7 @@ import math
 from typing import ClassVar
 
 from photocal.bench import Prompt
-from photocal.bench.roles import SelfCalibrating
+from photocal.bench.roles import SelfCalibrating, Voltmeter
 from photocal.run import BenchProcedure, LivePlot, Number, Texts
 
 _PIECE_S = 600.0
@@ -22,18 +22,27 @@ class WarmUp(BenchProcedure):
     after_acal_s = Number("Wait after autocalibration", 900, 0, 86400, "s")
 
     def prepare(self) -> None:
-        self.meters = {role: self.role(role, SelfCalibrating) for role in self.voltmeters}
+        self.plain = [role for role in self.voltmeters if not self.bench.plays(role, SelfCalibrating)]
+        self.meters = {
+            role: self.role(role, SelfCalibrating) for role in self.voltmeters if role not in self.plain
+        }
+        for role in self.plain:
+            self.role(role, Voltmeter)  # so that a power cut is noticed
+        self.calibrates = bool(self.meters or not self.plain)
 
     def duration_s(self) -> float:
-        return self.warm_up_s + _ACAL_S * len(self.meters) + self.after_acal_s
+        return self.warm_up_s + _ACAL_S * len(self.meters) + self.after_acal_s * self.calibrates
 
     def execute(self) -> None:
+        for role in self.plain:
+            self.inform(f"{role} has no autocalibration, so it only warms up.")
         # Asked first, so that nobody has to come back between the warm-up and the autocalibration.
         with self.setup(self.disconnect_inputs):
             pieces = math.ceil(self.warm_up_s / _PIECE_S)
             for piece in range(pieces):
                 self.block(f"warm-up {piece + 1}", self.rest, self.warm_up_s / pieces, "warm-up")
-            self.block("autocalibration", self.autocalibrate)
+            if self.calibrates:
+                self.block("autocalibration", self.autocalibrate)
 
     def disconnect_inputs(self) -> None:
         for role in self.meters:

@@ -9,6 +9,7 @@ from photocal_procedures.converter.ranges import CHECK_SHARE, is_unexpected, req
 from photocal_procedures.converter.settling import WaitsForConverter
 from photocal_procedures.converter.source_currents import currents
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
+from photocal_procedures.voltmeters import Integration
 from photocal_procedures.warm_up import WarmUp
 
 
@@ -45,6 +46,7 @@ class ConverterSweeps(WaitsForConverter):
         self.current_source = self.role(self.source, CurrentSource)
         self.amplifier = self.role(self.converter, Converter)
         self.meter = self.role(self.voltmeter, Voltmeter)
+        self.integration = Integration(self, self.voltmeter, self.nplc)
         self.probe = self.role(self.thermometer, Thermometer)
         self.meter_range_V = self.bench.config.standard(self.voltmeter, VoltmeterCertificate).range_V
         limits = {
@@ -83,7 +85,9 @@ class ConverterSweeps(WaitsForConverter):
 
     def duration_s(self) -> float:
         readings = 3 * self.points * self.passes() + 2
-        return sum(readings * (self.settling_s(gain) + self.nplc / 24 + 0.03) for gain in self.gains_V_per_A)
+        return sum(
+            readings * (self.settling_s(gain) + self.integration.reading_s) for gain in self.gains_V_per_A
+        )
 
     def follows_warm_up(self) -> bool:
         warm_ups = (step for step in self.steps_before().values() if step.procedure == WarmUp.key)
@@ -142,7 +146,7 @@ class ConverterSweeps(WaitsForConverter):
     def select_range(self, gain: float) -> None:
         self.current_source.standby()
         self.meter.select_range(self.meter_range_V)
-        self.meter.set_integration(self.nplc)
+        self.meter.set_integration(self.integration.recorded())
         text = (
             f"The source is in standby. Connect {self.converter} between {self.source} and {self.voltmeter}."
         )

@@ -9,6 +9,7 @@ from photocal_procedures.detector.linearity import Linearity
 from photocal_procedures.standards.converter import CalibratedConverter
 from photocal_procedures.standards.optical import MeterCertificate, SpectralCertificate, TrapCertificate
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
+from photocal_procedures.voltmeters import Integration
 
 HEADROOM = 1.3
 """A range holds this multiple of the power that it was chosen for."""
@@ -81,6 +82,7 @@ class Trap:
         self._voltmeter = procedure.role(voltmeter, Voltmeter)
         self.certificate = procedure.bench.config.standard(role, TrapCertificate)
         self._range_V = procedure.bench.config.standard(voltmeter, VoltmeterCertificate).range_V
+        self._integrations = {10: Integration(procedure, voltmeter, 10)}
         calibrated = procedure.calibration(CalibratedConverter, converter, converter)
         self._span_V = min(calibrated.span_V, self._range_V, self._converter.output_limit_V())
         self._gains = [gain for gain in calibrated.gains if gain in self._converter.gains()]
@@ -93,7 +95,10 @@ class Trap:
         text = f"See that {self._role} is connected through {converter} to {voltmeter}."
         self._procedure.bench.operator.connect(text, [self._role, converter, voltmeter])
         self._voltmeter.select_range(self._range_V)
-        self._voltmeter.set_integration(10 * max(1, round(gate_s * _MAINS_HZ / 10)))
+        nplc = 10 * max(1, round(gate_s * _MAINS_HZ / 10))
+        if nplc not in self._integrations:
+            self._integrations[nplc] = Integration(self._procedure, voltmeter, nplc)
+        self._voltmeter.set_integration(self._integrations[nplc].recorded())
         self._gain = 0.0
 
     def select_range(self, largest_W: float) -> float:

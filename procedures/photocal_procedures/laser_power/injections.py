@@ -66,7 +66,7 @@ class Injections(PowerSetting):
 
     @property
     def reading_s(self) -> float:
-        return self.nplc / 24 + 0.03
+        return max(each.reading_s for each in self.integrations.values())
 
     def injection_duration_s(self, name: str, injection_s: float) -> float:
         return MOVE_S + injection_s + self.mounted[name].settle_s + 2 * _DARKS * self.reading_s + 1
@@ -99,13 +99,14 @@ class Injections(PowerSetting):
         opened = self.now()
         if times_s[0] > 2 * self.reading_s:
             self.guard_power(dark)
+        half_s = self.integrations[name].middle_s
         for time_s in times_s:
-            early_s = opened + time_s - self.nplc / 100 - self.now()
+            early_s = opened + time_s - half_s - self.now()
             if early_s < -_LATE_S:
                 self.blade.close_shutter()
                 raise RetakeError(f"A reading of {name} came {-early_s:.1f} s late, which spoils the timing.")
             self.wait(round(max(early_s, 0.0), 3))
-            since_s = self.now() + self.nplc / 100 - opened
+            since_s = self.now() + half_s - opened
             self.expect_light(name, self.read(name, cycle, "light", since_s), dark)
         self.wait(round(max(opened + injection_s - self.now(), 0.0), 3))
         self.blade.close_shutter()

@@ -10,6 +10,7 @@ from photocal.run import BenchProcedure, Number, Text
 from photocal_procedures.laser_power.certificates import PowerStandard
 from photocal_procedures.rest_of_way import RestOfWay
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
+from photocal_procedures.voltmeters import Integration
 
 _LARGEST_STEP_DB = 10.0
 
@@ -48,6 +49,9 @@ class PowerSetting(BenchProcedure):
         if len(set(self.cables.values())) < len(self.cables):
             raise InputError(f"each of {', '.join(self.cables)} needs a voltmeter of its own.")
         self.meters = {output: self.role(role, Voltmeter) for output, role in self.cables.items()}
+        self.integrations = {
+            output: Integration(self, role, self.nplc) for output, role in self.cables.items()
+        }
         self.ranges_V = {
             output: self.monitor_range_V
             if output == "monitor"
@@ -117,7 +121,7 @@ class PowerSetting(BenchProcedure):
         self.blade.close_shutter()
         for output, meter in self.meters.items():
             meter.select_range(self.ranges_V[output])
-            meter.set_integration(self.nplc)
+            meter.set_integration(self.integrations[output].recorded())
         wanted = ", ".join(f"{output} to {role}" for output, role in self.cables.items())
         chains = [list(cable) for cable in self.cables.items()]
         prompt = Prompt(f"Connect {wanted}.", "connect_all", {"chains": chains})

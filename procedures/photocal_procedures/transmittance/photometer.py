@@ -10,6 +10,7 @@ from photocal_procedures.rest_of_way import RestOfWay
 from photocal_procedures.standards.converter import CalibratedConverter
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
 from photocal_procedures.transmittance.certificates import Spectrophotometer
+from photocal_procedures.voltmeters import Integration
 
 PHOTODIODE = "photodiode"
 """Its name in the light path and in the prompts."""
@@ -31,13 +32,14 @@ class Photometer:
     def __init__(
         self, procedure: WaitsForConverter, roles: Roles, optics: Spectrophotometer, nplc: float
     ) -> None:
-        self._procedure, self.optics, self.nplc, config = procedure, optics, nplc, procedure.bench.config
+        self._procedure, self.optics, config = procedure, optics, procedure.bench.config
         self.converter, self.voltmeter = roles.converter, roles.voltmeter
         self.light = procedure.role(roles.monochromator, Monochromator)
         self.carriage = procedure.role(roles.stage, Stage)
         self.amplifier = procedure.role(roles.converter, Converter)
         self.meter = procedure.role(roles.voltmeter, Voltmeter)
         self._rest = RestOfWay(procedure, PHOTODIODE, [roles.monochromator, roles.stage])
+        self._integration = Integration(procedure, roles.voltmeter, nplc)
         self.meter_range_V = config.standard(self.voltmeter, VoltmeterCertificate).range_V
         calibrated = procedure.calibration(CalibratedConverter, self.converter, self.converter)
         if strangers := [gain for gain in calibrated.gains if gain not in self.amplifier.gains()]:
@@ -49,12 +51,12 @@ class Photometer:
 
     @property
     def reading_s(self) -> float:
-        return self._procedure.settle_s + self.nplc / 24 + 0.3
+        return self._procedure.settle_s + self._integration.reading_s + 0.27
 
     def connect(self) -> None:
         self.light.close_shutter()
         self.meter.select_range(self.meter_range_V)
-        self.meter.set_integration(self.nplc)
+        self.meter.set_integration(self._integration.recorded())
         text = f"The shutter is closed. Connect {self.converter} between the photodiode and {self.voltmeter}."
         self._procedure.bench.operator.connect(text, [PHOTODIODE, self.converter, self.voltmeter])
         self.carriage.home()

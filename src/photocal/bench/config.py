@@ -85,7 +85,7 @@ BENCH_KEYS = tuple(_BenchFile.model_fields)
 class BenchConfig:
     """A bench file, read and checked: `bench.config` in a procedure, and `evidence.bench` in an analysis."""
 
-    __all__ = ("light", "path", "role", "roles", "standard", "standards")
+    __all__ = ("light", "option", "path", "role", "roles", "standard", "standards")
 
     path: Path
     """The file's path, for messages."""
@@ -212,6 +212,21 @@ class BenchConfig:
             present = ", ".join(self.roles) or "none"
             raise InputError(f"{self.path} has no role `{name}`. Add [roles.{name}]; it has {present}.")
         return self.roles[name]
+
+    def option(self, role: str, key: str) -> Any:
+        """An option of a role as its driver has it, default included. None if its driver has no such."""
+        entry = self.role(role)
+        kind = plugins.offered("drivers").get(entry.driver)
+        if kind is None:
+            stored = self.defaults.stored.get(f"options {entry.driver}", {}) if self.defaults else {}
+            if not any(each.partition(".")[0] == key for each in (*entry.options, *stored)):
+                return None
+            raise InputError(
+                f"{self.path}: `roles.{role}.options.{key}` needs the driver `{entry.driver}`, which is "
+                f"unknown. {plugins.HOW_TO_ADD}"
+            )
+        options = checked(kind.Options, entry.options, str(self.path), ("roles", role, "options"))
+        return getattr(options, key, None)
 
 
 def _kinds() -> dict[str, type[Standard]]:

@@ -27,6 +27,7 @@ from photocal.bench.roles.optical import (
     Wavemeter,
 )
 from photocal.bench.roles.power_detector import DetectorData, Mounted, PowerDetector
+from photocal.bench.roles.voltmeter_options import VoltmeterOptions, VoltmeterSpecification
 
 __all__ = [
     "Attenuator",
@@ -69,6 +70,8 @@ __all__ = [
     "TravelLimits",
     "TunableLaser",
     "Voltmeter",
+    "VoltmeterOptions",
+    "VoltmeterSpecification",
     "Wavemeter",
     "offers",
 ]

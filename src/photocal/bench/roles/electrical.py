@@ -65,7 +65,11 @@ class CurrentLimits(Section):
 )
 @runtime_checkable
 class Voltmeter(Protocol):
-    """Measures a direct voltage."""
+    """Measures a direct voltage.
+
+    A meter with an autocalibration is `SelfCalibrating` too. Whatever else it has and lacks, its driver says
+    with `VoltmeterOptions`.
+    """
 
     def select_range(self, largest_V: float) -> None:
         """Fixes the lowest range that holds this voltage."""
