@@ -5,15 +5,14 @@ import difflib
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pydantic import NonNegativeFloat
-
 from photocal_simulators.clock import SimulatedClock
 from photocal_simulators.faults import Injected, planned
+from photocal_simulators.hands import Operator
 from photocal_simulators.instrument import Instrument, bus_of
 from photocal_simulators.line import Line
 from photocal_simulators.servers.server import Server
 from photocal_simulators.visa import SimulatedVisa
-from photocal_simulators.world import Parse, SimulationError, Truth, World
+from photocal_simulators.world import Parse, SimulationError, World
 
 _RESOURCES = {
     "gpib": "GPIB0::{}::INSTR",
@@ -21,12 +20,6 @@ _RESOURCES = {
     "socket": "TCPIP0::127.0.0.1::{}::SOCKET",
     "message": "TCPIP0::127.0.0.1::inst{}::INSTR",
 }
-
-
-class OperatorTruth(Truth):
-    response_s: NonNegativeFloat = 60.0
-    ignores: list[str] = []
-    """Actions that the operator confirms without doing them."""
 
 
 def _with_quirks_apart(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,7 +52,8 @@ class Simulation:
         self.instruments: dict[str, Instrument] = {}
         self.resource_names: dict[str, str] = {}
         """The backend's name for each address of the bench file."""
-        self.operator = self.world.table("operator", OperatorTruth)
+        self._operator = Operator(self.world)
+        self.operator = self._operator.truth
         self.injected: list[Injected] = []
         """The faults that have struck."""
         self._addresses = {
@@ -119,11 +113,7 @@ class Simulation:
         return self.act_at_once(action, details)
 
     def act_at_once(self, action: str, details: Mapping[str, Any]) -> str:
-        if not action or action in self.operator.ignores:
-            return ""
-        if action not in self.world.hands:
-            raise SimulationError(f"the simulated operator does not know how to `{action}`.")
-        return self.world.hands[action](**details) or ""
+        return self._operator.act(action, details)
 
     def truth(self, role: str, property: str, at: Mapping[str, Any]) -> float | None:
         """None if the world has no such measurand."""

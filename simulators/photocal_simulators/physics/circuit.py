@@ -1,5 +1,6 @@
 """The cables: which output feeds which input."""
 
+from collections import Counter
 from typing import Protocol
 
 from photocal_simulators.world import SimulationError, World
@@ -17,6 +18,8 @@ class Circuit:
         self.outputs: dict[str, Signal] = {}
         world.claimed.add("wiring")
         self.feeds: dict[str, str] = dict(world.tables.get("wiring", {}))
+        self.cablings = Counter[str]()
+        """How often the cable from each output has been plugged in."""
         world.hands["connect"] = self.connect
         world.hands["connect_all"] = self.connect_all
         world.hands["disconnect"] = self.disconnect
@@ -25,6 +28,7 @@ class Circuit:
         """Each feeds the next: source, converter, voltmeter. Its cable leaves wherever it was before."""
         self.feeds = {into: out for into, out in self.feeds.items() if out not in chain[:-1]}
         self.feeds.update(zip(chain[1:], chain, strict=False))
+        self.cablings.update(chain[:-1])
 
     def connect_all(self, chains: list[list[str]]) -> None:
         for chain in chains:

@@ -9,7 +9,8 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.laboratory import Laboratory
-from photocal_simulators.world import SimulationError, Truth, World
+from photocal_simulators.physics.upsets import Disturbances, Disturbed, Lag
+from photocal_simulators.world import SimulationError, World
 
 PerRange = list[float] | float
 _SPAN = np.linspace(-1, 1, 41)
@@ -18,7 +19,7 @@ _CUBE_SLOPE = float(np.mean(_SPAN**4)) / _MEAN_SQUARE
 _RIPPLE_SLOPE = float(np.mean(np.sin(7.7 * _SPAN) * _SPAN)) / _MEAN_SQUARE
 
 
-class ConverterTruth(Truth):
+class ConverterTruth(Disturbed):
     """A list has one entry per range, lowest gain first; a single number holds for all."""
 
     gain_error_ppm: PerRange = 0.0
@@ -48,6 +49,15 @@ class ConverterTruth(Truth):
     inverts: bool = True
     span_V: PositiveFloat = 10.0
     clipping_V: PositiveFloat = 11.5
+    negative_clipping_V: PositiveFloat | None = None
+    """The magnitude at which a negative output clips, if that is not `clipping_V`."""
+    compression_ppm: float = 0.0
+    """The output falls short by this share at the end of the span, and by a quarter of it half-way."""
+    response_s: PerRange = 0.0
+    """The time constant with which the output follows the current."""
+    tail_ppm: float = 0.0
+    """The share of each change of the output that arrives late, with the time constant `tail_s`."""
+    tail_s: PositiveFloat = 5.0
 
 
 class Converter:
@@ -69,6 +79,12 @@ class Converter:
         self._loop_error = draws[3] * self.truth.loop_gain_sigma_ppm
         self._shape = [self._each(f"{key}_uV") * 1e-6 for key in ("intercept", "cubic", "ripple", "noise")]
         self._shape[0] += draws[4] * self._each("intercept_sigma_uV") * 1e-6
+        self._disturbances = Disturbances(world, role, self.truth)
+        self._lags = [[Lag(1.0, tau_s)] if tau_s > 0 else [] for tau_s in self._each("response_s").tolist()]
+        if self.truth.tail_ppm:
+            tail = Lag(1e-6 * self.truth.tail_ppm, self.truth.tail_s)
+            self._lags = [[*lags, tail] for lags in self._lags]
+        self._last_read = world.start
         self.extra_current = 0.0
         """From the instrument's own offset source."""
         self.factor = 1.0
@@ -88,6 +104,7 @@ class Converter:
     def true_gain(self, nominal_gain: float, temperature_C: float = 23.0) -> float:
         index = self._index(nominal_gain)
         error_ppm = self._error[index] + self._per_kelvin[index] * (temperature_C - 23.0)
+        error_ppm += self.truth.unsteady_ppm(self._world.elapsed)
         return float((-1 if self.truth.inverts else 1) * self.gains[index] * (1 + 1e-6 * error_ppm))
 
     def true_line(
@@ -100,25 +117,35 @@ class Converter:
         return self.true_gain(nominal_gain, temperature_C) * (1 + tilt), float(bends.mean())
 
     def _bend(self, index: int, x: float) -> float:
-        """In volts, at the share `x` of the span. Zero at zero current, and orthogonal to the slope."""
+        """In volts, at the share `x` of the span. Only the compression changes the slope."""
         intercept, cubic, ripple = (float(values[index]) for values in self._shape[:3])
         bend = intercept * x * x / _MEAN_SQUARE + cubic * (x**3 - _CUBE_SLOPE * x) / (1 - _CUBE_SLOPE)
+        bend -= 1e-6 * self.truth.compression_ppm * self.truth.span_V * x**3
         return bend + ripple * (math.sin(7.7 * x) - _RIPPLE_SLOPE * x) if abs(x) < 1.5 else 0.0
 
     def mean(self, start: float, end: float) -> float:
         feed = self._circuit.into(self._role)
-        current = self.extra_current + (feed.mean(start, end) if feed else 0.0)
+        current = self.extra_current + (
+            feed.mean(start, end) * self._disturbances.passed(start) if feed else 0.0
+        )
         gain = self.true_gain(self.gain, self._room.temperature(start))
         if resistance := getattr(feed, "output_resistance", None):
             gain *= 1 + 1e-6 * self._loop_error[self._range]
             gain /= 1 + (1 + self.gain / resistance) / self.truth.open_loop_gain
         linear = current * gain
+        # A feed that does not say when it changed is taken to have done so just after the last reading.
+        changed, self._last_read = max(self._last_read, getattr(feed, "changed", -math.inf)), end
+        for lag in self._lags[self._range]:
+            lag.change(linear, min(max(changed, self._switched), start))
+            linear -= lag.missing(start, end)
         bend = self._bend(self._range, linear / self.truth.span_V)
         offset = self.truth.offset_uV + self.truth.offset_drift_uV_per_h * (start - self._world.start) / 3600
         kick = 0.01 * math.exp(-max(start - self._switched, 0) / self.truth.settling_s)
         noise = float(self._shape[3][self._range]) * math.sqrt(0.2 / (end - start)) * self._noise.normal()
         output = self.factor * (linear + bend) + 1e-6 * offset + kick + noise
-        return float(min(max(output, -self.truth.clipping_V), self.truth.clipping_V))
+        output += self._disturbances.volts(start, end)
+        lowest = -(self.truth.negative_clipping_V or self.truth.clipping_V)
+        return float(min(max(output, lowest), self.truth.clipping_V))
 
     def _index(self, gain: float) -> int:
         for index, nominal in enumerate(self.gains):

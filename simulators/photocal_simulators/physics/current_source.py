@@ -8,7 +8,9 @@ from typing import Any
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.circuit import Circuit
-from photocal_simulators.world import SimulationError, Truth, World
+from photocal_simulators.physics.laboratory import Laboratory
+from photocal_simulators.physics.upsets import Lag, Unsteady
+from photocal_simulators.world import SimulationError, World, stated
 
 DECADES = 7  # each list has an entry for 1 mA, 100 uA, ..., 1 nA; ranges beyond take the nearest
 HALF_YEAR_S = 182.625 * 86400
@@ -27,12 +29,14 @@ KEITHLEY_6430 = {
 }
 
 
-class SourceTruth(Truth):
+class SourceTruth(Unsteady):
     noise_uV: list[NonNegativeFloat]
     """Of one 10 NPLC reading, seen through the gain that makes the decade's current 10 V."""
     noise_ppm: list[NonNegativeFloat]
     repeatability_ppm: list[NonNegativeFloat]
     """Half of its variance is drawn whenever the output is switched on, and half at each new setting."""
+    recabling_factor: NonNegativeFloat = 0.0
+    """Each cabling adds an error to each decade, drawn with this multiple of `repeatability_ppm`."""
     gain_error_ppm: list[float] = [120.0, -85.0, 160.0, -140.0, 210.0, -390.0, 520.0]
     drift_per_half_year_ppm: list[NonNegativeFloat] = [13.4, 10.9, 13.8, 14.4, 8.93, 78.0, 138.0]
     """The standard deviation of the rate, which is drawn once."""
@@ -43,51 +47,94 @@ class SourceTruth(Truth):
     settling_s: PositiveFloat = 0.05
     warm_up_ppm: float = 25.0
     warm_up_s: PositiveFloat = 900.0
+    temperature_coefficient_ppm_per_K: float = 0.0
+    """Counted from 23 °C."""
+    temperature_coefficient_sigma_ppm_per_K: NonNegativeFloat = 0.0
+    output_resistance_ohm: list[PositiveFloat] | None = None
+    """In place of the instrument's own."""
+    tail_ppm: float = 0.0
+    """The share of each change that arrives late, with the time constant `tail_s`."""
+    tail_s: PositiveFloat = 5.0
+    most_current_A: PositiveFloat | None = None
+    """It gives no more than this, and does not say so."""
 
 
 class CurrentSource:
     def __init__(self, world: World, role: str, model: Mapping[str, Any]) -> None:
         self._world, self._role = world, role
-        self.truth = world.table(role, SourceTruth, model)
+        certified = stated(
+            world.standard(role),
+            temperature_coefficient_sigma_ppm_per_K="temperature_coefficient_u_ppm_per_K",
+        )
+        self.truth = world.table(role, SourceTruth, {**model, **certified})
         for key, value in self.truth:
             if isinstance(value, list) and len(value) != DECADES:
                 raise SimulationError(f"`{role}.{key}` needs {DECADES} entries, for 1 mA down to 1 nA.")
-        self._circuit = world.part(Circuit)
+        self._circuit, self._room = world.part(Circuit), world.part(Laboratory)
         self._circuit.outputs[role] = self
         self._noise = world.noise(role)
         self._drift = world.lasting(role).normal(0, self.truth.drift_per_half_year_ppm).tolist()
+        self._per_kelvin = (
+            world.lasting(f"{role} temperature")
+            .normal(
+                self.truth.temperature_coefficient_ppm_per_K,
+                self.truth.temperature_coefficient_sigma_ppm_per_K,
+                DECADES,
+            )
+            .tolist()
+        )
+        self._tail = Lag(1e-6 * self.truth.tail_ppm, self.truth.tail_s)
+        self._cabling, self._cabling_draws = -1, [0.0] * DECADES
         self.is_on = False
         self.output_resistance = math.inf
         self._full_scale, self._decade, self._setting = 1e-3, 0, 0.0
         self._contact = 0.0
-        self._target, self._previous, self._changed = 0.0, 0.0, world.start
+        self._target, self._previous, self.changed = 0.0, 0.0, world.start
         world.truths[role, "current"] = self.true_current
 
     def drive(self, on: bool, full_scale: float, setting: float, output_resistance: float) -> None:
         """The instrument calls this whenever its state may have changed. `setting` is already rounded."""
-        self.output_resistance = output_resistance
+        given = self.truth.output_resistance_ohm
+        self.output_resistance = given[_decade(full_scale)] if given else output_resistance
         if (on, full_scale, setting) == (self.is_on, self._full_scale, self._setting):
             return
         now = self._world.clock.now()
-        self._previous, self._changed = self._settled(now, now + 1e-6), now
+        self._previous, self.changed = self._settled(now, now + 1e-6), now
         self._decade = _decade(full_scale)
         share = self.truth.repeatability_ppm[self._decade] / math.sqrt(2)
         if (on, full_scale) != (self.is_on, self._full_scale):
             self._contact = share * self._noise.normal()
         self.is_on, self._full_scale, self._setting = on, full_scale, setting
-        scatter_ppm = self._contact + share * self._noise.normal()
+        scatter_ppm = self._contact + share * self._noise.normal() + self._cabling_ppm()
         self._target = self._usual(full_scale, setting) + 1e-6 * scatter_ppm * setting if on else 0.0
+        if most := self.truth.most_current_A:
+            self._target = min(max(self._target, -most), most)
+        self._tail.change(self._target, now)
 
-    def true_current(self, full_scale_A: float, setting_A: float) -> float:
-        """The mean at present, counted from the current at the zero setting."""
-        return self._usual(full_scale_A, setting_A) - self._usual(full_scale_A, 0.0)
+    def true_current(
+        self, full_scale_A: float, setting_A: float, temperature_C: float | None = None
+    ) -> float:
+        """The mean over all cablings at present, counted from the current at the zero setting."""
+        return self._usual(full_scale_A, setting_A, temperature_C) - self._usual(full_scale_A, 0.0)
 
-    def _usual(self, full_scale: float, setting: float) -> float:
+    def _cabling_ppm(self) -> float:
+        if self._cabling != (cabling := self._circuit.cablings[self._role]):
+            loads = [into for into, out in self._circuit.feeds.items() if out == self._role]
+            lasting = self._world.lasting(f"{self._role} cabling {cabling} {loads}")
+            self._cabling, self._cabling_draws = cabling, lasting.normal(size=DECADES).tolist()
+        sigma_ppm = self.truth.recabling_factor * self.truth.repeatability_ppm[self._decade]
+        return sigma_ppm * self._cabling_draws[self._decade]
+
+    def _usual(self, full_scale: float, setting: float, temperature_C: float | None = None) -> float:
+        if temperature_C is None:
+            temperature_C = self._room.temperature(self._world.clock.now())
         decade, age_s = _decade(full_scale), self._world.elapsed + self.truth.calibrated_days_ago * 86400
         error_ppm = (
             self.truth.gain_error_ppm[decade]
             + self._drift[decade] * age_s / HALF_YEAR_S
             + self.truth.warm_up_ppm * math.exp(-self._world.elapsed / self.truth.warm_up_s)
+            + self._per_kelvin[decade] * (temperature_C - 23.0)
+            + self.truth.unsteady_ppm(self._world.elapsed)
         )
         fixed_ppm = self.truth.offset_ppm_of_range + self._step_error(full_scale, setting)
         return float(setting * (1 + 1e-6 * error_ppm) + 1e-6 * fixed_ppm * full_scale)
@@ -99,14 +146,14 @@ class CurrentSource:
     def mean(self, start: float, end: float) -> float:
         if not self.is_on:
             return 0.0
-        current = self._settled(start, end)
+        current = self._settled(start, end) - self._tail.missing(start, end)
         absolute = self.truth.noise_uV[self._decade] * 1e-6 / 10 ** (4 + self._decade)
         noise = math.hypot(absolute, current * 1e-6 * self.truth.noise_ppm[self._decade])
         return float(current + noise * math.sqrt(TEN_NPLC_S / (end - start)) * self._noise.normal())
 
     def _settled(self, start: float, end: float) -> float:
         tau = self.truth.settling_s * (4 if self._decade == DECADES - 1 else 1)
-        left = math.exp(-max(start - self._changed, 0) / tau) * -math.expm1((start - end) / tau)
+        left = math.exp(-max(start - self.changed, 0) / tau) * -math.expm1((start - end) / tau)
         return self._target + (self._previous - self._target) * left * tau / (end - start)
 
     def _step_error(self, full_scale: float, setting: float) -> float:

@@ -6,10 +6,11 @@ from pydantic import NonNegativeFloat
 
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.laboratory import Laboratory
-from photocal_simulators.world import Truth, World, stated
+from photocal_simulators.physics.upsets import Disturbances, Disturbed
+from photocal_simulators.world import World, stated
 
 
-class VoltmeterTruth(Truth):
+class VoltmeterTruth(Disturbed):
     gain_sigma_ppm: NonNegativeFloat = 0.01
     linearity_sigma_uV: NonNegativeFloat = 0.14
     noise_uV_at_1_nplc: NonNegativeFloat = 1.0
@@ -30,6 +31,7 @@ class Voltmeter:
         self._world, self._role = world, role
         self._circuit, self.room = world.part(Circuit), world.part(Laboratory)
         self._noise = world.noise(role)
+        self._disturbances = Disturbances(world, role, self.truth)
         lasting = world.lasting(role)
         self._gain_error_ppm = self.truth.gain_sigma_ppm * lasting.normal()
         self._linearity = lasting.normal(size=97) * self.truth.linearity_sigma_uV * 1e-6
@@ -53,7 +55,10 @@ class Voltmeter:
     def measure(self, start: float, nplc: float, range_V: float) -> float:
         """One reading whose integration begins at `start`. Overload is the instrument's affair."""
         nplc = max(nplc, 1e-4)
-        voltage = self.input(start, start + nplc / self.room.truth.mains_Hz)
+        end = start + nplc / self.room.truth.mains_Hz
+        voltage = self.input(start, end) * self._disturbances.passed(start)
+        voltage *= 1 + 1e-6 * self.truth.unsteady_ppm(start - self._world.start)
+        voltage += self._disturbances.volts(start, end)
         warming = self.internal_temperature() - self._acal_temperature
         error_ppm = (
             self._gain_error_ppm + self._stale_ppm + self.truth.temperature_coefficient_ppm_per_K * warming
