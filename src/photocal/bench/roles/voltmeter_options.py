@@ -19,7 +19,7 @@ class VoltmeterSpecification(Section):
     nplc: list[PositiveFloat] = Field(default_factory=list)
     """The integration times that it has, in mains periods. With none, it takes any."""
     most_averaged: PositiveInt = 1
-    """Of how many conversions its driver can make one reading, for an integration time that it lacks."""
+    """The most conversions that its driver averages into one reading, for a time that it lacks."""
     pace: Annotated[float, Field(ge=1, le=100)] = 2.0
     """How many times its integration time a reading takes, with autozero."""
     input_resistance_ohm: PositiveFloat | None = None
