@@ -31,6 +31,17 @@ def _with_quirks_apart(tables: Mapping[str, Any]) -> dict[str, Any]:
     return apart | {f"quirks.{role}": table for role, table in quirks.items()}
 
 
+def _as_issued(bench: Mapping[str, Any], tables: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The truth follows a certificate as it was issued, and not a slip in typing it into the bench file."""
+    issued = tables.get("as_issued", {})
+    if not (isinstance(issued, Mapping) and all(isinstance(each, Mapping) for each in issued.values())):
+        raise SimulationError("`as_issued` holds one table for each standard, written like [as_issued.trap].")
+    typed = bench.get("standards", {})
+    for name in issued.keys() - typed.keys():
+        raise SimulationError(f"`as_issued.{name}` is none of the standards: {', '.join(typed)}.")
+    return {**bench, "standards": {name: {**each, **issued.get(name, {})} for name, each in typed.items()}}
+
+
 class Simulation:
     Error = SimulationError
     bus_of = staticmethod(bus_of)
@@ -48,6 +59,7 @@ class Simulation:
     ) -> None:
         """`bench` and `tables` are the contents of bench.toml and world.toml."""
         self.clock = SimulatedClock(start, speed)
+        bench = _as_issued(bench, tables)
         self.world = World(bench, _with_quirks_apart(tables), seed, start, self.clock, parse)
         self.instruments: dict[str, Instrument] = {}
         self.resource_names: dict[str, str] = {}
@@ -74,7 +86,11 @@ class Simulation:
 
     def _build(self, simulators: Mapping[str, type[Instrument]]) -> None:
         at_address: dict[str, Instrument] = {}
-        self.world.claimed |= {"instruments", "validation"}  # `photocal validate` draws from the latter
+        self.world.claimed |= {
+            "instruments",
+            "as_issued",
+            "validation",
+        }  # the last is for `validate`
         standing_in = self.world.tables.get("instruments", {})
         keys = {
             role: standing_in.get(role, entry["driver"]) for role, entry in self.world.bench["roles"].items()

@@ -145,6 +145,11 @@ class Check:
     """Whether the result passed it."""
     detail: str
     """The figures behind the verdict, as a sentence."""
+    of_sense: bool = False
+    """Whether it asks only if the result is plausible, and not if the readings fit the model.
+
+    If such a check fails the night goes on, and a user can overrule it with a reason.
+    """
 
 
 @dataclass
@@ -203,6 +208,11 @@ class Result:
     def failed(self) -> list[Check]:
         """The checks that it did not pass."""
         return [check for check in self.checks if not check.passed]
+
+    @property
+    def unsound(self) -> list[Check]:
+        """The failed checks that nobody can overrule."""
+        return [check for check in self.failed if not check.of_sense]
 
     def as_json(self) -> dict[str, Any]:
         """The values, with the checks and each measurand's budget."""

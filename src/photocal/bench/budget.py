@@ -1,4 +1,7 @@
-"""`[[budget]]` and `[[cmc]]` of the bench file: the laboratory's own terms, and its least U."""
+"""`[[budget]]` and `[[cmc]]` of the bench file: the laboratory's own terms, and its least U.
+
+An item's `expected` chooses values in the same way.
+"""
 
 import json
 import math
@@ -50,15 +53,12 @@ def _meets(value: Any, wanted: Any) -> bool:
     return bool(ends.get("from", -math.inf) - slack <= value <= ends.get("to", math.inf) + slack)
 
 
-class Entry(Section):
-    """What both tables say: to which results they apply."""
+class Selection(Section):
+    """Says which values of a result are meant."""
 
-    procedure: Words
     property: Words | None = None
     """By default that of the procedure's first measurand."""
     conditions: dict[str, Annotated[Any, AfterValidator(_condition)]] = Field(default_factory=dict)
-    optional: bool = False
-    """A sequence may run the procedure and never meet the conditions."""
     source: Annotated[str, Field(max_length=1000)] = ""
 
     def holds_under(self, conditions: Mapping[str, Any]) -> bool:
@@ -66,6 +66,29 @@ class Entry(Section):
 
     def conditions_text(self) -> str:
         return ", ".join(f"{key} {condition_text(wanted)}" for key, wanted in self.conditions.items())
+
+
+class Expected(Selection):
+    """What an item should give: its nominal value, or that of its last calibration."""
+
+    value: float | None = None
+    session: Words | None = None
+    """The session of the last calibration, in place of `value`."""
+    within_percent: Annotated[float, Field(gt=0, le=1000)]
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.value is None) == (self.session is None) or self.value == 0:
+            raise ValueError("give either `value`, which is not 0, or `session`.")
+        return self
+
+
+class Entry(Selection):
+    """What both tables say: to which results they apply."""
+
+    procedure: Words
+    optional: bool = False
+    """A sequence may run the procedure and never meet the conditions."""
 
     def size(self) -> float:
         """As a fraction of the value."""

@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated, ClassVar, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
 from photocal.bench.files import Section
 from photocal.links.clock import utc
@@ -24,6 +24,15 @@ class Standard(Section):
     """What the standard is, in words for a certificate."""
     due: datetime.date | None = None
     """The date by which it must be calibrated again."""
+    overrule: Annotated[str, StringConstraints(strip_whitespace=True, max_length=1000)] = ""
+    """Why it is right in spite of its `doubts`. Certificates that rest on it print this."""
+
+    def doubts(self) -> list[str]:
+        """Says what in its figures makes no physical sense, in sentences that name the keys.
+
+        A standard with doubts is refused before the night, unless it has `overrule`.
+        """
+        return []
 
     def as_kind(self, kind: type[Kind]) -> Kind | None:
         """Gives itself if it is of that kind.
@@ -71,3 +80,7 @@ class EarlierResult(Standard):
     step: str
     bench: str | None = None
     """A corrected bench file for that session, in place of the one that it ran with."""
+
+    def doubts(self) -> list[str]:
+        """What `overrule` sets aside, for the certificates to print. Without it the reference refuses."""
+        return ["its session failed a check of physical sense."] if self.overrule else []

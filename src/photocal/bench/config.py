@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from pydantic import Field
 
 from photocal import plugins
-from photocal.bench.budget import Entry, read_entries
+from photocal.bench.budget import Entry, Expected, read_entries
 from photocal.bench.certificate import Certificate, EarlierResult, Standard
 from photocal.bench.defaults import Defaults, defaults_of
 from photocal.bench.files import Name, Section, checked
@@ -64,6 +64,8 @@ class Role(Section):
     """Its options as written, which the driver's `Options` checks."""
     limits: dict[str, Any] = Field(default_factory=dict)
     """Its limits as written, which the driver's `Limits` checks."""
+    expected: list[Expected] = Field(default_factory=list)
+    """What a calibration of it should give."""
 
 
 class _BenchFile(Section):

@@ -10,6 +10,7 @@ import tomlkit
 from pydantic import AfterValidator, Field
 
 from photocal import plugins
+from photocal.bench.budget import Expected
 from photocal.bench.files import Name, Section, checked
 from photocal.bench.toml_text import parse_toml, read_toml_text
 
@@ -37,6 +38,7 @@ class JobItem(Section):
     model: str = ""
     received: datetime.date | None = None
     specification: Annotated[Any, AfterValidator(_specification)] = ""
+    expected: list[Expected] = Field(default_factory=list)
     limits: dict[str, Any] = Field(default_factory=dict)
     options: dict[str, Any] = Field(default_factory=dict)
 
@@ -86,6 +88,9 @@ class Job:
         if not self.is_the_benchs_own(name, bench):
             role.pop("serial", None)
             role.pop("description", None)
+            role.pop("expected", None)
+        if item.expected:
+            role["expected"] = self.data["items"][name]["expected"]
         description = item.description or role.get("description") or f"{item.maker} {item.model}".strip()
         role |= {key: text for key, text in (("serial", item.serial), ("description", description)) if text}
         for table, given in self.settings(name, role.get("driver", "")).items():

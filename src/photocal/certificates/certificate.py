@@ -32,13 +32,15 @@ DRAFT_STATEMENT = "This is a draft, and is not to be signed or used."
 
 
 class NotCertifiableError(PhotocalError):
-    def __init__(self, subject: str, reasons: Sequence[str]) -> None:
+    def __init__(self, subject: str, reasons: Sequence[str], can_be_overruled: bool = False) -> None:
         self.reasons = list(reasons)
         listed = "".join(f"\n  - {reason}" for reason in self.reasons[:20])
         more = f"\n  - and {len(reasons) - 20} more." if len(reasons) > 20 else ""
         super().__init__(
             f"no certificate is issued from {subject}:{listed}{more}\n"
             "With --draft you get one that says DRAFT, and why."
+            + ' If the result is right all the same, give --overrule "why".'
+            * can_be_overruled
         )
 
 
@@ -59,6 +61,8 @@ class Request:
     customer: str | None = None
     customer_address: str | None = None
     order_number: str | None = None
+    overrule: str = ""
+    """Why results that failed a check of physical sense are right."""
 
     def applied_to(self, order: Order) -> Order:
         names = ("customer", "customer_address", "performed_by", "approved_by")
@@ -130,6 +134,8 @@ class CertificateContent:
     """The number of the certificate that this one corrects."""
     corrections: Sequence[tuple[str, str, str]] = ()
     imported: Imported | None = None
+    overruled: Sequence[str] = ()
+    """Each doubt about physical sense, with the reason for setting it aside."""
 
     @property
     def mark(self) -> str:
@@ -154,4 +160,5 @@ class CertificateContent:
     @property
     def remarks(self) -> list[str]:
         sections = (*self.sections, *self.supporting)
-        return list(dict.fromkeys(warning for section in sections for warning in section.result.warnings))
+        warnings = (warning for section in sections for warning in section.result.warnings)
+        return list(dict.fromkeys((*self.overruled, *warnings)))

@@ -21,8 +21,9 @@ from photocal.errors import InputError
 from photocal.evaluate.analyze import Analysis, Outcome, stored_bench
 from photocal.evaluate.chain import Chains
 from photocal.evaluate.correction import corrected_bench, file_edits, unreached
-from photocal.evaluate.objections import objections
+from photocal.evaluate.objections import doubts, objections
 from photocal.evaluate.references import corrected_analysis, is_unreal, refuse_altered
+from photocal.evaluate.sense import OVERRULED
 from photocal.links.clock import utc
 from photocal.plan.sequence import session_order
 from photocal.session.files import SessionFiles, open_session
@@ -39,13 +40,18 @@ def certificates(path: Path, request: Request) -> tuple[list[CertificateContent]
         )
         analysis = Analysis(lambda: session) if corrected is None else corrected_analysis(session, corrected)
         outcome = analysis.outcome()
-        reasons = objections(session, analysis, outcome)
+        doubted, reason = doubts(analysis, outcome), request.overrule.strip()
+        if request.overrule and not (reason and doubted):
+            raise InputError("--overrule needs a reason, and a failed check of physical sense to overrule.")
+        reasons = objections(session, analysis, outcome, bool(reason))
         reasons += [] if corrected is None else unreached(stored_bench(session), analysis)
         if not reasons and SessionFiles(path).journal.exists():
             reasons.append("The session's file has not been closed. `photocal recover` does that.")
         if reasons and not request.draft:
-            raise NotCertifiableError(str(path), reasons)
+            raise NotCertifiableError(str(path), reasons, set(reasons) <= set(doubted))
         common = _common(path, session, analysis, request, reasons)
+        if reason:
+            common = replace(common, overruled=[f"{each} {OVERRULED} {reason}" for each in doubted])
         night = _Night(session, analysis, outcome)
         made = [night.certificate(common, role, steps) for role, steps in night.chosen(request).items()]
         if (job := analysis.bench.job) is not None:
@@ -177,13 +183,14 @@ class _Night:
 def _amended(first: CertificateContent, session: Session, analysis: Analysis) -> CertificateContent:
     """A certificate that says something else needs another number (ISO/IEC 17025, 7.8.8)."""
     changed = file_edits(stored_bench(session), analysis.bench)
+    changed += [(f"Budget term {name}", "left out", "included") for name in sorted(analysis.added_terms)]
     if not changed and analysis.references == session.documents("standards"):
         return first
     # Another customer's instrument may stand in the same bench file.
     named = {f"standards.{link.name}." for link in first.chain}
     role, job = first.item.role, analysis.bench.job
     order = ("job.customer", "job.number") if job is not None and job.covers(role) else ()
-    places = ("laboratory.", f"roles.{role}.", f"job.items.{role}.", *order, *named)
+    places = ("laboratory.", "Budget term ", f"roles.{role}.", f"job.items.{role}.", *order, *named)
     places += _entries_behind(first, stored_bench(session), analysis)
     number = f"{first.number}-A{_digest(repr((changed, dict(analysis.references))))}"
     shown = [edit for edit in changed if edit[0].startswith(places)]

@@ -61,9 +61,15 @@ class Watch(PromptQueue):
         skipped = run.steps.skipped
         if skipped:
             self._show("error", f"These steps failed, and were skipped: {', '.join(skipped)}.")
+        if doubted := run.steps.implausible:
+            self._show(
+                "error",
+                f"These steps failed a check of physical sense: {', '.join(doubted)}. "
+                'If their results are right all the same, `photocal report` takes --overrule "why".',
+            )
         if as_json:
             print_json({"status": "complete", "session": str(out), "skipped": skipped}, self._warnings)
-        if skipped:
+        if skipped or doubted:
             raise typer.Exit(1)
 
     def _follow(self, run: Run, over: threading.Event) -> None:

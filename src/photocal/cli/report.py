@@ -29,6 +29,9 @@ def command(
     job: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A corrected job; gives amended certificates.")
     ] = None,
+    overrule: Annotated[
+        str, typer.Option(metavar="REASON", help="Why a result that failed a check of sense is right.")
+    ] = "",
     customer: OfTheOrder = None,
     customer_address: OfTheOrder = None,
     order_number: OfTheOrder = None,
@@ -75,6 +78,7 @@ def command(
         customer=customer,
         customer_address=customer_address,
         order_number=order_number,
+        overrule=overrule,
     )
     issue = session_files(session, request, formats or FORMATS, schema)
     paths = issue.save(out)

@@ -1,3 +1,4 @@
+import functools
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,12 @@ def command(
     template: Annotated[str | None, typer.Option(help="A template, in place of a sequence file.")] = None,
     trials: Annotated[int, typer.Option(min=1, max=100_000, help="How many simulated benches.")] = 400,
     full: Annotated[bool, typer.Option("--full", help="Do not shorten the template's sequence.")] = False,
+    hostile: Annotated[
+        bool, typer.Option("--hostile", help="Let the bench misbehave, in the ways of hostile.toml.")
+    ] = False,
+    kind: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="With --hostile, only this kind; repeatable.")
+    ] = None,
     bench: OtherBench = None,
     world: OtherWorld = None,
     seed: Seed = 0,
@@ -24,8 +31,10 @@ def command(
     plots: Plots = None,
 ) -> None:
     """Test the stated uncertainties against the truth of many simulated benches."""
-    from photocal.validation import Study, validate
+    from photocal.validation import Study, validate, validate_hostile
 
+    if kind and not hostile:
+        raise InputError("--kind goes with --hostile.")
     if sequence is not None and template is None:
         study = Study.of_files(sequence, bench, world)
     elif sequence is not None or template is None:
@@ -37,6 +46,7 @@ def command(
     if plots is not None:
         make_folder(plots, "--plots")  # before the trials, not after them
     with counting(trials) as advance:
-        result = validate(study, trials, first_seed=seed, jobs=jobs, on_trial=advance)
+        trying = functools.partial(validate_hostile, kinds=kind or ()) if hostile else validate
+        result = trying(study, trials, first_seed=seed, jobs=jobs, on_trial=advance)
     say(f"A trial took {result.values['cpu_s_per_trial']:.2f} s of CPU.")
     show(result, as_json, details, plots)

@@ -11,7 +11,9 @@ from photocal.bench.operator import Person
 from photocal.control.prompt_queue import PromptQueue
 from photocal.control.supervisor import RunSupervisor
 from photocal.errors import InputError
+from photocal.evaluate.last_calibration import last_calibrations
 from photocal.evaluate.references import overdue, refuse_unreal, resolve_references
+from photocal.evaluate.sense import refuse_doubtful
 from photocal.links.transcript import Transcript
 from photocal.plan.plan import Plan
 from photocal.plan.sequence import Sequence, todays_defaults
@@ -40,7 +42,9 @@ def new_run(
 
     With no `out` the session stays in memory. A simulation with none, or an `unseen` one, has no supervisor.
     """
+    refuse_doubtful(config)
     references = resolve_references(config)
+    last = last_calibrations(config)
     logo = read_logo(config)
     plan = Plan(config, references)
     if sequence is not None:
@@ -61,7 +65,7 @@ def new_run(
             supervisor = undo.enter_context(contextlib.closing(RunSupervisor(config, out, place.in_process)))
         files = {"sequence": sequence.text} if sequence else {}
         files["defaults"] = json.dumps(todays_defaults(plan))
-        files |= {"logo": logo} if logo else {}
+        files |= last | ({"logo": logo} if logo else {})
         opening = opening_records(config, place, files, references, overdue_reason if late else None)
         store = Store.in_memory(opening) if out is None else Store.create(out, opening)
         undo.callback(store.discard)

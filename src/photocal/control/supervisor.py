@@ -119,7 +119,8 @@ class RunSupervisor:
             run = self._run
             if error is None:
                 skipped = f" Skipped: {', '.join(run.steps.skipped)}." if run.steps.skipped else ""
-                ending, body = "has finished", f"{run.progress().readings} readings.{skipped}"
+                doubts = "".join(f"\n{each}" for each in run.steps.implausible.values())
+                ending, body = "has finished", f"{run.progress().readings} readings.{skipped}{doubts}"
             else:
                 ending = "was stopped" if isinstance(error, StoppedError) else "has failed"
                 body = str(error) or type(error).__name__

@@ -19,6 +19,7 @@ from photocal.bench.defaults import Defaults
 from photocal.errors import InputError, PhotocalError, nearest
 from photocal.evaluate.budget.entering import analysed_with, remade, watching
 from photocal.evaluate.budget.matching import Usage, terms_not_reaching
+from photocal.evaluate.sense import LAST_CALIBRATIONS, Expectations, doubts_about
 from photocal.plan.calibration import Calibration, Measured
 from photocal.plan.evidence import Evidence
 from photocal.plan.hold import refuse_other_conditions
@@ -115,6 +116,10 @@ class Analysis:
         self.bench = bench or stored_bench(session())
         self.references = session().documents("standards") if references is None else references
         self.budget_usage = Usage(self.bench)
+        last = json.loads(session().document(f"files/{LAST_CALIBRATIONS}") or "{}")
+        self.expectations = Expectations(self.bench, last)
+        self.added_terms: set[str] = set()
+        """The budget terms that an older session gains from being analysed with a new bench file."""
         self._used: dict[str, tuple[list[str], list[str]]] = {}
         self._results: dict[str, Result | None] = {}
         self._held: dict[str, list[dict[str, Any]]] = {}
@@ -165,6 +170,7 @@ class Analysis:
             functools.partial(self._measured, step, builds_on),
             functools.partial(self._names_before, step),
             calibrations,
+            self.added_terms,
         )
         entries = {at: each for at, each in self.bench.budget_entries.items() if each.procedure == kind.key}
         if entries:
@@ -174,6 +180,9 @@ class Analysis:
         held = self._held[step.name] = step.held if step.tables or step.hold else self._held_by_all(builds_on)
         result.hold = hold_by_role(held)
         self._refuse_other_holds(step, calibrations)
+        result.checks = [*result.checks, *self.expectations.checks(result, evidence.parameters)]
+        used = [*standards, *(name for name in builds_on if name in self.references)]
+        result.warnings = [*result.warnings, *doubts_about(self.bench, used, overruled=True)]
         result.conditions = result.conditions | {
             f"Held {each['label']} ({each['role']})": f"{each['value']:.9g} {each['unit']}" for each in held
         }
@@ -243,7 +252,7 @@ class Analysis:
         if name in self._restored:
             return self._restored[name]
         result = self.result(name)
-        if result is None or result.failed:
+        if result is None or result.unsound:
             raise PhotocalError(f'step "{name}" has no sound result to build on.')
         return result.values
 
@@ -257,6 +266,8 @@ class Analysis:
             warnings.append(f"The session is {session.status}. {attributes.get('reason', '')}".strip())
         warnings += [f"The session is damaged: {attributes['damage']}."] if "damage" in attributes else []
         warnings += self.bench.warnings
+        warnings += doubts_about(self.bench, (name for step in steps for name in step.standards))
+        warnings += self.expectations.unused()
         warnings += self.budget_usage.slips() + self.budget_usage.unmet()
         warnings += terms_not_reaching(self.bench, self.references)
         logged = session.table("log").where(level="warning")

@@ -4,7 +4,9 @@ import datetime
 import json
 from dataclasses import dataclass
 
+from photocal.analysis.result import Check
 from photocal.evaluate.analyze import Analysis, Outcome, StepOutcome
+from photocal.evaluate.sense import doubts_about
 from photocal.links.clock import utc
 from photocal.plan.stored_result import stored_result
 from photocal.session.reader import Session
@@ -25,7 +27,8 @@ class Overdue:
         return f"{self.standard} was due for calibration on {self.due}{excuse}"
 
 
-def objections(session: Session, analysis: Analysis, outcome: Outcome) -> list[str]:
+def objections(session: Session, analysis: Analysis, outcome: Outcome, overrule: bool = False) -> list[str]:
+    """All that speaks against a certificate. With `overrule`, the `doubts` do not."""
     attributes = session.attributes()
     found = [reason for step in outcome.steps for reason in _of_step(step)]
     if outcome.status != "complete":
@@ -39,7 +42,18 @@ def objections(session: Session, analysis: Analysis, outcome: Outcome) -> list[s
     for name, reference in analysis.references.items():
         earlier = stored_result(reference).objections
         found += [f"In the session behind the standard {name}: {reason}" for reason in earlier]
-    return found
+    return found + ([] if overrule else doubts(analysis, outcome))
+
+
+def doubts(analysis: Analysis, outcome: Outcome) -> list[str]:
+    """What makes no physical sense in the results, or in the standards behind them."""
+    found = [
+        _failure(step, check)
+        for step in outcome.steps
+        for check in (step.result.failed if step.result else [])
+        if check.of_sense
+    ]
+    return found + doubts_about(analysis.bench, (name for step in outcome.steps for name in step.standards))
 
 
 def unfinished(session: Session, analysis: Analysis) -> list[str]:
@@ -58,11 +72,13 @@ def _handed_on(session: Session) -> list[str]:
     return list(json.loads(session.attributes("import").get("objections", "[]")))
 
 
+def _failure(step: StepOutcome, check: Check) -> str:
+    return f'Step "{step.name}" failed a check. {check.name}: {check.detail}'
+
+
 def _of_step(step: StepOutcome) -> list[str]:
     if step.result is not None and step.result.failed:
-        return [
-            f'Step "{step.name}" failed a check. {each.name}: {each.detail}' for each in step.result.failed
-        ]
+        return [_failure(step, each) for each in step.result.unsound]
     if step.status == "complete":
         return []
     return [f'Step "{step.name}" is not complete, but {step.status}. {step.problem}'.strip()]

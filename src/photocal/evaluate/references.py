@@ -55,7 +55,7 @@ def corrected_analysis(session: Session, config: BenchConfig, depth: int = 0) ->
     for name, standard in _earlier_results(config).items():
         old = before.get(name)
         same = old is not None and (old.sha256, old.step, old.bench) == (standard.sha256, standard.step, None)
-        unchanged = same and standard.bench is None
+        unchanged = same and standard.bench is None and getattr(old, "overrule", "") == standard.overrule
         references[name] = stored[name] if unchanged else _resolve(config, name, standard, depth + 1)
     return Analysis(lambda: session, bench=config, references=references)
 
@@ -119,8 +119,9 @@ def _checksum(session: Session, standard: EarlierResult, path: Path) -> str:
 def _reference(session: Session, analysis: Analysis, standard: EarlierResult, checksum: str) -> str:
     outcome = analysis.outcome()
     result, step = outcome.result(standard.step), session.step(standard.step)
-    if step is None or result.failed:
-        raise InputError(f'step "{standard.step}" of {standard.path} failed its checks.')
+    if step is None or (result.unsound if standard.overrule else result.failed):
+        cure = "" if result.unsound else ' If its result is right all the same, add `overrule = "why"`.'
+        raise InputError(f'step "{standard.step}" of {standard.path} failed its checks.{cure}')
     chain = [
         dataclasses.replace(link, sha256=checksum) if link.session == outcome.id else link
         for link in Chains(session, analysis, outcome).behind([step.name])
@@ -138,7 +139,7 @@ def _reference(session: Session, analysis: Analysis, standard: EarlierResult, ch
         defaults=dict(analysis.bench.defaults.stored) if analysis.bench.defaults else {},
         job=analysis.bench.job.items_text if analysis.bench.job else "",
         chain=[vars(link) for link in chain],
-        objections=objections(session, analysis, outcome),
+        objections=objections(session, analysis, outcome, bool(standard.overrule)),
         result=archive(result.values),
         hold=result.hold,
         held=analysis.held(step.name),

@@ -21,8 +21,10 @@ from photocal.bench.logo import read_logo
 from photocal.bench.roles.offers import holdables, label_of
 from photocal.errors import InputError, PhotocalError, ReadingError, nearest
 from photocal.evaluate.analyze import Analysis, Outcome
+from photocal.evaluate.last_calibration import last_calibrations
 from photocal.evaluate.objections import objections
 from photocal.evaluate.references import refuse_future, refuse_unreal
+from photocal.evaluate.sense import refuse_doubtful
 from photocal.importing.recipe import ImportedStep, Recipe, load_recipe
 from photocal.importing.sources import Sources
 from photocal.importing.standards import bench_of, references_of
@@ -85,7 +87,8 @@ class _Import:
         logo = read_logo(self._bench)
         defaults = json.dumps(self._bench.todays_defaults())
         files = {"recipe": recipe.text, "defaults": defaults, **({"logo": logo} if logo else {})}
-        for record in common_records(self._bench, files, self._references):
+        refuse_doubtful(self._bench)
+        for record in common_records(self._bench, files | last_calibrations(self._bench), self._references):
             store.add(record)
         self._analysis = Analysis(store.session, bench=self._bench, references=self._references)
         self._places: dict[str, Callable[[int], str]] = {}

@@ -39,6 +39,7 @@ class Evidence:
     _measured: Callable[[str], Measured | None] = lambda name: None
     _names: Callable[[], list[str]] = list
     _calibrations: list[Calibration] = field(default_factory=list)
+    _added_terms: set[str] = field(default_factory=set)
 
     def calibration(self, kind: type[Kind], name: str, role: str = "") -> Kind:
         """The standard or earlier step `name` as a `kind` of calibration, for the device in `role`."""
@@ -51,6 +52,17 @@ class Evidence:
     def patched(self, name: str) -> bool:
         """Whether the step was measured with the change `name` to its procedure."""
         return name in self.revisions
+
+    def has_term(self, name: str) -> bool:
+        """Whether a budget term that came with the change `name`, and needs no new readings, applies.
+
+        An older session keeps its results, and gains the term when it is analysed with a new bench file.
+        """
+        if self.patched(name) or self.imported:
+            return True
+        if not self.bench.from_session:
+            self._added_terms.add(name)
+        return name in self._added_terms
 
     def key(self, reading: str) -> str:
         """The key of an input that belongs to this step alone."""

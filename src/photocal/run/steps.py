@@ -74,6 +74,11 @@ class Steps:
                     self._from_scratch(stored)
         return None
 
+    @property
+    def implausible(self) -> dict[str, str]:
+        """By step, the checks of physical sense that it failed."""
+        return self._verdicts.implausible
+
     def _is_last(self, name: str) -> bool:
         """Whether the sitting before may have ended on this step."""
         if name == self._renewed_for:

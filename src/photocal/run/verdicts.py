@@ -19,6 +19,8 @@ class Verdicts:
         self._run = run
         self.doubted: list[str] = []
         """The steps that an earlier sitting has accepted, and that today's analysis would not."""
+        self.implausible: dict[str, str] = {}
+        """By step, the checks of physical sense that it failed. The night goes on after those."""
 
     def judge(self, name: str, stands: bool = False) -> Result | None:
         """Raises if the step has no sound result, unless it `stands` since an earlier sitting."""
@@ -48,9 +50,14 @@ class Verdicts:
             # The bench gave that reading, so the run has failed; the user's input was sound.
             kind = PhotocalError if isinstance(error, ReadingError) else type(error)
             return None, kind(f'step "{name}": {error}')
+        self.implausible.pop(name, None)
         if result is not None and result.failed:
             failed = " ".join(f"{check.name}: {check.detail}" for check in result.failed)
-            return result, CheckFailedError(f'step "{name}" failed its checks. {failed}')
+            error_text = f'step "{name}" failed its checks. {failed}'
+            if result.unsound:
+                return result, CheckFailedError(error_text)
+            self.implausible[name] = error_text
+            self._run.on_message("warning", f"{error_text} The night goes on, but gives no certificate.")
         return result, None
 
 

@@ -12,7 +12,7 @@ from photocal.analysis.coverage import Deviation
 from photocal.analysis.result import Measurand
 from photocal.bench.config import BenchConfig, load_bench
 from photocal.bench.simulation import SimulatedBench
-from photocal.bench.toml_text import parse_toml
+from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.control.launch import new_run
 from photocal.errors import PhotocalError
 from photocal.plan.sequence import Sequence, load_sequence
@@ -21,12 +21,14 @@ from photocal.run.environment import WorldSpec
 from photocal.run.runner import Run
 from photocal.validation.draws import drawn_world
 
+HOSTILE = "hostile.toml"
+
 
 @dataclass
 class Trial:
     seed: int
     stopped: str = ""
-    """Why the sequence did not reach its end, if it did not."""
+    """Why the night would give no certificate, if it would not."""
     errors: dict[str, Deviation] = field(default_factory=dict)
     """By "step: measurand"."""
     without_truth: list[str] = field(default_factory=list)
@@ -53,6 +55,8 @@ class Study:
     """The world file's name, for messages."""
     start: float = field(default_factory=time.time)
     """When each night begins, in seconds since 1970."""
+    hostile: str = ""
+    """The text of hostile.toml, if there is one."""
 
     @classmethod
     def of_template(cls, name: str, full: bool = False) -> Self:
@@ -65,7 +69,7 @@ class Study:
         title = f"the template {name}"
         if short.exists() and not full:
             sequence, title = short.read_text(encoding="utf-8"), f"{title}, shortened"
-        return cls(title, texts["bench.toml"], sequence, texts["world.toml"])
+        return cls(title, texts["bench.toml"], sequence, texts["world.toml"], hostile=texts.get(HOSTILE, ""))
 
     @classmethod
     def of_files(cls, sequence: Path, bench: Path | None = None, world: Path | None = None) -> Self:
@@ -73,7 +77,9 @@ class Study:
         steps = load_sequence(sequence)
         config = load_bench(bench or steps.bench_path)
         truth = WorldSpec.for_bench(config, world)
-        return cls(str(sequence), config.text, steps.text, truth.text, config.path, sequence, truth.file)
+        texts, kinds = (config.text, steps.text, truth.text), (world or config.path).with_name(HOSTILE)
+        hostile = read_toml_text(kinds, []) if kinds.exists() else ""
+        return cls(str(sequence), *texts, config.path, sequence, truth.file, hostile=hostile)
 
     def drawn_world(self, seed: int) -> str:
         """The world.toml with which `photocal run --simulate --seed` repeats this trial."""
@@ -99,6 +105,7 @@ class Study:
                 for step in run.plan.steps:
                     reached.append(step)
                     run.planned_step(step)
+                trial.stopped = " ".join(run.steps.implausible.values())
         except Exception as error:  # a night that crashes is lost like any other, and is counted
             known = isinstance(error, PhotocalError)
             trial.stopped = str(error) if known else f"{type(error).__name__}: {error}"

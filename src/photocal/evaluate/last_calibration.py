@@ -1,0 +1,54 @@
+"""The values of an item's last calibration, read before the night so that the session can hold them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from photocal.bench.config import BenchConfig
+from photocal.errors import InputError, PhotocalError
+from photocal.evaluate.analyze import Analysis
+from photocal.evaluate.references import refuse_altered
+from photocal.evaluate.sense import LAST_CALIBRATIONS, comparable
+from photocal.session.files import open_session
+
+
+def last_calibrations(config: BenchConfig) -> dict[str, str]:
+    """The document for a new session, by its name; nothing if no `expected` entry names a session."""
+    found: dict[str, dict[str, Any]] = {}
+    for name, role in config.roles.items():
+        job = config.job
+        file = job.path if job is not None and name in job.items and job.items[name].expected else config.path
+        for entry in role.expected:
+            if entry.session is not None:
+                try:
+                    values = _values(file.parent / entry.session, name, role.serial)
+                except PhotocalError as error:
+                    raise InputError(f"{file}: `expected` of {name}: {error}") from None
+                found.setdefault(name, {})[entry.session] = values
+    return {LAST_CALIBRATIONS: json.dumps(found)} if found else {}
+
+
+def _values(path: Path, role: str, serial: str | None) -> list[dict[str, Any]]:
+    """The item is found by its serial number, since it may have had another role then."""
+    values = []
+    with open_session(path) as session:
+        refuse_altered(session, path)
+        analysis = Analysis(lambda: session)
+        then = analysis.bench.roles
+        roles = [role] if serial is None else [name for name, each in then.items() if each.serial == serial]
+        for outcome in analysis.outcome().steps:
+            step, result = session.step(outcome.name), outcome.result
+            if step is None or result is None or result.unsound:
+                continue
+            values += [
+                {
+                    "conditions": comparable(each, step.parameters, result),
+                    "value": each.quantity.value,
+                    "date": step.attributes["ended"][:10],
+                }
+                for each in result.measurands
+                if each.role in roles and not each.deviation and each.quantity.value
+            ]
+    if not values:
+        raise InputError(f"{path} has no result for {f'the serial number {serial}' if serial else role}.")
+    return values
