@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from photocal_simulators.instrument import Instrument
-from photocal_simulators.physics.shutter import Shutter
-from photocal_simulators.world import Truth, World
+from photocal_simulators.physics.shutter import BladeTruth, Shutter
+from photocal_simulators.world import World
 
 _UNKNOWN, _INVALID = "Command error CMD_NOT_DEFINED", "Command error CMD_ARG_INVALID"
 _MANUAL, _EXTERNAL_GATE = 1, 5
@@ -23,7 +23,7 @@ _LIMITS = {
 }
 
 
-class ControllerTruth(Truth):
+class ControllerTruth(BladeTruth):
     stored_mode: Annotated[int, Field(ge=1, le=5)] = _MANUAL
     interlock_tripped: bool = False
     garbles_first_command: bool = False
@@ -37,6 +37,7 @@ class ThorlabsSC10(Instrument):
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
         self.truth, self.shutter = world.table(role, ControllerTruth), world.part_for(role, Shutter)
+        self.shutter.truth = self.truth
         self.baud_rate = self.options.get("baud_rate", 9600)
 
     def power_on(self) -> None:

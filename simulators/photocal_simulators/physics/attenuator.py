@@ -1,6 +1,7 @@
 """What a fibre attenuator really lets through. Its setting is only nominal."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -9,14 +10,17 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from photocal_simulators.physics.laser import Laser
 from photocal_simulators.physics.nanowire_bench import with_nanowire
 from photocal_simulators.physics.track import Track
-from photocal_simulators.world import Truth, World, stated
+from photocal_simulators.physics.unrest import Restless, Unrest
+from photocal_simulators.world import World, stated
 
 Band = Annotated[list[PositiveFloat], Field(min_length=2, max_length=2)]
 _BLOCK_S = 0.015
 _RIPPLE_PERIOD_DB = 7.0
 
 
-class AttenuatorTruth(Truth):
+class AttenuatorTruth(Restless):
+    """What is restless is its transmittance."""
+
     insertion_loss_dB: NonNegativeFloat = 2.0
     scale_sigma_percent: NonNegativeFloat = 0.2
     """Of the setting in dB."""
@@ -31,6 +35,11 @@ class AttenuatorTruth(Truth):
     """How much more it passes of light that one attenuator ahead has dimmed, when both are far in."""
     wavelength_range_nm: Band | None = None
     """By default that of the model which suits the laser."""
+    creep_percent: Annotated[float, Field(ge=-100, le=100)] = 0.0
+    """The share of a move, in dB, that is still to come when it says that it has arrived."""
+    creep_s: PositiveFloat = 5.0
+    leak_dB: PositiveFloat | None = None
+    """The attenuation of light that goes round the filter."""
 
 
 class Attenuator:
@@ -46,7 +55,9 @@ class Attenuator:
         self._scale = 1 + lasting.normal() * self.truth.scale_sigma_percent / 100
         self._phase = lasting.uniform(0, 2 * math.pi)
         self.interaction = lasting.normal() * self.truth.interaction_sigma_percent / 100
-        self._setting = (0.0, 0.0)
+        self._setting, self._unrest = (0.0, 0.0), Unrest(world, role, self.truth)
+        self._creeps = [(0.0, 0.0)]
+        """The time of each move, and the dB that were then still to come."""
         self.filter_dB, self.passing = Track(0.0), Track(0.0 if fitted else 1.0)
 
     def turn(self, setting_dB: float, wavelength_nm: float, duration_s: float) -> None:
@@ -54,7 +65,15 @@ class Attenuator:
             return
         self._setting = (setting_dB, wavelength_nm)
         real = self._turned_dB(setting_dB, wavelength_nm) + self.truth.repeatability_dB * self._noise.normal()
-        self.filter_dB.move(self._clock.now(), real, duration_s)
+        now = self._clock.now()
+        if self.truth.creep_percent:
+            to_come_dB = self.truth.creep_percent / 100 * (real - self.filter_dB.target)
+            self._creeps.append((now, self._to_come_dB(now) + to_come_dB))
+        self.filter_dB.move(now, real, duration_s)
+
+    def _to_come_dB(self, time: float) -> float:
+        since, to_come_dB = self._creeps[bisect_right(self._creeps, (time, math.inf)) - 1]
+        return to_come_dB and to_come_dB * math.exp((since - time) / self.truth.creep_s)
 
     def true_dB(self, setting_dB: float, wavelength_nm: float) -> float:
         """On average, with laser and attenuator set to this wavelength."""
@@ -88,8 +107,12 @@ class Attenuator:
 
     def transmittance(self, time: float) -> float:
         filter_dB = self.filter_dB.at(time) * self._dispersion(self.laser.tuned_nm.at(time))
-        loss_dB = self.truth.insertion_loss_dB + filter_dB
-        return self.passing.at(time) * math.pow(10, -loss_dB / 10)
+        if self.truth.creep_percent:
+            filter_dB -= self._to_come_dB(time)
+        passed = math.pow(10, -(self.truth.insertion_loss_dB + filter_dB) / 10)
+        if self.truth.leak_dB:
+            passed += math.pow(10, -(self.truth.insertion_loss_dB + self.truth.leak_dB) / 10)
+        return self.passing.at(time) * passed * self._unrest.factor(time, time)
 
 
 def interaction(attenuators: Sequence[Attenuator], filters_dB: Sequence[float]) -> float:

@@ -77,7 +77,7 @@ class _FromDetector(Cable):
         base_V = -height_V * gain * pulses * width_s / gate_s if trigger.is_ac_coupled else 0.0
         level_V = height_V * gain / 2 if trigger.auto_level else trigger.level_V - base_V
         counted = self._counted(pulses, gate_s, height_V, level_V / gain, trigger.band_V / gain)
-        return counted * (2 if rings else 1)
+        return self._detector.troubles.at_counter(counted * (2 if rings else 1), gate_s)
 
     def singles(self, start: float, gate_s: float, level_V: float) -> int:
         return self._detector.count(start, gate_s) if self._triggers(level_V) else 0

@@ -22,6 +22,8 @@ class Statistics(NamedTuple):
     """The variance of a long gate's count over its mean."""
     trapping: float
     """The probability that a count leaves an afterpulse behind, which a photon may still forestall."""
+    slow_trapping: float = 0.0
+    """The same for an afterpulse of the tail."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Counting:
     afterpulse_slope: float
     afterpulse_decay_s: float
     pulse_period_s: float | None = None
+    tail_share: float = 0.0
+    """Of the afterpulses, those that decay with `tail_s`."""
+    tail_s: float = 1e-6
 
     def afterpulse_fraction(self, count_rate: float) -> float:
         fraction = self.afterpulse_probability + self.afterpulse_slope * count_rate
@@ -57,22 +62,28 @@ class Counting:
         # The rate C solves C (1 - p(C)) = primary (1 - C tau).
         linear = 1 - self.afterpulse_probability + primary * self.dead_time_s
         rate = 2 * primary / (linear + math.sqrt(max(linear**2 - 4 * self.afterpulse_slope * primary, 0)))
-        trapping = min(self.afterpulse_fraction(rate) * (1 + primary / release), _MOST_AFTERPULSES)
-        wait = trapping / (primary + release) + (1 - trapping) / primary
-        square = 2 * trapping / (primary + release) ** 2 + 2 * (1 - trapping) / primary**2
+        fraction, late = self.afterpulse_fraction(rate), primary + 1 / self.tail_s
+        trapping = min(fraction * (1 - self.tail_share) * (1 + primary / release), _MOST_AFTERPULSES)
+        slow = min(fraction * self.tail_share * late * self.tail_s, _MOST_AFTERPULSES - trapping)
+        free = 1 - trapping - slow
+        wait = trapping / (primary + release) + slow / late + free / primary
+        square = 2 * trapping / (primary + release) ** 2 + 2 * slow / late**2 + 2 * free / primary**2
         interval = self.dead_time_s + wait
-        return Statistics(1 / interval, (square - wait**2) / interval**2, trapping)
+        return Statistics(1 / interval, (square - wait**2) / interval**2, trapping, slow)
 
     def following(
         self, last: float, start: float, count: int, light: float, dark: float, noise: np.random.Generator
     ) -> Times:
         """The next `count` counts from `start` on, after one at `last`. Laser pulses fall on time 0."""
-        trapped = noise.random(count) < self.statistics(light, dark).trapping
+        chances, (_, _, fast, slow) = noise.random(count), self.statistics(light, dark)
+        releases = (chances < fast) / self.afterpulse_decay_s
+        if slow:
+            releases[chances > 1 - slow] = 1 / self.tail_s
         if last + self.dead_time_s < start:  # it has long been waiting
-            last, trapped[0] = start - self.dead_time_s, False
+            last, releases[0] = start - self.dead_time_s, 0.0
         unpulsed = dark if self.pulse_period_s else dark + light
         waits = noise.standard_exponential(count)
-        waits /= trapped / self.afterpulse_decay_s + max(unpulsed, 1e-30)
+        waits /= releases + max(unpulsed, 1e-30)
         if self.pulse_period_s and light > 0:
             waits = self._with_pulses(waits, last, light, self.pulse_period_s, noise)
         waits += self.dead_time_s

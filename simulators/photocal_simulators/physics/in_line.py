@@ -60,8 +60,8 @@ class Stretch:
     def _parts(self, stop: Stop) -> Iterable[_Part]:
         world = self._world
         if stop.kind == "shutter":
-            opening = world.part_for(stop.name, Shutter).opening
-            yield _Part(opening.at, [opening], [])
+            shutter = world.part_for(stop.name, Shutter)
+            yield _Part(shutter.transmittance, [shutter.opening], [])
         elif stop.kind == "attenuator":
             attenuator = world.part_for(stop.name, Attenuator)
             yield _Part(attenuator.transmittance, [attenuator.passing], [attenuator.filter_dB])

@@ -8,14 +8,17 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from photocal_simulators.physics.layout import layout
 from photocal_simulators.physics.nanowire_bench import with_nanowire
 from photocal_simulators.physics.track import Track
+from photocal_simulators.physics.unrest import Hops, Restless, Unrest
 from photocal_simulators.physics.wander import Wander
-from photocal_simulators.world import SimulationError, Truth, World, stated
+from photocal_simulators.world import SimulationError, World, stated
 
 PLANCK_TIMES_LIGHT_SPEED = 6.62607015e-34 * 299792458.0
 _RISE_S = 0.1
 
 
-class LaserTruth(Truth):
+class LaserTruth(Restless):
+    """What is restless is the power."""
+
     wavelength_nm: Annotated[float, Field(ge=200, le=5000)]
     """In vacuum."""
     wavelength_wander_nm: NonNegativeFloat = 0.01
@@ -32,6 +35,11 @@ class LaserTruth(Truth):
     """How far the light of a tunable laser lies from its setting."""
     level_sigma_percent: NonNegativeFloat = 1.0
     """The same for its power, drawn for each wavelength."""
+    hop_nm: float = 0.0
+    """How far the wavelength moves when the mode hops, at the times of `hop_percent`."""
+    step_nm: float = 0.0
+    """How far it moves for good at `step_at_s`."""
+    ramp_nm_per_h: float = 0.0
 
 
 class Laser:
@@ -58,6 +66,7 @@ class Laser:
         self._tuning_error_nm, self._level_factor = 0.0, 1.0
         self._power = Wander.with_allan_deviation(world, "laser power", allan / 100)
         self._wavelength = Wander(world, "laser wavelength", truth.wavelength_wander_nm)
+        self._unrest, self._hops = Unrest(world, "laser", truth), Hops(world, "laser", truth.hop_dwell_s)
         world.truths["laser", "wavelength"] = lambda elapsed_s=0.0, **_: (
             self.wavelength_nm(world.start + elapsed_s) * 1e-9
         )
@@ -89,14 +98,18 @@ class Laser:
 
     def power(self, start: float, end: float) -> float:
         drift = self.truth.drift_percent_per_h / 100 * ((start + end) / 2 - self._start) / 3600
-        return self.emitted_W.at((start + end) / 2) * math.exp(drift + self._power.mean(start, end))
+        level = self.emitted_W.at((start + end) / 2) * self._unrest.factor(start, end)
+        return level * math.exp(drift + self._power.mean(start, end))
 
     def tapped_power(self, start: float, end: float) -> float:
         """What a tap ahead of the shutter gives to the instruments that only watch the laser."""
         return 0.1 * self.power(start, end)
 
     def wavelength_nm(self, time: float) -> float:
-        return self.tuned_nm.at(time) + self._wavelength.at(time)
+        truth, elapsed_s = self.truth, time - self._start
+        moved_nm = truth.step_nm * (elapsed_s >= truth.step_at_s) + truth.ramp_nm_per_h * elapsed_s / 3600
+        moved_nm += truth.hop_nm and truth.hop_nm * self._hops.share(time, time)
+        return self.tuned_nm.at(time) + self._wavelength.at(time) + moved_nm
 
     def photon_energy(self, time: float) -> float:
         return PLANCK_TIMES_LIGHT_SPEED / (self.wavelength_nm(time) * 1e-9)

@@ -119,6 +119,7 @@ class Nanowire(PhotonDetector):
         efficiency = self._plateau(nm) * (1 - self._dependence(nm) * (polarization == "min"))
         if bias_V is not None:
             efficiency *= self._saturation(self._share_at(bias_V), nm)
+        efficiency *= self.troubles.efficiency_factor(self.counting.primary_rate(count_rate_cps))
         return efficiency * self.counting.live_fraction(count_rate_cps, 0.0)
 
     def _polarization_ratio(self, best_rate_cps: float = 0.0, **at: Any) -> float:

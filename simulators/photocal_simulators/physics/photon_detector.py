@@ -11,14 +11,15 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.counting import Counting, Times
+from photocal_simulators.physics.detector_troubles import Troubled, Troubles
 from photocal_simulators.physics.fibre import Fibre
 from photocal_simulators.physics.free_space import FreeSpace
 from photocal_simulators.physics.layout import routes
 from photocal_simulators.physics.optics import Optics
 from photocal_simulators.physics.paddles import Lead, Paddles
 from photocal_simulators.physics.stage import Xyz
-from photocal_simulators.physics.track import steady_spans
-from photocal_simulators.world import SimulationError, Truth, World, stated
+from photocal_simulators.physics.track import average, steady_spans
+from photocal_simulators.world import SimulationError, World, stated
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 _FEW_COUNTS = 200  # fewer are counted one by one, since they are not normally distributed
@@ -35,7 +36,7 @@ SNSPD = {
 }
 
 
-class DetectorTruth(Truth):
+class DetectorTruth(Troubled):
     efficiency: Fraction = 0.556
     """At zero count rate, at the centre, at the best polarization, splice or connector included."""
     dead_time_ns: PositiveFloat = 52.29
@@ -45,6 +46,9 @@ class DetectorTruth(Truth):
     """The fraction of all counts that are afterpulses, at zero count rate."""
     afterpulse_slope_per_cps: float = 5e-9
     afterpulse_decay_ns: PositiveFloat = 20.0
+    afterpulse_tail_share: Fraction = 0.0
+    """Of the afterpulses, those from deeper traps, which decay with `afterpulse_tail_ns`."""
+    afterpulse_tail_ns: PositiveFloat = 1000.0
     dark_jump_cps: NonNegativeFloat = 0.0
     """How far the upper level of the dark rate lies above `dark_rate_cps`."""
     dark_dwell_s: Annotated[float, Field(ge=0.1)] = 1800.0
@@ -84,7 +88,10 @@ class PhotonDetector:
             truth.afterpulse_slope_per_cps,
             truth.afterpulse_decay_ns * 1e-9,
             self._optics.laser.period_s,
+            truth.afterpulse_tail_share,
+            truth.afterpulse_tail_ns * 1e-9,
         )
+        self.troubles = Troubles(world, name, truth)
         if (truth.dark_rate_cps + truth.dark_jump_cps) * counting.dead_time_s >= 1:
             raise SimulationError(f"`{name}.dark_rate_cps` is more than the dead time lets it count.")
         self._tracks = [*self._optics.tracks, *self._optics.polarization.tracks]
@@ -124,7 +131,8 @@ class PhotonDetector:
         """Counts that photons caused, per incident photon, when the counter shows this rate."""
         dark = self.counting.primary_rate(self.truth.dark_rate_cps)
         joint = self._output.joint_factors[self._name] if isinstance(self._output, Fibre) else 1.0
-        return self.truth.efficiency * joint * self.counting.live_fraction(count_rate_cps, dark)
+        troubled = self.troubles.efficiency_factor(self.counting.primary_rate(count_rate_cps) - dark)
+        return self.truth.efficiency * joint * troubled * self.counting.live_fraction(count_rate_cps, dark)
 
     def pulse_V(self, threshold_V: float | None) -> float:
         return self.truth.pulse_V if self.truth.pulse_V is not None else 2 * (threshold_V or 1.25)
@@ -167,10 +175,18 @@ class PhotonDetector:
                 light = flux and flux * self.truth.efficiency * self._response(middle)
                 yield a, b, light, self.counting.primary_rate(self._dark_rate(middle))
 
+    def troubled_rates(self, start: float, end: float) -> Iterator[tuple[float, float, float, float]]:
+        """`rates`, with what goes wrong."""
+        for a, b, light, dark in self.rates(start, end):
+            yield a, b, *self.troubles.rates(a, b, light, dark, self._mean_light)
+
+    def _mean_light(self, start: float, end: float) -> float:
+        return self.truth.efficiency * average(self.flux, self._optics.tracks, start, end)
+
     def count(self, start: float, gate_s: float) -> int:
         total, end = 0, start + max(gate_s, 1e-5)  # the date's last digit is coarser than the shortest gate
-        for a, b, light, dark in self.rates(start, end):
-            rate, fano, _ = self.counting.statistics(light, dark)
+        for a, b, light, dark in self.troubled_rates(start, end):
+            rate, fano, *_ = self.counting.statistics(light, dark)
             span_s = gate_s * (b - a) / (end - start)
             if rate * span_s < _FEW_COUNTS:
                 total += len(self.times(-math.inf, 0.0, span_s, light, dark))
@@ -237,7 +253,7 @@ class TagStream:
         pieces = [np.empty(0)]
         while self._reached < elapsed_s:
             end = min(elapsed_s, self._reached + 1.0)  # short enough to follow the laser's wander
-            spans = list(self._detector.rates(self._start + self._reached, self._start + end))
+            spans = list(self._detector.troubled_rates(self._start + self._reached, self._start + end))
             edges = [self._reached, *(min(span[1] - self._start, end) for span in spans[:-1]), end]
             for (a, b), (_, _, light, dark) in zip(pairwise(edges), spans, strict=True):
                 pieces.append(self._detector.times(self._last, a, max(a, b), light, dark))

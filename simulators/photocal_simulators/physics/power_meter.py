@@ -5,12 +5,13 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
-from pydantic import NonNegativeFloat, PositiveFloat, StringConstraints
+from pydantic import Field, NonNegativeFloat, PositiveFloat, StringConstraints
 
 from photocal_simulators.physics.attenuator import Band
 from photocal_simulators.physics.nanowire_bench import with_nanowire
 from photocal_simulators.physics.optics import Light, Optics
-from photocal_simulators.world import Truth, World, stated
+from photocal_simulators.physics.unrest import Dwell, Hops, Restless, Unrest, lagged
+from photocal_simulators.world import World, stated
 
 RangeName = Annotated[str, StringConstraints(pattern=r"^(0|-?[1-9][0-9]?0)$")]
 _RANGES_DBM = range(-110, 40, 10)
@@ -30,7 +31,9 @@ _PAPER = {
 }
 
 
-class MeterTruth(Truth):
+class MeterTruth(Restless):
+    """What is restless is its response."""
+
     calibration_factor: PositiveFloat = 1.0
     """Reading over power, at the wavelength that is set."""
     calibration_sigma_percent: NonNegativeFloat = 0.19
@@ -51,6 +54,14 @@ class MeterTruth(Truth):
     """In 1 s."""
     noise_ppm_of_range: NonNegativeFloat = 2.0
     wavelength_range_nm: Band = [800.0, 1700.0]
+    slow_percent: Annotated[float, Field(ge=0, le=100)] = 0.0
+    """The share of its response that follows the light with the time constant `slow_s`."""
+    slow_s: PositiveFloat = 2.0
+    stray_pW: float = 0.0
+    """Room light or an offset that comes and goes."""
+    stray_dwell_s: Dwell = 300.0
+    scatter_pW: NonNegativeFloat = 0.0
+    """Laser light that goes round the attenuators, whenever the way to the meter is open."""
 
 
 def lights(world: World) -> dict[str, Light]:
@@ -143,6 +154,8 @@ class PowerMeter:
         self._bends = {
             dBm: lasting.normal(truth.bend_percent, truth.bend_sigma_percent) for dBm in _RANGES_DBM
         }
+        self._unrest = Unrest(world, role, truth)
+        self._stray = Hops(world, f"{role} stray light", truth.stray_dwell_s)
         self._brightest = (0.0, 0)
         """The largest signal that a range has held, and that range."""
         self.wavelength_nm = min(max(1550.0, truth.wavelength_range_nm[0]), truth.wavelength_range_nm[1])
@@ -159,12 +172,17 @@ class PowerMeter:
         world.truths[role, "nonlinearity"] = lambda range_dBm, **_: self._nonlinearity[range_dBm] / 100
 
     def scale(self, time: float) -> float:
-        factor = self._factor * self._spectral_factor(self.wavelength_nm)
+        factor = self._factor * self._spectral_factor(self.wavelength_nm) * self._unrest.factor(time, time)
         return factor * math.exp(self._slope * (self._light.wavelength_nm(time) - self.wavelength_nm))
 
     def signal(self, start: float, duration_s: float) -> float:
         """In indicated watts, ahead of the amplifier's ranges."""
-        power = self._light.power(start, start + duration_s)
+        truth, end = self.truth, start + duration_s
+        slow = truth.slow_percent / 100
+        late = slow and slow * lagged(self._light.power, start, end, truth.slow_s)
+        power = self._light.power(start, end)
+        power = (1 - slow) * power + late + (power and truth.scatter_pW * 1e-12)
+        power += truth.stray_pW and truth.stray_pW * 1e-12 * self._stray.share(start, end)
         return (power and power * self.scale(start + duration_s / 2)) + self._dark(start) - self.zero_W
 
     def amplified(self, signal: float, duration_s: float, range_dBm: int) -> float:

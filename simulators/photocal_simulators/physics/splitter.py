@@ -8,13 +8,16 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from photocal_simulators.physics.in_line import Stretch
 from photocal_simulators.physics.laser import Laser
 from photocal_simulators.physics.layout import layout, routes
+from photocal_simulators.physics.unrest import Restless, Unrest
 from photocal_simulators.physics.wander import Wander
-from photocal_simulators.world import Truth, World, stated
+from photocal_simulators.world import World, stated
 
 _DEPENDENCE_SCALE_DB = 10.0
 
 
-class SplitterTruth(Truth):
+class SplitterTruth(Restless):
+    """What is restless is the ratio."""
+
     ratio: PositiveFloat = 1e-4
     ratio_sigma_percent: NonNegativeFloat = 3.0
     output_loss_dB: NonNegativeFloat = 1.0
@@ -59,6 +62,7 @@ class Splitter:
         self._dependence = dependence * truth.stability_sigma_percent / 100
         self._drift_per_s = (truth.drift_percent_per_h + drift * truth.drift_sigma_percent_per_h) / 3.6e5
         self._wander = Wander.with_allan_deviation(world, "ratio", truth.allan_deviation_percent / 100)
+        self._unrest = Unrest(world, "splitter", truth)
         world.truths["splitter", "ratio_when_dim"] = lambda **_: math.exp(self._dependence)
 
     def is_lit(self, time: float) -> bool:
@@ -78,7 +82,8 @@ class Splitter:
         dimmed = -math.expm1(-input_dB / _DEPENDENCE_SCALE_DB)
         change = self._dependence * dimmed + self._drift_per_s * (middle - self._start)
         change += self._wander.mean(start, end)
-        return float(self._ratio * self._behind.transmittance(middle) * math.exp(change))
+        ratio = self._ratio * self._unrest.factor(start, end)
+        return float(ratio * self._behind.transmittance(middle) * math.exp(change))
 
     def output_power(self, start: float, end: float) -> float:
         """Inside the output fibre, or in the focused beam."""

@@ -21,6 +21,9 @@ class StageTruth(Truth):
     drift_um_per_h: Xyz = [0.0, 0.0, 0.0]
     drift_sigma_um_per_h: NonNegativeFloat = 0.3
     """Each axis's rate is drawn about `drift_um_per_h`. The encoders do not see it."""
+    bump_um: Xyz = [0.0, 0.0, 0.0]
+    """How far a knock moves it at `bump_at_s`, unseen like the drift."""
+    bump_at_s: NonNegativeFloat = 0.0
 
 
 class Stage:
@@ -46,7 +49,9 @@ class Stage:
         self.tracks[axis].move(now, pushed, duration_s)
 
     def drift(self, axis: int, time: float) -> float:
-        return self._drift_mm_per_s[axis] * (time - self._world.start)
+        elapsed_s = time - self._world.start
+        bump_mm = self.truth.bump_um[axis] / 1000 * (elapsed_s >= self.truth.bump_at_s)
+        return self._drift_mm_per_s[axis] * elapsed_s + bump_mm
 
     def position(self, time: float) -> list[float]:
         """To average over an interval, give `tracks` to `track.average`."""

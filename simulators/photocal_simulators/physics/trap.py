@@ -12,10 +12,13 @@ from photocal_simulators.physics.layout import layout
 from photocal_simulators.physics.splitter import Splitter
 from photocal_simulators.physics.stage import Xyz
 from photocal_simulators.physics.track import average
-from photocal_simulators.world import Truth, World, stated
+from photocal_simulators.physics.unrest import Restless, Unrest
+from photocal_simulators.world import World, stated
 
 
-class TrapTruth(Truth):
+class TrapTruth(Restless):
+    """What is restless is its responsivity."""
+
     responsivity_A_per_W: PositiveFloat = 0.68
     wavelength_nm: PositiveFloat = 851.8
     """Where that responsivity holds."""
@@ -57,6 +60,7 @@ class Trap:
         self._responsivity = truth.responsivity_A_per_W * (1 + scale * truth.responsivity_sigma_percent / 100)
         self._slope = truth.spectral_slope_per_nm + slope * truth.spectral_slope_sigma_per_nm
         self._reflection = 1 + reflection * truth.reflection_sigma_percent / 100
+        self._unrest = Unrest(world, roles.trap, truth)
         self._role, self.last_lit = roles.trap, world.start
         circuit.outputs[roles.trap] = self
         if roles.trap_converter in world.bench["roles"]:
@@ -74,6 +78,7 @@ class Trap:
 
     def mean(self, start: float, end: float) -> float:
         current = self.power(start, end) * self.responsivity(self._splitter.laser.wavelength_nm(start))
+        current *= self._unrest.factor(start, end)
         variance = (self.truth.noise_fA * 1e-15) ** 2 + elementary_charge * abs(current)
         noise = math.sqrt(variance / max(end - start, 1e-6)) * self._noise.normal()
         return current + self.truth.dark_current_pA * 1e-12 + noise
