@@ -3,12 +3,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import usb.backend.libusb1
 from hypothesis import settings
 
 from photocal.cli._app import main
+from support.usb_bus import BUS
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# pyvisa-py looks at the USB bus as it is imported. It gets an empty stand-in, never the real one.
+usb.backend.libusb1.get_backend = lambda find_library=None: BUS
 
 REFERENCE_DATA = Path(__file__).parents[2] / "shared" / "data"
 

@@ -8,6 +8,7 @@ from photocal.bench import Driver, Identity
 
 _ERROR = re.compile(r'([+-]?\d+)\s*,\s*(".*"|[^"]+)')
 _LONGEST_QUEUE = 64
+_NOTHING_TO_READ = -420
 
 
 class ScpiDriver(Driver):
@@ -39,8 +40,10 @@ class ScpiDriver(Driver):
                 raise self.bad_reply(reply, "an entry of the error queue")
             if int(match[1]) == 0:
                 return errors
-            errors.append(reply)
-        raise InstrumentError(f"its error queue never empties ({errors[-1]}). Switch it off and on.")
+            # Without a device clear, the link reads until there is nothing, which counts as this error.
+            if not (int(match[1]) == _NOTHING_TO_READ and self.link.address.is_usb):
+                errors.append(reply)
+        raise InstrumentError(f"its error queue never empties ({reply}). Switch it off and on.")
 
     def raise_errors(self, when: str = "since the last check") -> None:
         if errors := self.take_errors():

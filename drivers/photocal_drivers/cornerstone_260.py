@@ -63,7 +63,7 @@ class Cornerstone260(Driver):
     """Grating, filter and wavelength, as read back."""
 
     def wire(self) -> Wire:
-        return Wire("\r\n", "\n")
+        return Wire("\r\n", "\n", sends_eoi=False)
 
     def identify(self) -> Identity:
         info = self._get_in_step()

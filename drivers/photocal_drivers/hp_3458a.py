@@ -28,7 +28,7 @@ class HP3458A(Driver):
     _calibrating = False
 
     def wire(self) -> Wire:
-        return Wire(timeout_s=5)
+        return Wire(timeout_s=5, sends_eoi=False)
 
     def transport(self, ports: Ports, address: Address) -> Transport:
         self.require_gpib(address)
@@ -57,6 +57,8 @@ class HP3458A(Driver):
 
     def _ask_identity(self) -> str:
         self._hold()
+        if self.patched("end-first"):
+            self.write("END ALWAYS")  # it is off at power-on
         return self.ask("ID?")
 
     def _hold(self) -> None:
@@ -72,6 +74,8 @@ class HP3458A(Driver):
         self._expect("TARM?", 4)
 
     def configure(self) -> None:
+        if self.link.address.is_usb and self.patched("poll-first"):
+            self.link.poll()  # every reading needs it, and not every library has it there
         self._hold()
         self._raise([error for code, error in self._take_errors() if code not in _COMMAND_ERRORS], "at start")
         self.write("RESET")

@@ -3,6 +3,7 @@
 import re
 from typing import Literal
 
+from photocal import LinkTimeoutError
 from photocal.bench import Identity
 from photocal.links import Wire
 from photocal_drivers._attenuator import AttenuatorOptions, Dialect, FibreAttenuator
@@ -37,6 +38,15 @@ class JDSHA9(FibreAttenuator):
         return Wire("\n" if self._is_scpi else own_ending, timeout_s=6.0, baud_rate=1200)
 
     def identify(self) -> Identity:
+        try:
+            return self._identify()
+        except LinkTimeoutError:
+            if self.link.address.is_gpib or not self.patched("ask-twice"):
+                raise
+        # Half a command may have spoilt the line. A lone CR would have run it: ATT 3 for ATT 30.
+        return self._identify()
+
+    def _identify(self) -> Identity:
         if self._is_scpi:
             return super().identify()
         if "HA9" not in (reply := self.ask("IDN?")).upper():

@@ -5,18 +5,23 @@ import math
 import re
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from photocal_simulators.interfaces import bus_of
 from photocal_simulators.world import Model, SimulationError, World
 
 
-def bus_of(address: str) -> str:
-    """ "gpib", "serial", "socket" (also for a vendor's library), or "message" for USBTMC and VXI-11."""
-    if re.match(r"GPIB|PROLOGIX", address, re.IGNORECASE):
-        return "gpib"
-    if re.match(r"ASRL|SERIAL", address, re.IGNORECASE):
-        return "serial"
-    return "socket" if re.search(r"^LIBRARY|SOCKET$", address, re.IGNORECASE) else "message"
+@dataclass(frozen=True)
+class Leftover:
+    """A state in which the last user may have left an instrument."""
+
+    messages: str
+    """What they sent, one message to a line. `{slot}` and `{channel}` stand for the role's options, or 1."""
+    shown_by: str = ""
+    """Messages whose last reply shows the state. A driver must bring it back to that of a new instrument."""
+    needs_hands: bool = False
+    """True if no command undoes it, so that a driver can only refuse the instrument."""
 
 
 @functools.cache
@@ -31,6 +36,10 @@ class Instrument:
     """The driver's name in a bench file."""
     in_line: ClassVar[str] = ""
     """The part of the world in the light's way that it drives: "shutter", "attenuator" or "paddles"."""
+    interfaces: ClassVar[tuple[str, ...]] = ()
+    """The interfaces that it has, of "gpib", "usb", "vxi11", "hislip", "socket" and "serial"."""
+    leftovers: ClassVar[Mapping[str, Leftover]] = {}
+    """The states in which its last user may have left it, by name. Its driver is tried with each."""
     command_endings: ClassVar[bytes] = b"\n"
     """The bytes, any of which ends a command."""
     reply_ending = b"\r\n"
@@ -56,7 +65,7 @@ class Instrument:
         self.serial = f"SIM-{entry.get('serial', '0001')}"
         """The serial number to answer with. Its `SIM-` marks a session as simulated."""
         self.bus = bus_of(entry.get("address", ""))
-        """Its bus: "gpib", "serial", "socket", or "message" for USBTMC and VXI-11."""
+        """Its bus: "gpib", "serial", "socket", or "message" for USBTMC, VXI-11 and HiSLIP."""
         self.is_on_bus = self.bus in ("gpib", "message")
         """Whether it talks only when addressed, and the bus marks the end of a message."""
         self.is_untouched = True
@@ -65,7 +74,7 @@ class Instrument:
         """The commands it got that change its calibration or its memory for good."""
         self.rejections = 0
         """How many commands it has refused or not understood, whether or not it says so on the wire."""
-        self._input = b""
+        self._input, self._is_within_reply = b"", False
         self._output: deque[tuple[float, bytes]] = deque()
 
     def quirks(self, model: type[Model], defaults: Mapping[str, Any] | None = None) -> Model:
@@ -173,6 +182,7 @@ class Instrument:
         if self.next_output_at > deadline:
             return b""
         clock.sleep(self.next_output_at - clock.now())
+        self._is_within_reply = False
         return self._output.popleft()[1]
 
     def read(self, count: int, stop: bytes, timeout_s: float) -> tuple[bytes, bool]:
@@ -195,13 +205,20 @@ class Instrument:
             clock.sleep(ready - clock.now())
             end = min(count - len(taken), data.index(stop) + 1 if stop and stop in data else len(data))
             taken += data[:end]
+            self._is_within_reply = end < len(data)
             if end < len(data):
                 self._output.appendleft((ready, data[end:]))
             elif self.is_on_bus and self.sends_eoi:
                 break
-        self._transfer(len(taken) if stop else 0)  # a stream is timed by its source
+        if not (self.is_on_bus and self._is_within_reply):
+            self._transfer(len(taken) if stop else 0)  # a stream is timed by its source
         self.run_until(clock.now())
         return bytes(taken), True
+
+    @property
+    def has_marked_end(self) -> bool:
+        """Whether the last byte that was read came with EOI, or with what its bus has in place of it."""
+        return self.is_on_bus and self.sends_eoi and not self._is_within_reply
 
     def _transfer(self, count: int) -> None:
         self.world.clock.sleep(count * 10 / self.baud_rate if self.bus == "serial" else 0.001)

@@ -50,6 +50,10 @@ class Line:
     def is_silent(self) -> bool:
         return self._mute or self.is_dead
 
+    @property
+    def has_marked_end(self) -> bool:
+        return self.instrument.has_marked_end and not (self._arriving or self._mute)
+
     def repair(self) -> None:
         self._dead_until = self._hung_until = -math.inf
 

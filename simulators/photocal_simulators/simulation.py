@@ -8,18 +8,12 @@ from typing import Any
 from photocal_simulators.clock import SimulatedClock
 from photocal_simulators.faults import Injected, planned
 from photocal_simulators.hands import Operator
-from photocal_simulators.instrument import Instrument, bus_of
+from photocal_simulators.instrument import Instrument
+from photocal_simulators.interfaces import INTERFACES, Interface, bus_of, interface_at
 from photocal_simulators.line import Line
 from photocal_simulators.servers.server import Server
 from photocal_simulators.visa import SimulatedVisa
 from photocal_simulators.world import Parse, SimulationError, World
-
-_RESOURCES = {
-    "gpib": "GPIB0::{}::INSTR",
-    "serial": "ASRL{}::INSTR",
-    "socket": "TCPIP0::127.0.0.1::{}::SOCKET",
-    "message": "TCPIP0::127.0.0.1::inst{}::INSTR",
-}
 
 
 def _with_quirks_apart(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,8 +75,14 @@ class Simulation:
             self.lines[address] = Line(self.instruments[role], own, self.injected)
         self.world.hands["repair"] = self._repair
         self.visa = SimulatedVisa.of(
-            {self.resource_names[address]: line for address, line in self.lines.items()}
+            {
+                self.resource_names[address]: (line, self._interface(address))
+                for address, line in self.lines.items()
+            }
         )
+
+    def _interface(self, address: str) -> Interface:
+        return interface_at(address, self.world.bench.get("visa", {}).get("library", "@py"))
 
     def _build(self, simulators: Mapping[str, type[Instrument]]) -> None:
         at_address: dict[str, Instrument] = {}
@@ -113,7 +113,7 @@ class Simulation:
             self.instruments[role] = simulators[key](self.world, role, entry)
             if address is not None:
                 at_address[address] = self.instruments[role]
-                self.resource_names[address] = _RESOURCES[bus_of(address)].format(len(at_address))
+                self.resource_names[address] = self._interface(address).resource.format(len(at_address))
         for instrument in dict.fromkeys(self.instruments.values()):
             instrument.power_on()
         for name in sorted(self.world.tables.keys() - self.world.claimed):
@@ -135,6 +135,27 @@ class Simulation:
         """None if the world has no such measurand."""
         known = self.world.truths.get((role, property))
         return None if known is None else known(**at)
+
+    def addresses_for(self, role: str) -> list[str]:
+        """An address on each interface that the role's instrument has."""
+        names = self.instruments[role].interfaces
+        for name in set(names) - INTERFACES.keys():
+            raise SimulationError(f"`{name}` is no interface. Choose from {', '.join(INTERFACES)}.")
+        return [INTERFACES[name].resource.format(5) for name in (*names, *["gateway"] * ("gpib" in names))]
+
+    def tell(self, role: str, messages: str) -> bytes:
+        """Another user's messages, one to a line, as in a `Leftover`. Gives the last reply."""
+        instrument = self.instruments[role]
+        options = self.world.bench["roles"][role].get("options", {})
+        for name in ("slot", "channel"):
+            messages = messages.replace(f"{{{name}}}", str(options.get(name, 1)))
+        ending = b"\r\n" if instrument.bus == "gpib" else instrument.command_endings[:1]
+        replies = [b""]
+        for message in messages.split("\n"):
+            instrument.receive(message.encode("latin-1") + ending)
+            self.clock.sleep(max(0.2, instrument.last_output_at - self.clock.now()))
+            replies += instrument.ready_replies()
+        return replies[-1]
 
     def spare_from_faults(self, spared: bool) -> None:
         """While a recording is followed. Its exchanges still count towards a fault's `nth`."""

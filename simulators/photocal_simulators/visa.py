@@ -1,4 +1,7 @@
-"""The simulated instruments as a PyVISA backend: `pyvisa.ResourceManager(SimulatedVisa.of(...))`."""
+"""The simulated instruments as a PyVISA backend: `pyvisa.ResourceManager(SimulatedVisa.of(...))`.
+
+It can do no more on any interface than the real library can.
+"""
 
 import itertools
 import time
@@ -11,6 +14,7 @@ from pyvisa.constants import Parity, ResourceAttribute, StatusCode
 from pyvisa.errors import VisaIOError
 from pyvisa.util import LibraryPath
 
+from photocal_simulators.interfaces import Interface
 from photocal_simulators.line import DroppedError, Line
 
 T = TypeVar("T")
@@ -20,12 +24,15 @@ _numbers = itertools.count(1)
 @dataclass
 class _Session:
     line: Line
+    interface: Interface
     attributes: dict[Any, Any] = field(default_factory=lambda: {ResourceAttribute.timeout_value: 2000})
     is_dropped: bool = False
 
     @property
     def timeout_s(self) -> float:
-        return float(self.attributes[ResourceAttribute.timeout_value] / 1000)
+        asked_s = float(self.attributes[ResourceAttribute.timeout_value] / 1000)
+        steps_s = self.interface.timeouts_s or (asked_s,)
+        return next((step_s for step_s in steps_s if step_s >= 0.999 * asked_s), steps_s[-1])
 
     def call(self, action: Callable[[], T | None]) -> T:
         """Gives the line's faults the form that they have in VISA. None stands for a timeout."""
@@ -44,11 +51,11 @@ class _Session:
 
 
 class SimulatedVisa(highlevel.VisaLibraryBase):
-    lines: Mapping[str, Line]
+    lines: Mapping[str, tuple[Line, Interface]]
     _sessions: dict[int, _Session]
 
     @classmethod
-    def of(cls, lines: Mapping[str, Line]) -> Self:
+    def of(cls, lines: Mapping[str, tuple[Line, Interface]]) -> Self:
         """`lines` by canonical resource name."""
         library = cls(LibraryPath(f"simulation-{next(_numbers)}"))  # PyVISA keeps one library per path
         library.lines, library._sessions = lines, {}
@@ -61,7 +68,7 @@ class SimulatedVisa(highlevel.VisaLibraryBase):
         if resource_name not in self.lines:
             raise VisaIOError(StatusCode.error_resource_not_found)
         number = next(_numbers)
-        self._sessions[number] = _Session(self.lines[resource_name])
+        self._sessions[number] = _Session(*self.lines[resource_name])
         return number, StatusCode.success
 
     def close(self, session: Any) -> StatusCode:
@@ -82,16 +89,22 @@ class SimulatedVisa(highlevel.VisaLibraryBase):
 
     def read(self, session: Any, count: int) -> tuple[bytes, StatusCode]:
         opened = self._sessions[session]
-        stops = opened.attributes.get(ResourceAttribute.termchar_enabled)
+        stops = opened.interface.stops_at_character and opened.attributes.get(
+            ResourceAttribute.termchar_enabled
+        )
         stop = bytes([opened.attributes.get(ResourceAttribute.termchar, 10)]) if stops else b""
         data, in_time = opened.call(lambda: opened.line.read(count, stop, opened.timeout_s))
         if not in_time:
             raise VisaIOError(StatusCode.error_timeout)
-        return data, StatusCode.success
+        if opened.line.has_marked_end:
+            return data, StatusCode.success
+        if stop and data.endswith(stop):
+            return data, StatusCode.success_termination_character_read
+        return data, StatusCode.success_max_count_read if len(data) == count else StatusCode.success
 
     def read_stb(self, session: Any) -> tuple[int, StatusCode]:
         opened = self._sessions[session]
-        if not opened.line.instrument.is_on_bus:
+        if not opened.interface.polls:
             raise VisaIOError(StatusCode.error_nonsupported_operation)
         return opened.call(lambda: opened.line.poll(opened.timeout_s)), StatusCode.success
 
@@ -99,8 +112,10 @@ class SimulatedVisa(highlevel.VisaLibraryBase):
         opened = self._sessions[session]
         if opened.is_dropped:
             raise VisaIOError(StatusCode.error_connection_lost)
-        if opened.line.instrument.is_on_bus:
+        if opened.interface.clears:
             opened.line.clear()
+        elif opened.interface.bus != "socket":  # there it succeeds, and reaches no instrument
+            raise VisaIOError(StatusCode.error_nonsupported_operation)
         return StatusCode.success
 
     def get_attribute(self, session: Any, attribute: Any) -> tuple[Any, StatusCode]:

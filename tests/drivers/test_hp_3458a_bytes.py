@@ -17,13 +17,14 @@ def reading(reply):
 
 @pytest.mark.parametrize("name", [b"HP3458A", b"HP 3458A", b"Keysight 3458A"])
 def test_it_is_held_and_then_asked_its_name(name):
-    steps = [(b"TARM HOLD\n", b" 1.000012345E+00\r\n"), (b"ID?\n", name + b"\r\n")]
+    steps = [(b"TARM HOLD\n", b" 1.000012345E+00\r\n"), b"END ALWAYS\n", (b"ID?\n", name + b"\r\n")]
     with scripted(HP3458A, GPIB, steps) as meter:
         assert meter.identify().text == name.decode()
 
 
 def test_an_autocalibration_left_running_is_waited_for():
-    steps = [b"TARM HOLD\n", b"ID?\n", Poll(0), Poll(0), Poll(16), b"TARM HOLD\n", (b"ID?\n", b"HP3458A\r\n")]
+    held = [b"TARM HOLD\n", b"END ALWAYS\n"]
+    steps = [*held, b"ID?\n", Poll(0), Poll(0), Poll(16), *held, (b"ID?\n", b"HP3458A\r\n")]
     with scripted(HP3458A, GPIB, steps) as meter:
         assert meter.identify().text == "HP3458A"
 

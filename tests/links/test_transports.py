@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from photocal.errors import BadReplyError, LinkError, LinkTimeoutError
+from photocal.errors import LinkError, LinkTimeoutError
 from photocal.links.address import parse_address
 from photocal.links.ports import RealPorts
 from photocal.links.transport import Wire
@@ -184,8 +184,8 @@ def test_a_real_serial_port_gets_its_framing_and_survives_being_unplugged(form):
     os.close(computer)
 
 
-def test_a_gpib_message_that_ends_without_its_terminator_is_not_a_reply():
+def test_eoi_ends_a_reply_that_has_no_terminator():
     source = Rig(source={"driver": "keithley-263", "address": "GPIB0::8::INSTR"})["source"]
-    source.write("Y4X")  # it now ends with EOI alone, and answers every further read
-    with pytest.raises(BadReplyError, match="cut short"):
-        source.read()
+    usual = source.read()
+    source.write("Y4X")  # it now ends with EOI alone
+    assert source.read() == usual

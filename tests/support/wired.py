@@ -10,7 +10,10 @@ START = 1_800_000_000.0
 
 def simulation_of(roles, world=None, seed=1, simulators=None, **options):
     offered = {**plugins.offered("simulators"), **(simulators or {})}
-    return Simulation({"roles": roles}, world or {}, offered, seed=seed, start=START, **options)
+    # As through a vendor's VISA, whose reads end at the termination character on every bus.
+    return Simulation(
+        {"roles": roles, "visa": {"library": "@ivi"}}, world or {}, offered, seed=seed, start=START, **options
+    )
 
 
 def opened(simulation, role, write="\n", read="\r\n", timeout_ms=2000):

@@ -73,6 +73,7 @@ DRIVER_FAULTS = {
     ),
     "it_works_on": ({"make_safe": lambda self: self.link.write("CURR 0\nDROP?")}, "lost its settings"),
     "it_is_met_in_spite": ({"meet": only_identifying}, "After half a command"),
+    "each_interface": ({"make_safe": lambda self: None}, "from power-on: `make_safe` leaves it unsafe"),
     "an_impossible_number": ({"set_current": lambda self, current_A: self.write(f"CURR {current_A}")}, "nan"),
     "a_power_cut_is_noticed": ({"verify": lambda self: None}, "misses a power cut"),
     "a_power_cut_at_rest": ({"make_safe": checking_first}, "the unit is wrong"),

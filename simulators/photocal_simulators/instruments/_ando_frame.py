@@ -66,6 +66,7 @@ class Device:
 class Frame(Instrument):
     """A subclass stands for one kind of module, whose `device` fits into any frame."""
 
+    interfaces = ("gpib",)
     device: ClassVar[type[Device]]
     channels: ClassVar[tuple[int, ...]] = (1,)
 

@@ -26,6 +26,8 @@ Kind = TypeVar("Kind", bound=Module)
 class Mainframe(ScpiInstrument):
     """A subclass stands for one kind of module, and `fit` puts such a module into any mainframe."""
 
+    interfaces = ("gpib", "socket")
+
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
         self.modules: dict[int, Module] = {}

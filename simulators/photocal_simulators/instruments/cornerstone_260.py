@@ -37,6 +37,8 @@ def _choice(text: str, count: int) -> int:
 
 class Cornerstone260(Instrument):
     key = "cornerstone-260"
+    interfaces = ("gpib", "serial")
+    sends_eoi = False  # unconfirmed, but reads that wait for it are reported to time out
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

@@ -22,6 +22,7 @@ class Quirks(Truth):
 
 class FiberControlMPC1(Instrument):
     key = "fibercontrol-mpc1"
+    interfaces = ("gpib", "serial")
     in_line = "paddles"
     command_endings = b"\r\n"
     baud_rate = 57600

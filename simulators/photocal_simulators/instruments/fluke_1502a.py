@@ -5,6 +5,7 @@ from photocal_simulators.instruments._fluke_readout import FlukeReadout
 
 class Fluke1502A(FlukeReadout):
     key = "fluke-1502a"
+    interfaces = ("serial",)
     model = "1502A"
 
     def resistance(self, celsius: float) -> float:

@@ -7,6 +7,7 @@ from photocal_simulators.instruments._fluke_readout import FlukeReadout
 
 class Fluke1504(FlukeReadout):
     key = "fluke-1504"
+    interfaces = ("serial",)
     model = "1504"
 
     def resistance(self, celsius: float) -> float:

@@ -12,6 +12,7 @@ _STEP_DEG, _SPEED_DEG_PER_S = 0.18, 180.0
 
 class HP11896A(ScpiInstrument):
     key = "hp-11896a"
+    interfaces = ("gpib",)
     in_line = "paddles"
     no_error = '0,"No error"'
 

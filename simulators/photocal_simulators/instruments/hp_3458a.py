@@ -86,6 +86,7 @@ def _range_for(volts: float) -> float:
 
 class HP3458A(Instrument):
     key = "hp-3458a"
+    interfaces = ("gpib",)
     command_endings = b"\r\n;"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

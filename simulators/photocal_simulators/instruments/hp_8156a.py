@@ -11,6 +11,7 @@ from photocal_simulators.world import World
 
 class HP8156A(ScpiInstrument):
     key = "hp-8156a"
+    interfaces = ("gpib",)
     in_line = "attenuator"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

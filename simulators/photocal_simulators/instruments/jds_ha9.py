@@ -20,6 +20,7 @@ class _Filter(Settings):
 
 class JDSHA9(ScpiInstrument):
     key = "jds-ha9"
+    interfaces = ("gpib", "serial")
     in_line = "attenuator"
     command_endings = b"\r\n"
     baud_rate = 1200

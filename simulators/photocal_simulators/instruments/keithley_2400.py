@@ -13,6 +13,7 @@ _ELEMENTS = ("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
 
 class Keithley2400(SourceMeter):
     key = "keithley-2400"
+    interfaces = ("gpib", "serial")
     command_endings = b"\r\n"
     error_capacity = 10
     ranges = {"VOLT": [0.2, 2.0, 20.0, 200.0], "CURR": [float(f"1e{power}") for power in range(-6, 1)]}

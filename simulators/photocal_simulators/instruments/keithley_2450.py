@@ -10,6 +10,7 @@ from photocal_simulators.world import World
 
 class Keithley2450(SourceMeter):
     key = "keithley-2450"
+    interfaces = ("gpib", "usb", "vxi11", "socket")
     ranges = {"VOLT": [0.02, 0.2, 2.0, 20.0, 200.0], "CURR": [float(f"1e{power}") for power in range(-8, 1)]}
     limit_headers = {"VOLT": "SOURce#:CURRent:VLIMit[:LEVel]", "CURR": "SOURce#:VOLTage:ILIMit[:LEVel]"}
 

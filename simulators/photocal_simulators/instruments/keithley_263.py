@@ -37,6 +37,7 @@ class Quirks(Truth):
 
 class Keithley263(Instrument):
     key = "keithley-263"
+    interfaces = ("gpib",)
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

@@ -33,6 +33,7 @@ def _range_for(value: float, ranges: Sequence[float]) -> float:
 
 class Keithley6430(ScpiInstrument):
     key = "keithley-6430"
+    interfaces = ("gpib", "serial")
     command_endings = b"\r\n"
     no_error = '0,"No error"'
     error_capacity = 10

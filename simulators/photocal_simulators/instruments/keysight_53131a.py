@@ -22,6 +22,7 @@ class Quirks(Truth):
 
 class Keysight53131A(ScpiInstrument):
     key = "keysight-53131a"
+    interfaces = ("gpib",)
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

@@ -16,6 +16,7 @@ _FAINTEST_W = 1e-7
 
 class Keysight86120(ScpiInstrument):
     key = "keysight-86120"
+    interfaces = ("gpib",)
     no_error = '+0,"No errors"'
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

@@ -47,6 +47,7 @@ class _Stream:
 
 class S15TDC1(Instrument):
     key = "s15-tdc1"
+    interfaces = ("serial",)
     command_endings = b"\n;"
     baud_rate = 115200
 

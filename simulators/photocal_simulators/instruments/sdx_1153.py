@@ -36,6 +36,7 @@ class Quirks(Truth):
 
 class SDX1153(Instrument):
     key = "sdx-1153"
+    interfaces = ("serial",)
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

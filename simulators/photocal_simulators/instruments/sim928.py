@@ -16,6 +16,7 @@ _COMMAND = re.compile(r"""([A-Za-z*?]+)\s*(?:([1-8])\s*(?:,\s*(?:"(.*)"|'(.*)'|(
 
 class SIM928(Instrument):
     key = "sim928"
+    interfaces = ("gpib", "serial")
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

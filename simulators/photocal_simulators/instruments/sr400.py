@@ -39,6 +39,7 @@ def _one_digit(value: float) -> float:
 
 class SR400(Instrument):
     key = "sr400"
+    interfaces = ("gpib", "serial")
     command_endings = b"\r\n"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

@@ -54,6 +54,7 @@ class Quirks(Truth):
 
 class SR570(Instrument):
     key = "sr570"
+    interfaces = ("serial",)
     command_endings = b"\r\n;"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

@@ -18,6 +18,7 @@ _UNIT, _HOST, _HAS_DATA = 0x50, 0x01, 0x80
 
 class ThorlabsMPC320(Instrument):
     key = "thorlabs-mpc320"
+    interfaces = ("serial",)
     in_line = "paddles"
     baud_rate = 115200
 

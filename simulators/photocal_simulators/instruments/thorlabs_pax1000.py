@@ -15,6 +15,7 @@ _FAINTEST_W, _BRIGHTEST_W = 1e-9, 1e-2
 
 class ThorlabsPAX1000(ScpiInstrument):
     key = "thorlabs-pax1000"
+    interfaces = ("usb",)
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

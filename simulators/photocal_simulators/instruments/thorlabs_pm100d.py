@@ -13,6 +13,7 @@ _ZEROING_S = 1.0
 
 class ThorlabsPM100D(ScpiInstrument):
     key = "thorlabs-pm100d"
+    interfaces = ("usb",)
 
     def power_on(self) -> None:
         self.meter = PowerMeter(self.world, self.role, {"noise_pW": 0.5, "dark_offset_pW": 20.0})

@@ -31,6 +31,7 @@ class ControllerTruth(BladeTruth):
 
 class ThorlabsSC10(Instrument):
     key = "thorlabs-sc10"
+    interfaces = ("serial",)
     in_line = "shutter"
     command_endings = b"\r"
 

@@ -16,6 +16,7 @@ _FAINTEST_W = 1e-10
 
 class YokogawaAQ6370(ScpiInstrument):
     key = "yokogawa-aq6370"
+    interfaces = ("gpib", "socket")
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

@@ -7,6 +7,7 @@ from typing import Literal
 from photocal.errors import InputError
 
 PROLOGIX_PORT = 1234
+_CARD_TIMEOUTS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
 FORMS = "a VISA resource such as GPIB0::22::INSTR, SERIAL::COM3, PROLOGIX::host::22 or PROLOGIX-USB::COM4::22"
 
 
@@ -14,7 +15,7 @@ FORMS = "a VISA resource such as GPIB0::22::INSTR, SERIAL::COM3, PROLOGIX::host:
 class Address:
     """Where an instrument is, as its driver finds it in `self.address`."""
 
-    __all__ = ("is_gpib", "is_serial", "is_socket", "route", "text")
+    __all__ = ("is_gpib", "is_serial", "is_socket", "is_usb", "route", "text")
 
     text: str
     """The address as the bench file writes it."""
@@ -40,6 +41,17 @@ class Address:
         return not self.is_gpib and self.route == "visa" and self.port.upper().endswith("::SOCKET")
 
     @property
+    def is_usb(self) -> bool:
+        """Whether it is a USBTMC resource. A serial port on USB is not."""
+        return self.route == "visa" and self.port.startswith("USB")
+
+    def longest_wait_s(self, timeout_s: float) -> float:
+        """How long a call with this timeout can take. A GPIB card has only a few, and rounds up."""
+        if self.route != "visa" or not self.port.startswith("GPIB"):
+            return timeout_s
+        return next((step_s for step_s in _CARD_TIMEOUTS_S if step_s >= timeout_s), timeout_s)
+
+    @property
     def canonical(self) -> str:
         """The same for two spellings of one address."""
         return self.device if self.behind_prologix is None else f"{self.device}/{self.behind_prologix}"
@@ -49,10 +61,22 @@ class Address:
         """What only one process can have: the instrument, or the adapter that it is behind."""
         port = self.port
         if match := re.fullmatch(r"ASRL(.+)::INSTR", port):
-            port = f"COM{match[1]}" if match[1].isdigit() else match[1]
-        if re.match(r"COM\d+$|TCPIP|USB", port, re.IGNORECASE):
-            port = port.upper()
-        return port
+            port = f"COM{int(match[1])}" if re.fullmatch(r"[0-9]{1,9}", match[1]) else match[1]
+        elif self.route == "visa":
+            first, *fields = port.upper().split("::")
+            if first.startswith(("USB", "TCPIP")):  # every board of these reaches the same instrument
+                first = f"{first.rstrip('0123456789')}0"
+            numeric = (0, 1, 3) if self.is_usb else (1,) if first == "TCPIP0" else (0, 1)
+            fields = [_in_decimal(field) if at in numeric else field for at, field in enumerate(fields)]
+            return "::".join([first, *fields])
+        match = re.fullmatch(r"(?:\\\\\.\\)?(COM\d+)", port, re.IGNORECASE)
+        return match[1].upper() if match else port
+
+
+def _in_decimal(field: str) -> str:
+    if re.fullmatch(r"0X[0-9A-F]{1,8}", field):
+        return str(int(field, 16))
+    return str(int(field)) if re.fullmatch(r"[0-9]{1,9}", field) else field
 
 
 def parse_address(text: str) -> Address:

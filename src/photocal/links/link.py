@@ -139,6 +139,7 @@ class Link(Adapter):
 
     def _do(self, operation: str, action: Action, within_s: float, sent: bytes = b"") -> bytes:
         in_step, self._in_step = self._in_step, False  # whatever is raised below, a reply may be left unread
+        within_s = self.address.longest_wait_s(within_s)
         try:
             received = self._call(action, within_s) or b""
         except LinkError as error:

@@ -27,6 +27,8 @@ class Wire:
     """The serial port's number of data bits."""
     parity: Literal["none", "odd", "even"] = "none"
     """The serial port's parity."""
+    sends_eoi: bool = True
+    """False if its replies on GPIB may lack EOI. A card then reads byte by byte, until it has seen one."""
 
 
 class Transport(Protocol):

@@ -11,15 +11,21 @@ from typing import Any, TypeVar, cast
 import pyvisa
 from pyvisa import constants
 from pyvisa.constants import ResourceAttribute, StatusCode
-from pyvisa.resources import MessageBasedResource, SerialInstrument, TCPIPSocket
+from pyvisa.resources import GPIBInstrument, MessageBasedResource, SerialInstrument, TCPIPSocket, USBRaw
 
 from photocal.errors import BadReplyError, LinkError, LinkTimeoutError
+from photocal.links import visa_advice
 from photocal.links.transport import Wire, drain
 
 T = TypeVar("T")
 LONGEST_REPLY = 1 << 24
 _CHUNK = 1 << 16
+_NEXT_BYTE_S = 3.0
 _NO_NEWS = (StatusCode.success_max_count_read, StatusCode.success_device_not_present)
+
+
+def _is_unsupported(error: LinkError) -> bool:
+    return getattr(error.__cause__, "error_code", None) == StatusCode.error_nonsupported_operation
 
 
 class _SocketWatch:
@@ -71,14 +77,25 @@ class VisaTransport:
         self._socket: _SocketWatch | None = None
         self._timeout_s: float | None = None
         self._terminator: bytes | None = None
+        self._unread = b""  # what followed the terminator in one message
+        self._has_seen_eoi = False
         self._while_open = contextlib.ExitStack()
 
     def open(self) -> None:
         self._guarded(self._open)
 
     def _open(self) -> None:
-        manager = pyvisa.ResourceManager(self._library)
-        resource = cast(MessageBasedResource, manager.open_resource(self._name, open_timeout=5000))
+        try:
+            manager = pyvisa.ResourceManager(self._library)
+        except Exception as error:
+            raise LinkError(visa_advice.on_loading(self._library, error)) from error
+        try:
+            resource = cast(MessageBasedResource, manager.open_resource(self._name, open_timeout=5000))
+        except pyvisa.VisaIOError:
+            raise
+        except Exception as error:
+            raise LinkError(visa_advice.on_opening(self._name, error)) from error
+        self._unread, self._has_seen_eoi = b"", False
         self._resource, self._timeout_s, self._terminator = resource, None, None
         self._while_open.enter_context(resource.ignore_warning(*_NO_NEWS))
         if isinstance(resource, SerialInstrument):
@@ -106,28 +123,46 @@ class VisaTransport:
             resource = self._prepared(timeout_s, self._terminator)
             if self._socket:
                 self._socket.await_room(timeout_s)
+            self._unread = b""
             resource.write_raw(data)
 
         self._guarded(write)
 
     def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
-        def read() -> bytes:
-            resource = self._prepared(timeout_s, terminator[-1:])
-            reply, deadline = bytearray(), time.monotonic() + timeout_s
-            while True:
-                count = self._socket.await_bytes(deadline - time.monotonic()) if self._socket else _CHUNK
-                reply += (part := self._read(resource, count))
-                if reply.endswith(terminator):
-                    return bytes(reply)
-                if len(part) < count and not part.endswith(terminator[-1:]):
-                    raise BadReplyError(f"the reply {bytes(reply[:60])!r} was cut short")
-                if time.monotonic() > deadline or len(reply) > LONGEST_REPLY:
-                    raise LinkTimeoutError("no complete reply in time")
+        return self._guarded(lambda: self._read_until(terminator, timeout_s))
 
-        return self._guarded(read)
+    def _read_until(self, terminator: bytes, timeout_s: float) -> bytes:
+        """pyvisa-py ignores the termination character on GPIB, USB and HiSLIP, and reads whole messages."""
+        resource = self._prepared(timeout_s, terminator[-1:])
+        by_bytes = not (self._wire.sends_eoi or self._has_seen_eoi) and isinstance(resource, GPIBInstrument)
+        reply, deadline = bytearray(self._unread), time.monotonic() + timeout_s
+        self._unread, searched = b"", 0
+        while (end := reply.find(terminator, searched)) < 0:
+            if reply and (time.monotonic() > deadline or len(reply) > LONGEST_REPLY):
+                raise LinkTimeoutError("no complete reply in time")
+            count = 1 if by_bytes else _CHUNK
+            if self._socket:
+                count = self._socket.await_bytes(deadline - time.monotonic())
+            part, status = resource.visalib.read(resource.session, count)
+            searched = max(0, len(reply) - len(terminator) + 1)
+            reply += part
+            if by_bytes:
+                self._has_seen_eoi = status == StatusCode.success
+                self._prepared(min(timeout_s, _NEXT_BYTE_S), terminator[-1:])
+            has_ended = self._has_seen_eoi if by_bytes else len(part) < count
+            if has_ended and not part.endswith(terminator[-1:]) and reply.find(terminator, searched) < 0:
+                if not reply or isinstance(resource, SerialInstrument | TCPIPSocket | USBRaw):
+                    raise BadReplyError(f"the reply {bytes(reply[:60])!r} was cut short")
+                return bytes(reply)  # the bus has marked its end
+        end += len(terminator)
+        self._unread = bytes(reply[end:])
+        return bytes(reply[:end])
 
     def read_some(self, count: int, timeout_s: float) -> bytes:
         def read() -> bytes:
+            if self._unread:
+                taken, self._unread = self._unread[:count], self._unread[count:]
+                return taken
             if self._socket:
                 arrived = self._socket.await_bytes(timeout_s)
                 # The bytes are there, so any timeout will do, and setting another takes long.
@@ -146,13 +181,25 @@ class VisaTransport:
             return b""
 
     def poll(self, timeout_s: float) -> int:
-        return self._guarded(lambda: self._prepared(timeout_s, self._terminator).read_stb())
+        try:
+            return self._guarded(lambda: self._prepared(timeout_s, self._terminator).read_stb())
+        except LinkError as error:
+            if not _is_unsupported(error):
+                raise
+            cure = f"Use GPIB, or {visa_advice.VENDORS_VISA}" if self._name.startswith("USB") else "Use GPIB"
+            raise LinkError(f"it needs a serial poll, which VISA does not offer here. {cure}") from error
 
     def clear(self) -> None:
+        self._unread, self._has_seen_eoi = b"", False
         if isinstance(self._resource, SerialInstrument | TCPIPSocket):
             drain(self)  # their clear() reaches no instrument, and loops for ever once the peer has gone
-        else:
+            return
+        try:
             self._guarded(lambda: self._prepared(self._wire.timeout_s, self._terminator).clear())
+        except LinkError as error:
+            if not _is_unsupported(error):
+                raise
+            drain(self)  # pyvisa-py has no device clear on USB
 
     @staticmethod
     def _read(resource: MessageBasedResource, count: int) -> bytes:
@@ -187,4 +234,4 @@ class VisaTransport:
                 raise LinkTimeoutError("no complete reply in time") from error
             raise LinkError(str(error).rstrip(".")) from error
         except Exception as error:  # the backends raise anything, bare Exception included
-            raise LinkError(" ".join(str(error).split()).rstrip(".") or type(error).__name__) from error
+            raise LinkError(visa_advice.one_line(error)) from error

@@ -1,6 +1,7 @@
 """What every driver owes, tried against its simulator."""
 
 import contextlib
+import functools
 import inspect
 import itertools
 import math
@@ -20,6 +21,7 @@ from photocal.errors import (
     WrongInstrumentError,
 )
 from photocal.testing.checks import refusing, require, with_own_classes
+from photocal.testing.leftovers import try_leftovers
 from photocal.testing.replies import try_spoilt_replies
 from photocal.testing.rig import Rig
 from photocal.testing.work import BUILT_IN, READINGS, WORK, perform
@@ -30,7 +32,8 @@ class DriverTests:
 
     They try the driver on its `usual_address` with its `usual_options`. It must switch nothing on when it is
     met, refuse other instruments and impossible numbers, go safe from work and after a crash, get back in
-    step, notice a power cut, survive any reply, work alone, and send nothing that its simulator rejects.
+    step, notice a power cut, survive any reply, work alone, and send nothing that its simulator rejects. It
+    must also work on each of the simulator's `interfaces`, from power-on and from each of its `leftovers`.
     """
 
     __all__ = ("driver", "simulator", "roles", "work", "world")
@@ -56,8 +59,9 @@ class DriverTests:
     def _classes(self) -> list[type[Any]]:
         return [self.driver, *filter(None, [self.simulator])]
 
-    def _rig(self, connect: bool = True, **world: Any) -> tuple[Rig, Any, Any]:
-        rig = Rig({**self.world, **world}, connect=connect, it=_entry(self.driver))
+    def _rig(self, connect: bool = True, address: str | None = None) -> tuple[Rig, Any, Any]:
+        entry = _entry(self.driver) | ({"address": address} if address else {})
+        rig = Rig(self.world, connect=connect, it=entry)
         return rig, rig["it"], rig.simulation.instruments["it"]
 
     def _roles(self) -> list[type[Any]]:
@@ -180,6 +184,14 @@ class DriverTests:
         require(driver.identity == identity, f"It is now taken for {driver.identity}.")
         driver.verify()
         _require_safe(rig, "Connecting")
+
+    @with_own_classes
+    def test_each_interface_works_however_it_was_left(self) -> None:
+        if not self.driver.needs_address:
+            raise SkipTest("nothing is at its address")
+        addresses = self._rig(connect=False)[0].simulation.addresses_for("it")
+        for address in addresses or [self.driver.usual_address]:
+            try_leftovers(functools.partial(self._rig, False, address), self.work)
 
     @with_own_classes
     def test_an_impossible_number_is_refused_before_a_byte_is_sent(self) -> None:
