@@ -14,6 +14,8 @@ from support.converter_lab import edit, step
 
 FIBRE, SPACE = "spd-fibre", "spd-free-space"
 UNLOGGED = {"roles.polarimeter": None, "roles.thermometer": None}
+NO_REPRODUCIBILITY = {"budget": None}
+"""For a bench whose world has no `fibre` or `alignment` table, so that a small error shows."""
 NO_AFTERPULSES = {"dut.afterpulse_probability": 0.0, "dut.afterpulse_slope_per_cps": 0.0}
 
 

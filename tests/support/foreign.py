@@ -13,9 +13,11 @@ from pathlib import Path
 
 import tomlkit
 
-from photocal import analyze
+from photocal.bench.config import BenchConfig
 from photocal.cli._app import main
+from photocal.evaluate.analyze import Analysis
 from photocal.importing import import_session
+from photocal.session.files import open_session
 from photocal.session.integrity import file_sha256
 
 RECORDED = Path(__file__).parents[1] / "release" / "f639d15" / "sessions"
@@ -46,7 +48,10 @@ def _exported(name):
 
 @functools.cache
 def recorded(name):
-    return analyze(_path(name))
+    """With its own bench file as a new one, so that it gains the terms which an import has."""
+    with open_session(_path(name)) as session:
+        bench = BenchConfig(RECORDED / "bench.toml", session.document("files/bench"))
+        return Analysis(lambda: session, bench=bench).outcome()
 
 
 class Table(list):

@@ -119,7 +119,9 @@ class Calibrated:
     @cached_property
     def converter(self) -> CalibratedConverter:
         role = self._evidence.bench.role(self.reference).options.get("converter", "trap_converter")
-        return self._evidence.calibration(CalibratedConverter, role, role)
+        converter = self._evidence.calibration(CalibratedConverter, role, role)
+        converter.allow_for(self.optics.converter_drift_u_ppm_per_year, 0.0)
+        return converter
 
     @cached_property
     def voltmeter(self) -> VoltmeterCertificate:
@@ -157,12 +159,13 @@ class Calibrated:
     def output(self, reading: float, setting: float, time: float) -> Uncertain:
         """The power on the reference: equation 8 for a meter, 30 for a trap."""
         certificate, inputs, wavelength = self.reference_certificate, self._inputs, self.wavelength(time)
+        aged = certificate.ageing(time, inputs)
         if isinstance(certificate, TrapCertificate):
-            current = self.converter.current(self.voltmeter.voltage(reading, inputs), setting, time)
+            current = self.converter.current(self.voltmeter.voltage(reading, inputs), setting, time) / aged
             return current * math.copysign(1, current.x) / certificate.responsivity(wavelength, inputs)
         nonlinearity = self.reference_linearity.response(reading, setting)
         scale = certificate.calibration(inputs) * certificate.spectral_factor(wavelength, inputs)
-        return reading / (nonlinearity * scale)
+        return reading / (nonlinearity * scale * aged)
 
     def attenuator(self, set_at: float) -> Uncertain:
         """What a fault costs: the attenuator was set anew. Readings under one setting share this factor."""

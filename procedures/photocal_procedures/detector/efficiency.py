@@ -11,6 +11,7 @@ from photocal_procedures.detector.beam import PROMPT_S, Beam
 from photocal_procedures.detector.centring import CENTRING_S
 from photocal_procedures.detector.corrections import Corrections
 from photocal_procedures.detector.detector_arm import DetectorArm
+from photocal_procedures.detector.efficiency_analysis import COMPLETE_BUDGET
 from photocal_procedures.detector.efficiency_result import analyse_efficiency
 from photocal_procedures.detector.parameters import (
     DETECTOR,
@@ -89,6 +90,7 @@ class DetectionEfficiency(BenchProcedure):
     response_map = Text("Step or standard that mapped the detector", "")
 
     def prepare(self) -> None:
+        self.patched(COMPLETE_BUDGET)
         self.reference = chosen_reference(self.bench.light, self.reference)
         self.beam = Beam(self, self.reference, self.attenuator_dB, self.gate_s)
         self.reference_arm = ReferenceArm(self, self.beam, self.reference)

@@ -11,6 +11,7 @@ from photocal_procedures.detector.calibrated import Calibrated
 from photocal_procedures.detector.corrections import Corrections, diameter_um
 from photocal_procedures.detector.maths import equations
 from photocal_procedures.detector.maths.equations import AfterpulseModel, count_variance, incident_photons
+from photocal_procedures.detector.optics import STABILITY_SPAN_DB
 from photocal_procedures.rows import (
     blaming,
     blocks_of,
@@ -19,6 +20,8 @@ from photocal_procedures.rows import (
     require_among,
 )
 
+COMPLETE_BUDGET = "complete-budget"
+"""The revision that keeps the stated alignment beside a map, and adds the ratio's extrapolation."""
 _BEYOND_AFTERPULSING = 1.25
 """Two approaches to one rate differ a little, and the dark rate comes on top."""
 _SETTINGS = ("monitor_range", "input_attenuation", "attenuator_set", "x", "y")
@@ -56,6 +59,8 @@ class Measurement:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, self._inputs, self._parameters = evidence, evidence.inputs, evidence.parameters
         self.light = light = Calibrated(evidence)
+        self.has_complete_budget = evidence.has_term(COMPLETE_BUDGET)
+        self._extrapolations: dict[float, Uncertain] = {}
         self._known = Corrections(evidence, evidence.parameters, in_free_space=light.is_trap)
         require_among(light.reference_rows, "part", ("before", "after"))
         self.before, self.after = light.ratios("before"), light.ratios("after")
@@ -140,15 +145,33 @@ class Measurement:
             ratio *= self.light.optics.factor(
                 "ratio_stability_u_percent", equations.STATED_STABILITY, self._inputs
             )
+        if self.has_complete_budget:
+            ratio *= self._extrapolation(input_dB)
         return ratio * self.light.attenuator(set_at)
+
+    def _extrapolation(self, input_dB: float) -> Uncertain:
+        """The reference sees nothing at single-photon level, so the ratio is used beyond what is known."""
+        if input_dB not in self._extrapolations:
+            stability = self._known.stability
+            known_dB = stability.settings_dB[-1] if stability else self.before[0].input_dB + STABILITY_SPAN_DB
+            self._extrapolations[input_dB] = self.light.optics.beyond(known_dB, input_dB, self._inputs)
+        return self._extrapolations[input_dB]
 
     def _response(self, time: float, place_mm: tuple[float, float]) -> Uncertain:
         """Where the beam stood, over the response at the centre. The centre moves between two centrings."""
         if not self.light.is_trap:
             return exact(1.0)
-        if (known := self._known.gradient) is None:
-            return self.light.optics.factor("alignment_u_percent", equations.ALIGNMENT, self._inputs)
-        centres, response = self._centres, exact(1.0)
+        optics, known, response = self.light.optics, self._known.gradient, exact(1.0)
+        if self.has_complete_budget:
+            # Each step aligns anew. A map cannot show how far the middle of the edges is from the centre.
+            u = optics.stated("alignment_u_percent") / 100
+            response += self._inputs.error(self._evidence.key("alignment"), u, equations.ALIGNMENT)
+        elif known is None:
+            return optics.factor("alignment_u_percent", equations.ALIGNMENT, self._inputs)
+        if known is None:
+            return response
+        centres = self._centres
+        effect = equations.CENTRING if self.has_complete_budget else equations.ALIGNMENT
         for axis, place, gradient in zip("xy", place_mm, known.per_um, strict=True):
             offset_um = 1000 * (place - float(np.interp(time, centres["time"], centres[axis])))
             u_centre_um = 1000 * float(centres[f"u_{axis}"].mean())
@@ -157,7 +180,7 @@ class Measurement:
                 "centre": math.hypot(gradient, known.u_per_um) * u_centre_um,
             }
             errors = (
-                self._inputs.error(self._evidence.key(f"{term} {axis}"), u, equations.ALIGNMENT)
+                self._inputs.error(self._evidence.key(f"{term} {axis}"), u, effect)
                 for term, u in terms.items()
             )
             response += gradient * offset_um + total(errors)

@@ -1,13 +1,16 @@
 """The optics of a photon-counting bench, as a standard."""
 
+import math
 from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from photocal import InputError
-from photocal.analysis import Effect, Inputs, Uncertain
+from photocal.analysis import Effect, Inputs, Uncertain, total
 from photocal.bench import Certificate
 from photocal_procedures.detector.maths import equations
+
+STABILITY_SPAN_DB = 30.0
 
 
 class Optics(Certificate):
@@ -17,6 +20,7 @@ class Optics(Certificate):
     largest_ratio: Annotated[float, Field(gt=0, le=1000)]
     """Output over monitor with the attenuator at 0 dB, at most. The detector's safety rests on it."""
     ratio_stability_u_percent: NonNegativeFloat
+    """How far the ratio changes within `STABILITY_SPAN_DB` of input attenuation."""
     attenuator_repeatability_dB: NonNegativeFloat
     fibre_index: Annotated[float, Field(ge=1, le=4)] | None = None
     fibre_end_u: NonNegativeFloat | None = None
@@ -24,6 +28,8 @@ class Optics(Certificate):
     reflection_u_percent: NonNegativeFloat | None = None
     collection_u_percent: NonNegativeFloat | None = None
     alignment_u_percent: NonNegativeFloat | None = None
+    converter_drift_u_ppm_per_year: NonNegativeFloat = 0.0
+    """Of each gain of the trap's converter."""
 
     def stated(self, key: str) -> float:
         """A figure that only one kind of coupling needs."""
@@ -35,6 +41,22 @@ class Optics(Certificate):
     def factor(self, key: str, effect: Effect, inputs: Inputs) -> Uncertain:
         """1, with the uncertainty in per cent that `key` states."""
         return 1 + inputs.error(self.input_key(key), self.stated(key) / 100, effect)
+
+    def beyond(self, known_dB: float, input_dB: float, inputs: Inputs) -> Uncertain:
+        """The ratio at `input_dB` over that at `known_dB`, where the knowledge of it ends.
+
+        It is taken to walk at random with the attenuation, one step in each decibel.
+        """
+        u = self.ratio_stability_u_percent / 100 / math.sqrt(STABILITY_SPAN_DB)
+        steps = range(math.floor(known_dB), math.ceil(input_dB)) if input_dB > known_dB else ()
+        return 1 + total(
+            inputs.error(
+                self.input_key(f"ratio from {dB} dB"),
+                u * (min(input_dB, dB + 1) - max(known_dB, dB)),
+                equations.EXTRAPOLATION,
+            )
+            for dB in steps
+        )
 
     def fibre_end(self, inputs: Inputs) -> Uncertain:
         """The power inside the fibre over the power that leaves it: eta_f of equation 1."""

@@ -9,6 +9,7 @@ from photocal.analysis import Effect, Inputs, Uncertain
 from photocal.bench import Certificate, Section
 
 METER_CALIBRATION = Effect("Reference meter's calibration", "B")
+REFERENCE_DRIFT = Effect("Reference's drift since its calibration", "B")
 SPECTRAL_SLOPE = Effect("Spectral slopes of the meters", "B")
 TRAP_RESPONSIVITY = Effect("Trap's responsivity", "B")
 WAVELENGTH = Effect("Wavelength", "B")
@@ -24,6 +25,13 @@ class SpectralCertificate(Certificate):
     valid_within_nm: PositiveFloat
     spectral_slope_per_nm: Annotated[float, Field(gt=-0.1, lt=0.1)] = 0.0
     spectral_slope_u_per_nm: NonNegativeFloat = 0.0
+    drift_u_percent_per_year: Annotated[float, Field(ge=0, le=10)] | None = None
+    """Of its absolute response. It matters to a reference, and cancels for a monitor."""
+
+    def ageing(self, time: float, inputs: Inputs) -> Uncertain:
+        """The response at this time over that on the certificate's date."""
+        u = (self.drift_u_percent_per_year or 0.0) / 100 * self.age_years(time)
+        return 1 + inputs.error(self.input_key("drift"), u, REFERENCE_DRIFT)
 
     def require(self, wavelength_nm: float) -> None:
         """Raises `InputError` if the certificate does not hold at this wavelength."""

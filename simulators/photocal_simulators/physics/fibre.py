@@ -24,7 +24,8 @@ class FibreTruth(Truth):
     """Beyond what the detector's `efficiency` includes: for a world in which both joints are tried."""
     connector_sigma_percent: NonNegativeFloat = 0.0
     splice_sigma_percent: NonNegativeFloat = 0.0
-    """Each new joint differs by this much."""
+    direct_sigma_percent: NonNegativeFloat = 0.0
+    """Each new joint differs by this much from the typical one, which `efficiency` includes."""
 
 
 class Fibre:
@@ -36,7 +37,10 @@ class Fibre:
         fresnel = 1 - ((truth.index - 1) / (truth.index + 1)) ** 2
         self.end_transmittance = 1 / (1 / fresnel + truth.end_sigma * world.lasting("fibre end").normal())
         self.joint_factors = dict.fromkeys(world.part(photon_detectors), 1.0)
-        """Of the latest joint to each detector. It is part of the system's efficiency."""
+        """Of the latest joint to each detector."""
+        self.typical_factors = dict(self.joint_factors)
+        """Of the typical joint of that kind. It is part of the true efficiency."""
+        self._joints: dict[str, str] = {}
         table, ways = world.part(LightTable), world.part(routes)
         self._ports = {
             end: stop
@@ -92,14 +96,16 @@ class Fibre:
 
     def _plug(self, to: str, joint: str) -> None:
         chosen = self._ports.get(to)
+        is_there = self._joints.get(to) == joint and self._shares[to].target > 0
         for end, port in self._ports.items():
             if chosen is None or port.name == chosen.name:
                 self._shares[end].move(self._clock.now(), self._leaving(end, joint) * (port == chosen))
-        if to in self.joint_factors:
+        if to in self.joint_factors and not is_there:
             truth = self.truth
             loss, sigma = {
                 "connector": (truth.connector_loss_percent, truth.connector_sigma_percent),
                 "splice": (0.0, truth.splice_sigma_percent),
-                "direct": (0.0, 0.0),
+                "direct": (0.0, truth.direct_sigma_percent),
             }[joint]
+            self._joints[to], self.typical_factors[to] = joint, 1 - loss / 100
             self.joint_factors[to] = (1 - loss / 100) * math.exp(self._noise.normal() * sigma / 100)

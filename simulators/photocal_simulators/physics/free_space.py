@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from pydantic import PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.beam import Beam
 from photocal_simulators.physics.layout import layout
@@ -18,6 +18,15 @@ class PinholeTruth(Truth):
     diameter_um: PositiveFloat = 10.0
 
 
+class AlignmentTruth(Truth):
+    """How the detector's response changes each time that it takes the trap's place."""
+
+    centring_sigma_percent: NonNegativeFloat = 0.0
+    """A real detector's edges do not lie evenly about its centre, and its response slopes."""
+    other_sigma_percent: NonNegativeFloat = 0.0
+    """Whatever else differs from run to run."""
+
+
 class FreeSpace:
     def __init__(self, world: World) -> None:
         self._world, self._splitter = world, world.part(Splitter)
@@ -27,6 +36,16 @@ class FreeSpace:
         mounted = stated(world.options(world.part(layout).trap), position_mm="pinhole_mm")
         pinhole = world.table("pinhole", PinholeTruth, mounted)
         self.mount("pinhole", pinhole.position_mm, pinhole.diameter_um)
+        truth = world.table("alignment", AlignmentTruth)
+        self._alignment_sigma = math.hypot(truth.centring_sigma_percent, truth.other_sigma_percent) / 100
+        self._noise = world.noise("alignment")
+        self._alignment: float | None = None
+
+    def alignment(self) -> float:
+        """The detector's response as it now stands in the beam, over that when it is perfectly set up."""
+        if self._alignment is None:
+            self._alignment = math.exp(self._noise.normal() * self._alignment_sigma)
+        return self._alignment
 
     def mount(self, name: str, position_mm: list[float], diameter_um: float) -> None:
         """`position_mm` is where the stage must stand to have this aperture centred in the focus."""
@@ -40,7 +59,10 @@ class FreeSpace:
 
     def share(self, name: str, time: float) -> float:
         """The fraction of the beam's power that enters this aperture."""
-        return self.beam.caught(self.offset_um(name, time), self._mounts[name][1])
+        share = self.beam.caught(self.offset_um(name, time), self._mounts[name][1])
+        if name == "trap" and share > 0.5:  # the detector has left the beam, and must be aligned anew
+            self._alignment = None
+        return share
 
     def closest_approach(self, name: str, start: float, end: float) -> float:
         """When the beam is nearest to this aperture, within a span of straight motion."""

@@ -130,7 +130,7 @@ class PhotonDetector:
     def true_efficiency(self, count_rate_cps: float = 0.0, **_: object) -> float:
         """Counts that photons caused, per incident photon, when the counter shows this rate."""
         dark = self.counting.primary_rate(self.truth.dark_rate_cps)
-        joint = self._output.joint_factors[self._name] if isinstance(self._output, Fibre) else 1.0
+        joint = self._output.typical_factors[self._name] if isinstance(self._output, Fibre) else 1.0
         troubled = self.troubles.efficiency_factor(self.counting.primary_rate(count_rate_cps) - dark)
         return self.truth.efficiency * joint * troubled * self.counting.live_fraction(count_rate_cps, dark)
 
@@ -217,7 +217,7 @@ class PhotonDetector:
         if isinstance(self._output, Fibre):
             return response * self._output.joint_factors[self._name]
         beam, (x, y, z) = self._output.beam, self._output.offset_um(self._name, time)
-        sigma = beam.sigma_um(z)
+        sigma, response = beam.sigma_um(z), response * self._output.alignment()
         return response * beam.collection * self._map(x, y, sigma) / self._map(0.0, 0.0, beam.sigma_um(0.0))
 
     def _map(self, x: float, y: float, sigma: float) -> float:

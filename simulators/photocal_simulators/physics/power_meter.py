@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, StringConstraints
 
+from photocal_simulators.physics.ageing import aged
 from photocal_simulators.physics.attenuator import Band
 from photocal_simulators.physics.nanowire_bench import with_nanowire
 from photocal_simulators.physics.optics import Light, Optics
@@ -37,6 +38,8 @@ class MeterTruth(Restless):
     calibration_factor: PositiveFloat = 1.0
     """Reading over power, at the wavelength that is set."""
     calibration_sigma_percent: NonNegativeFloat = 0.19
+    ageing_sigma_percent_per_year: NonNegativeFloat = 0.0
+    """The rate is drawn once, and runs from the date of the certificate."""
     nonlinearity_percent: dict[RangeName, float] = {}
     """By range in dBm: how much more it reads there."""
     nonlinearity_sigma_percent: NonNegativeFloat = 0.05
@@ -85,6 +88,7 @@ def _as_certified(certificate: Mapping[str, Any]) -> tuple[dict[str, Any], dict[
         certificate,
         calibration_factor="calibration_factor",
         calibration_sigma_percent="calibration_u_percent",
+        ageing_sigma_percent_per_year="drift_u_percent_per_year",
         spectral_slope_per_nm="spectral_slope_per_nm",
         spectral_slope_sigma_per_nm="spectral_slope_u_per_nm",
     )
@@ -143,6 +147,7 @@ class PowerMeter:
             sigmas = {}
         lasting = world.lasting(role)
         self._factor = truth.calibration_factor * lasting.normal(1, truth.calibration_sigma_percent / 100)
+        self._factor *= aged(world, role, truth.ageing_sigma_percent_per_year)
         self._slope = lasting.normal(truth.spectral_slope_per_nm, truth.spectral_slope_sigma_per_nm)
         self._nonlinearity = {
             dBm: lasting.normal(

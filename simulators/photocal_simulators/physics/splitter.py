@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.in_line import Stretch
@@ -13,6 +14,7 @@ from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import World, stated
 
 _DEPENDENCE_SCALE_DB = 10.0
+_DIM_DB = np.arange(30.0, 151.0)
 
 
 class SplitterTruth(Restless):
@@ -24,6 +26,8 @@ class SplitterTruth(Restless):
     """Of the polarization controller or the focusing optics."""
     stability_sigma_percent: NonNegativeFloat
     """How far the ratio at a high input attenuation lies from the ratio at 0 dB."""
+    dim_sigma_percent: NonNegativeFloat = 0.0
+    """Beyond 30 dB the ratio walks at random with the input attenuation, by so much in 30 dB."""
     drift_percent_per_h: float = 0.0
     drift_sigma_percent_per_h: NonNegativeFloat = 0.01
     allan_deviation_percent: NonNegativeFloat = 0.002
@@ -60,6 +64,8 @@ class Splitter:
         self._ratio = truth.ratio * math.exp(made * truth.ratio_sigma_percent / 100)
         self._ratio *= math.pow(10, -truth.output_loss_dB / 10)
         self._dependence = dependence * truth.stability_sigma_percent / 100
+        steps = world.lasting("splitter when dim").normal(size=len(_DIM_DB) - 1)
+        self._when_dim = np.cumsum([0.0, *steps]) * truth.dim_sigma_percent / 100 / math.sqrt(30)
         self._drift_per_s = (truth.drift_percent_per_h + drift * truth.drift_sigma_percent_per_h) / 3.6e5
         self._wander = Wander.with_allan_deviation(world, "ratio", truth.allan_deviation_percent / 100)
         self._unrest = Unrest(world, "splitter", truth)
@@ -81,7 +87,7 @@ class Splitter:
         input_dB = sum(each.filter_dB.at(middle) for each in self._ahead.attenuators)
         dimmed = -math.expm1(-input_dB / _DEPENDENCE_SCALE_DB)
         change = self._dependence * dimmed + self._drift_per_s * (middle - self._start)
-        change += self._wander.mean(start, end)
+        change += self._wander.mean(start, end) + np.interp(input_dB, _DIM_DB, self._when_dim)
         ratio = self._ratio * self._unrest.factor(start, end)
         return float(ratio * self._behind.transmittance(middle) * math.exp(change))
 

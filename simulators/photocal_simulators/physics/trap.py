@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import NonNegativeFloat, PositiveFloat
 from scipy.constants import elementary_charge
 
+from photocal_simulators.physics.ageing import aged
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.free_space import FreeSpace
 from photocal_simulators.physics.layout import layout
@@ -23,6 +24,8 @@ class TrapTruth(Restless):
     wavelength_nm: PositiveFloat = 851.8
     """Where that responsivity holds."""
     responsivity_sigma_percent: NonNegativeFloat = 0.22
+    ageing_sigma_percent_per_year: NonNegativeFloat = 0.0
+    """The rate is drawn once, and runs from the date of the certificate."""
     spectral_slope_per_nm: float = 0.000808
     spectral_slope_sigma_per_nm: NonNegativeFloat = 0.000008
     reflection_sigma_percent: NonNegativeFloat = 0.005
@@ -43,6 +46,7 @@ def _as_stated(world: World, role: str) -> dict[str, Any]:
             responsivity_A_per_W="responsivity_A_per_W",
             wavelength_nm="wavelength_nm",
             responsivity_sigma_percent="responsivity_u_percent",
+            ageing_sigma_percent_per_year="drift_u_percent_per_year",
             spectral_slope_per_nm="spectral_slope_per_nm",
             spectral_slope_sigma_per_nm="spectral_slope_u_per_nm",
         ),
@@ -58,6 +62,7 @@ class Trap:
         self._tracks, self._noise = [*self._splitter.tracks, *self._space.tracks], world.noise("trap")
         scale, slope, reflection = world.lasting("trap").normal(size=3).tolist()
         self._responsivity = truth.responsivity_A_per_W * (1 + scale * truth.responsivity_sigma_percent / 100)
+        self._responsivity *= aged(world, roles.trap, truth.ageing_sigma_percent_per_year)
         self._slope = truth.spectral_slope_per_nm + slope * truth.spectral_slope_sigma_per_nm
         self._reflection = 1 + reflection * truth.reflection_sigma_percent / 100
         self._unrest = Unrest(world, roles.trap, truth)

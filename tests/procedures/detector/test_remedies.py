@@ -3,7 +3,15 @@
 import pytest
 
 from support.converter_lab import step
-from support.detector_lab import FIBRE, NO_AFTERPULSES, SPACE, afterpulsing, efficiency, night
+from support.detector_lab import (
+    FIBRE,
+    NO_AFTERPULSES,
+    NO_REPRODUCIBILITY,
+    SPACE,
+    afterpulsing,
+    efficiency,
+    night,
+)
 
 AT_1, AT_1E5 = "Efficiency at 1 counts/s", "Efficiency at 1e5 counts/s"
 
@@ -48,8 +56,11 @@ def test_a_drifting_stage_biases_a_single_centring_and_not_a_schedule(tmp_path):
         "stage.drift_um_per_h": [100.0, 0.0, 0.0],
         "splitter.stability_sigma_percent": 0.0,
     }
-    bench = {"standards.optics.ratio_stability_u_percent": 0.0}
-    found = night(tmp_path, SPACE, steps, bench, world)
+    bench = {f"standards.optics.{key}_u_percent": 0.0 for key in ("ratio_stability", "alignment")}
+    bench |= NO_REPRODUCIBILITY
+    found = night(
+        tmp_path, SPACE, steps, bench, world | {"alignment": None, "splitter.dim_sigma_percent": 0.0}
+    )
     # The second point is 950 s after the centring: 26 µm at 0.1 % each.
     assert (
         point_error(found, 1, "once")[0] == pytest.approx(0.026, abs=0.012)
@@ -58,7 +69,7 @@ def test_a_drifting_stage_biases_a_single_centring_and_not_a_schedule(tmp_path):
     assert all(abs(point_error(found, index)[1]) < 4 for index in range(3))
     found.assert_recovered("dut")
     at_1e5 = found["dut"].values["efficiency"][1]
-    assert at_1e5.u < at_1e5.beside["paper_u"]  # and not by a wider uncertainty
+    assert at_1e5.u < 0.006 * at_1e5.value  # and not by a wider uncertainty than the paper's Table 3
     assert any("centred only once" in each for each in found["once"].warnings)
 
 
@@ -116,7 +127,8 @@ def test_a_slow_dark_detector_is_measured_as_far_as_it_goes(tmp_path):
         afterpulsing(rates_cps=rates, events=100_000),
         efficiency(rates_cps=rates, afterpulsing="afterpulsing"),
     ]
-    found = night(tmp_path, FIBRE, steps, world={f"dut.{key}": value for key, value in device.items()})
+    world = {f"dut.{key}": value for key, value in device.items()} | {"fibre": None}
+    found = night(tmp_path, FIBRE, steps, NO_REPRODUCIBILITY, world)
     assert found.said("the detector saturates")
     found.assert_recovered("afterpulsing")
     found.assert_recovered("dut")

@@ -45,12 +45,12 @@ def test_efficiency_dead_time_and_afterpulsing_are_recovered(nights, template):
     assert not found["dut"].warnings and not found.said("taken again")
 
 
-@pytest.mark.parametrize(("template", "most", "table_3"), [(FIBRE, 0.55, 0.23), (SPACE, 1.5, 0.62)])
-def test_the_uncertainty_is_below_the_papers_which_stands_beside_it(nights, template, most, table_3):
+@pytest.mark.parametrize(("template", "table_6", "table_3"), [(FIBRE, 0.70, 0.23), (SPACE, 1.78, 0.62)])
+def test_the_uncertainty_is_below_the_papers_which_stands_beside_it(nights, template, table_6, table_3):
     result = nights(template)["dut"]
     at_1e5 = result.values["efficiency"][1]
     ours, papers = (100 * u / at_1e5.value for u in (at_1e5.u, at_1e5.beside["paper_u"]))
-    assert 2 * ours <= most
+    assert 2 * ours <= table_6
     assert ours < papers and table_3 < papers < table_3 + 0.2
     assert result.tables[0].rows[1][-1] == pytest.approx(2 * papers)
 

@@ -10,6 +10,7 @@ FIBRE_END = Effect("Reflection at the fibre's end", "B")
 RATIO_NOISE = Effect("Noise of the ratio", "A")
 RATIO_STABILITY = Effect("Ratio against input attenuation", "A")
 STATED_STABILITY = Effect("Ratio against input attenuation, as stated", "B")
+EXTRAPOLATION = Effect("Ratio beyond where it was measured", "B")
 RATIO_DRIFT = Effect("Drift of the ratio", "B")
 REPEATABILITY = Effect("Attenuator's repeatability", "B")
 COUNTING = Effect("Counting", "A")
@@ -20,6 +21,7 @@ REFLECTION = Effect("Reflection between trap and lens", "B")
 COLLECTION = Effect("Collection of the beam", "B")
 BEAM_PROFILE = Effect("Light outside the active area", "A")
 ALIGNMENT = Effect("Alignment", "B")
+CENTRING = Effect("Finding the edges, and drift between centrings", "B")
 
 
 def end_transmittance(index: float) -> float:
