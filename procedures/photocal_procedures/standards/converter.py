@@ -12,8 +12,10 @@ from photocal import InputError, PhotocalError
 from photocal.analysis import Effect, Inputs, Uncertain
 from photocal.bench import Certificate, Role, Section
 from photocal.run import Calibration, Measured
+from photocal_procedures.standards.plausible import ROOM_C, mixed_signs, outside
 
 GAIN = Effect("Converter's gain", "B")
+OFFSET = Effect("Converter's offset", "B")
 STRUCTURE = Effect("Converter's departure from a straight line", "B")
 DRIFT = Effect("Converter's drift since its calibration", "B")
 TEMPERATURE = Effect("Converter's temperature", "B")
@@ -25,9 +27,36 @@ _STEPS = 20  # calibrated points on each side of zero
 class CertifiedRange(Section):
     nominal_gain_V_per_A: PositiveFloat
     gain_V_per_A: float
-    gain_u_ppm: PositiveFloat
+    gain_u_ppm: PositiveFloat | None = None
     offset_V: float = 0.0
+    offset_u_V: NonNegativeFloat = 0.0
     residual_sd_V: NonNegativeFloat = 0.0
+    alpha: NonNegativeFloat | None = None
+    """With `beta` and `gamma`, the coefficients of Larason and Miller's equation 9."""
+    beta: NonNegativeFloat | None = None
+    gamma: NonNegativeFloat | None = None
+
+    @property
+    def u_ppm(self) -> float:
+        """Of the gain. Beside the equation, `gain_u_ppm` may be that of the fit alone: the larger holds."""
+        by_equation = math.hypot(math.sqrt(self.alpha or 0) / self.gain_V_per_A, self.gamma or 0)
+        return max(self.gain_u_ppm or 0.0, 1e6 * by_equation)
+
+    @property
+    def structure_V(self) -> float:
+        """Beta holds both the departure from the line and the offset's uncertainty."""
+        return self.residual_sd_V if self.beta is None else math.sqrt(max(self.beta - self.offset_u_V**2, 0))
+
+    @model_validator(mode="after")
+    def _has_uncertainty(self) -> Self:
+        given = [each is not None for each in (self.alpha, self.beta, self.gamma)]
+        if any(given) and not all(given):
+            raise ValueError("`alpha`, `beta` and `gamma` belong to one equation. Give all three.")
+        if not (self.gain_u_ppm or self.alpha or self.gamma):
+            raise ValueError("give `gain_u_ppm`, or the certificate's `alpha`, `beta` and `gamma`.")
+        if all(given) and self.residual_sd_V:
+            raise ValueError("`beta` holds the residuals already. Leave `residual_sd_V` out.")
+        return self
 
     @model_validator(mode="after")
     def _near_nominal(self) -> Self:
@@ -53,9 +82,27 @@ class ConverterGains(Certificate):
         gains = [each.nominal_gain_V_per_A for each in self.ranges]
         if repeated := [gain for gain in gains if gains.count(gain) > 1]:
             raise ValueError(f"two entries are for `nominal_gain_V_per_A` = {repeated[0]:g}.")
-        if self.shared_u_ppm > min(each.gain_u_ppm for each in self.ranges):
+        if self.shared_u_ppm > min(each.u_ppm for each in self.ranges):
             raise ValueError("`shared_u_ppm` is a part of every `gain_u_ppm`, and cannot exceed one.")
         return self
+
+    def doubts(self) -> list[str]:
+        found = super().doubts() + mixed_signs([each.gain_V_per_A for each in self.ranges])
+        found += outside(self, "", temperature_C=ROOM_C, span_V=(0.01, 100))
+        for number, each in enumerate(self.ranges, 1):
+            most_V = 0.01 * self.span_V
+            found += outside(
+                each,
+                f"ranges.{number}.",
+                gain_u_ppm=(0.01, 1e5),
+                offset_V=(-most_V, most_V),
+                offset_u_V=(0, most_V),
+                residual_sd_V=(0, most_V),
+                alpha=(0, (0.1 * each.gain_V_per_A) ** 2),
+                beta=(0, most_V**2),
+                gamma=(0, 0.1),
+            )
+        return found
 
 
 @dataclass(frozen=True)
@@ -66,6 +113,7 @@ class _Range:
     residual_sd_V: float
     temperature_C: float
     time: float
+    offset_u_V: float = 0.0
 
 
 class CalibratedConverter(Calibration):
@@ -130,7 +178,8 @@ class CalibratedConverter(Calibration):
         share = min(abs(steps), 1.0)
         point = math.copysign(max(round(abs(steps)), 1), steps)
         structure = self.use.inputs.error(f"{known.key}/structure/{point:g}", known.residual_sd_V, STRUCTURE)
-        return (voltage + share * (structure - known.offset_V)) / self.gain(nominal_gain, time, temperature_C)
+        offset = known.offset_V + self.use.inputs.error(f"{known.key}/offset", known.offset_u_V, OFFSET)
+        return (voltage + share * (structure - offset)) / self.gain(nominal_gain, time, temperature_C)
 
     def _range(self, nominal_gain: float) -> _Range:
         if nominal_gain not in self._ranges:
@@ -144,10 +193,10 @@ def _from_certificate(certificate: ConverterGains, inputs: Inputs) -> dict[float
     ranges = {}
     for each in certificate.ranges:
         key = certificate.input_key(f"{each.nominal_gain_V_per_A:g}")
-        own = inputs.error(key, 1e-6 * math.sqrt(each.gain_u_ppm**2 - certificate.shared_u_ppm**2), GAIN)
+        own = inputs.error(key, 1e-6 * math.sqrt(each.u_ppm**2 - certificate.shared_u_ppm**2), GAIN)
         gain = each.gain_V_per_A * (1 + shared + own)
         ranges[each.nominal_gain_V_per_A] = _Range(
-            key, gain, each.offset_V, each.residual_sd_V, certificate.temperature_C, time
+            key, gain, each.offset_V, each.structure_V, certificate.temperature_C, time, each.offset_u_V
         )
     return ranges
 

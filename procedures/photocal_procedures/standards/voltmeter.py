@@ -4,6 +4,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal.analysis import Effect, Inputs, Uncertain
 from photocal.bench import Certificate
+from photocal_procedures.standards.plausible import outside
 
 VOLTAGE = Effect("Voltage measurement", "B")
 
@@ -19,6 +20,16 @@ class VoltmeterCertificate(Certificate):
     gain_correction_ppm: float = 0.0
     gain_u_ppm: NonNegativeFloat
     linearity_u_uV: NonNegativeFloat
+
+    def doubts(self) -> list[str]:
+        return super().doubts() + outside(
+            self,
+            "",
+            range_V=(1e-3, 1200),
+            gain_correction_ppm=(-1e4, 1e4),
+            gain_u_ppm=(0, 1e4),
+            linearity_u_uV=(0, 1e4 * self.range_V),
+        )
 
     def scale(self, inputs: Inputs) -> Uncertain:
         """The factor that corrects its gain."""

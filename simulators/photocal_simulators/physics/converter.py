@@ -40,6 +40,8 @@ class ConverterTruth(Disturbed):
     intercept_sigma_uV: PerRange = 0.0
     cubic_uV: PerRange = 0.0
     ripple_uV: PerRange = 0.0
+    structure_sigma_uV: PerRange = 0.0
+    """Each of 41 even points of the span is off by a draw of its own, with straight lines between them."""
     offset_uV: float = 350.0
     offset_drift_uV_per_h: float = 20.0
     noise_uV: PerRange = 0.5
@@ -79,6 +81,10 @@ class Converter:
         self._loop_error = draws[3] * self.truth.loop_gain_sigma_ppm
         self._shape = [self._each(f"{key}_uV") * 1e-6 for key in ("intercept", "cubic", "ripple", "noise")]
         self._shape[0] += draws[4] * self._each("intercept_sigma_uV") * 1e-6
+        rough = world.lasting(f"{role} structure").normal(size=(len(self.gains), len(_SPAN)))
+        rough -= np.outer(rough @ _SPAN / (_SPAN @ _SPAN), _SPAN)
+        sigmas_V = self._each("structure_sigma_uV") * 1e-6
+        self._structure = {at: sigma * rough[at] * (_SPAN != 0) for at, sigma in enumerate(sigmas_V) if sigma}
         self._disturbances = Disturbances(world, role, self.truth)
         self._lags = [[Lag(1.0, tau_s)] if tau_s > 0 else [] for tau_s in self._each("response_s").tolist()]
         if self.truth.tail_ppm:
@@ -121,6 +127,8 @@ class Converter:
         intercept, cubic, ripple = (float(values[index]) for values in self._shape[:3])
         bend = intercept * x * x / _MEAN_SQUARE + cubic * (x**3 - _CUBE_SLOPE * x) / (1 - _CUBE_SLOPE)
         bend -= 1e-6 * self.truth.compression_ppm * self.truth.span_V * x**3
+        if index in self._structure:
+            bend += float(np.interp(x, _SPAN, self._structure[index]))
         return bend + ripple * (math.sin(7.7 * x) - _RIPPLE_SLOPE * x) if abs(x) < 1.5 else 0.0
 
     def mean(self, start: float, end: float) -> float:
@@ -183,11 +191,17 @@ class Converter:
             ranges = ("ranges", "nominal_gain_V_per_A")
             gains = zip(column(*ranges, "gain_V_per_A"), self.gains, strict=True)
             shared = certificate.get("shared_u_ppm", 0.0)
+            alpha, beta, gamma, offset_u = (
+                np.array(column(*ranges, key)) for key in ("alpha", "beta", "gamma", "offset_u_V")
+            )
+            by_equation = 1e6 * np.sqrt(alpha / np.square(self.gains) + gamma**2)
+            gain_u = np.maximum(column(*ranges, "gain_u_ppm"), by_equation).tolist()
             return {
                 "gain_error_ppm": [
                     (abs(gain) / nominal - 1) * 1e6 if gain else 0.0 for gain, nominal in gains
                 ],
-                "gain_sigma_ppm": [max(u**2 - shared**2, 0) ** 0.5 for u in column(*ranges, "gain_u_ppm")],
+                "gain_sigma_ppm": [max(u**2 - shared**2, 0) ** 0.5 for u in gain_u],
+                "structure_sigma_uV": (1e6 * np.sqrt(np.maximum(beta - offset_u**2, 0))).tolist(),
                 "shared_gain_sigma_ppm": shared,
                 "intercept_uV": column(*ranges, "offset_V", 1e6),
                 "intercept_sigma_uV": column(*ranges, "offset_u_V", 1e6),

@@ -107,15 +107,19 @@ class CurrentSource:
         self.is_on, self._full_scale, self._setting = on, full_scale, setting
         scatter_ppm = self._contact + share * self._noise.normal() + self._cabling_ppm()
         self._target = self._usual(full_scale, setting) + 1e-6 * scatter_ppm * setting if on else 0.0
-        if most := self.truth.most_current_A:
-            self._target = min(max(self._target, -most), most)
+        self._target = self._limited(self._target)
         self._tail.change(self._target, now)
 
     def true_current(
         self, full_scale_A: float, setting_A: float, temperature_C: float | None = None
     ) -> float:
         """The mean over all cablings at present, counted from the current at the zero setting."""
-        return self._usual(full_scale_A, setting_A, temperature_C) - self._usual(full_scale_A, 0.0)
+        current = self._limited(self._usual(full_scale_A, setting_A, temperature_C))
+        return current - self._usual(full_scale_A, 0.0)
+
+    def _limited(self, current: float) -> float:
+        most = self.truth.most_current_A or math.inf
+        return min(max(current, -most), most)
 
     def _cabling_ppm(self) -> float:
         if self._cabling != (cabling := self._circuit.cablings[self._role]):

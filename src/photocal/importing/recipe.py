@@ -191,14 +191,15 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 
 def _check_tables(step: ImportedStep) -> None:
-    tables = find_procedure(step.procedure).tables
+    kind = find_procedure(step.procedure)
+    tables = kind.tables
     for name in (*step.tables, *step.empty):
         if name not in tables:
             raise InputError(f"{step.procedure} has no table `{name}`. {nearest(name, tables)}")
     for name, units in tables.items():
         if name in step.tables and name in step.empty:
             raise InputError(f"the table `{name}` is filled from a file, and listed as `empty` too.")
-        if name not in step.tables and name not in step.empty:
+        if name not in (*step.tables, *step.empty, *kind.optional_tables):
             raise InputError(
                 f"nothing fills the table `{name}`. Add [steps.tables.{name}]; or, if there are no such "
                 f'readings, `empty = ["{name}"]`.'

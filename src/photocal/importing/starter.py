@@ -63,7 +63,8 @@ def starter_recipe(key: str) -> str:
         )
     lines += ["", _COLUMNS] * bool(kind.tables)
     for table, units in kind.tables.items():
-        lines += _table(table, units)
+        if table not in kind.optional_tables:
+            lines += _table(table, units)
     return "\n".join([*lines, *_equipment(procedure, example)]) + "\n"
 
 

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
@@ -112,6 +112,8 @@ class BenchProcedure(Procedure):
     """Its name in a sequence file."""
     tables: ClassVar[Mapping[str, Mapping[str, str]]] = {}
     """The unit of each column. "text" and "count" are not floats, and "ps[]" is an array of time tags."""
+    optional_tables: ClassVar[Collection[str]] = ()
+    """Those of `tables` that an import need not mention, since the analysis does without them."""
     analysis: ClassVar[Callable[[Evidence], Result] | None] = None
     """The function that turns the step's `Evidence` into its `Result`. Wrap it in `staticmethod`."""
     live_plot: ClassVar[LivePlot | None] = None
