@@ -46,7 +46,7 @@ class Instrument:
     """What ends each reply."""
     baud_rate = 9600
     """Its speed on a serial port, which sets the time of a transfer."""
-    framing: ClassVar[tuple[int, str] | None] = None
+    framing: tuple[int, str] | None = None
     """The data bits and the parity without which it hears nothing on a serial port."""
     sends_eoi = True
     """Whether the last byte of a reply is marked as such, on a bus that can do so."""

@@ -33,6 +33,7 @@ from photocal_procedures.rows import (
 )
 from photocal_procedures.standards.voltmeter import VOLTAGE, VoltmeterCertificate
 from photocal_procedures.texts import exponent_text
+from photocal_procedures.voltmeter_errors import VoltmeterErrors
 
 HALF_YEAR_S = 365.25 * 86400 / 2
 
@@ -74,6 +75,9 @@ def _measure(evidence: Evidence, readings: RangeReadings, calibrated: dict[str, 
     drift = inputs.error(f"{source_key}/drift", u_drift, SOURCE_DRIFT)
     scatter, loop = Repeatability(**calibrated["repeatability"]), loop_factor(evidence, readings.gain)
     table = {setting_of(point["setting_A"]): point["current"].number for point in calibrated["points"]}
+    meter = VoltmeterErrors(
+        evidence, evidence.parameters["voltmeter"], evidence.parameters["converter"], readings.time
+    )
     currents, voltages = [], []
     rows = zip(
         readings.points["current"].tolist(),
@@ -101,7 +105,7 @@ def _measure(evidence: Evidence, readings: RangeReadings, calibrated: dict[str, 
             f"{key}/noise/{point}", readings.noise_V, NOISE, len(readings.points), f"{key}/noise"
         )
         currents.append(table[setting_of(setting)] * (1 + shared + alone + drift))
-        voltages.append((voltmeter.voltage(voltage, inputs) + noise) / loop)
+        voltages.append((meter.corrected(voltmeter.voltage(voltage, inputs)) + noise) / loop)
     of_table = combined(terms_of(calibrated), Effect("Current in the source's table", "B"))
     terms = [
         Term(
@@ -111,6 +115,7 @@ def _measure(evidence: Evidence, readings: RangeReadings, calibrated: dict[str, 
         ),
         Term(NOISE, readings.noise_V),
         Term(VOLTAGE, 1e-6 * voltmeter.linearity_u_uV, 1e-6 * voltmeter.gain_u_ppm),
+        *(Term(*term) for term in meter.terms(readings.time - calibrated["time"])),
         Term(REPEATABILITY, relative=math.hypot(scatter.per_point, scatter.per_sweep)),
         Term(SOURCE_DRIFT, relative=abs(u_drift)),
         Term(LOOP_GAIN, relative=loop.u),

@@ -38,6 +38,7 @@ from photocal_procedures.rows import (
 )
 from photocal_procedures.standards.voltmeter import VOLTAGE, VoltmeterCertificate
 from photocal_procedures.texts import exponent_text
+from photocal_procedures.voltmeter_errors import VoltmeterErrors
 
 _RELATIVE = (
     equations.RESISTANCE,
@@ -123,6 +124,9 @@ def _calibrate(evidence: Evidence, readings: RangeReadings) -> dict[str, Any]:
     def of_the_mean(name: str, u: float, effect: Effect, dof: float, pool: str) -> Uncertain:
         return inputs.error(f"{key}/{pool}/{name}", u / math.sqrt(repeats), effect, dof, f"{key}/{pool}")
 
+    meter = VoltmeterErrors(
+        evidence, evidence.parameters["voltmeter"], evidence.parameters["converter"], readings.time
+    )
     points = {}
     for sweep, own in in_sweep.items():
         shared = of_the_mean(str(sweep), scatter.per_sweep, REPEATABILITY, scatter.per_sweep_dof, "sweeps")
@@ -131,7 +135,7 @@ def _calibrate(evidence: Evidence, readings: RangeReadings) -> dict[str, Any]:
             alone = of_the_mean(
                 str(setting), scatter.per_point, REPEATABILITY, scatter.per_point_dof, "points"
             )
-            voltage = (voltmeter.voltage(mean, inputs) + noise) * (1 + shared + alone)
+            voltage = (meter.corrected(voltmeter.voltage(mean, inputs)) + noise) * (1 + shared + alone)
             # Currents are counted from the one at the zero setting.
             points[setting] = equations.source_current(voltage * bool(setting), transimpedance)
     ordered = np.array(sorted(points))
@@ -149,6 +153,7 @@ def _calibrate(evidence: Evidence, readings: RangeReadings) -> dict[str, Any]:
             *((effect.name, effect.type, 0.0, relative.get(effect, 0.0)) for effect in _RELATIVE),
             (NOISE.name, "A", readings.noise_V / math.sqrt(repeats), 0.0),
             (VOLTAGE.name, "B", 1e-6 * voltmeter.linearity_u_uV, 1e-6 * voltmeter.gain_u_ppm),
+            *((effect.name, effect.type, *sizes) for effect, *sizes in meter.terms()),
             (
                 REPEATABILITY.name,
                 "A",

@@ -46,7 +46,7 @@ class ConverterSweeps(WaitsForConverter):
         self.current_source = self.role(self.source, CurrentSource)
         self.amplifier = self.role(self.converter, Converter)
         self.meter = self.role(self.voltmeter, Voltmeter)
-        self.integration = Integration(self, self.voltmeter, self.nplc)
+        self.integration = Integration(self, self.voltmeter, self.nplc, self.converter)
         self.probe = self.role(self.thermometer, Thermometer)
         self.meter_range_V = self.bench.config.standard(self.voltmeter, VoltmeterCertificate).range_V
         limits = {

@@ -30,6 +30,7 @@ from photocal_procedures.standards.optical import (
 )
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
 from photocal_procedures.texts import temperature_text
+from photocal_procedures.voltmeter_errors import VoltmeterErrors
 
 _POLARIZATION_TURN_DEG = 10.0
 _SETTINGS = ("input_attenuation", "monitor_range", "reference_setting", "attenuator_set")
@@ -161,7 +162,12 @@ class Calibrated:
         certificate, inputs, wavelength = self.reference_certificate, self._inputs, self.wavelength(time)
         aged = certificate.ageing(time, inputs)
         if isinstance(certificate, TrapCertificate):
-            current = self.converter.current(self.voltmeter.voltage(reading, inputs), setting, time) / aged
+            options = self._evidence.bench.role(self.reference).options
+            roles = options.get("voltmeter", "voltmeter"), options.get("converter", "trap_converter")
+            volts = VoltmeterErrors(self._evidence, *roles, time).corrected(
+                self.voltmeter.voltage(reading, inputs)
+            )
+            current = self.converter.current(volts, setting, time) / aged
             return current * math.copysign(1, current.x) / certificate.responsivity(wavelength, inputs)
         nonlinearity = self.reference_linearity.response(reading, setting)
         scale = certificate.calibration(inputs) * certificate.spectral_factor(wavelength, inputs)

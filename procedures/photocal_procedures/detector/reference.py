@@ -82,7 +82,7 @@ class Trap:
         self._voltmeter = procedure.role(voltmeter, Voltmeter)
         self.certificate = procedure.bench.config.standard(role, TrapCertificate)
         self._range_V = procedure.bench.config.standard(voltmeter, VoltmeterCertificate).range_V
-        self._integrations = {10: Integration(procedure, voltmeter, 10)}
+        self._integrations = {10: Integration(procedure, voltmeter, 10, converter)}
         calibrated = procedure.calibration(CalibratedConverter, converter, converter)
         self._span_V = min(calibrated.span_V, self._range_V, self._converter.output_limit_V())
         self._gains = [gain for gain in calibrated.gains if gain in self._converter.gains()]
@@ -97,7 +97,7 @@ class Trap:
         self._voltmeter.select_range(self._range_V)
         nplc = 10 * max(1, round(gate_s * _MAINS_HZ / 10))
         if nplc not in self._integrations:
-            self._integrations[nplc] = Integration(self._procedure, voltmeter, nplc)
+            self._integrations[nplc] = Integration(self._procedure, voltmeter, nplc, converter)
         self._voltmeter.set_integration(self._integrations[nplc].recorded())
         self._gain = 0.0
 

@@ -50,7 +50,7 @@ class PowerSetting(BenchProcedure):
             raise InputError(f"each of {', '.join(self.cables)} needs a voltmeter of its own.")
         self.meters = {output: self.role(role, Voltmeter) for output, role in self.cables.items()}
         self.integrations = {
-            output: Integration(self, role, self.nplc) for output, role in self.cables.items()
+            output: Integration(self, role, self.nplc, output) for output, role in self.cables.items()
         }
         self.ranges_V = {
             output: self.monitor_range_V

@@ -41,6 +41,7 @@ from photocal_procedures.rows import (
     require_among,
 )
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
+from photocal_procedures.voltmeter_errors import VoltmeterErrors
 
 _NEGLIGIBLE = 0.2  # of the standard uncertainty
 
@@ -171,7 +172,9 @@ def _cycle(evidence: Evidence, device: DetectorData, rows: Readings, temperature
         warming = apart + room_C - device.temperature_C
     else:
         voltmeter = evidence.bench.standard(parameters["sensor_voltmeter"], VoltmeterCertificate)
-        warming = (voltmeter.voltage(sensor_V, inputs) - device.sensor_V) / device.sensor_V_per_K
+        meter = VoltmeterErrors(evidence, parameters["sensor_voltmeter"], f"{name} sensor", lit.time)
+        sensed = meter.corrected(voltmeter.voltage(sensor_V, inputs), is_difference=False)
+        warming = (sensed - device.sensor_V) / device.sensor_V_per_K
     warming_K = device.warming_K(sensor_V, room_C)
     with blaming(temperatures):
         device.check_warming(name, warming_K)

@@ -17,6 +17,7 @@ from photocal_procedures.rows import (
 )
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
 from photocal_procedures.texts import temperature_text
+from photocal_procedures.voltmeter_errors import VoltmeterErrors
 
 KINDS = {"sphere": "an integrating sphere with a photodiode", "thermopile": "a thermopile"}
 LATE_S = 2.0
@@ -112,7 +113,8 @@ def volts(evidence: Evidence, lit: Lit, voltmeter: str) -> Uncertain:
     certificate = evidence.bench.standard(role, VoltmeterCertificate)
     cause = f"`signal` lies beyond the {certificate.range_V:g} V of the certificate of {role}."
     require(lit.rows, np.abs(lit.signal) <= _OVER_RANGE * certificate.range_V, cause)
-    return certificate.voltage(float(lit.signal.mean()), evidence.inputs)
+    meter = VoltmeterErrors(evidence, role, str(lit.rows["detector"][0]), lit.time)
+    return meter.corrected(certificate.voltage(float(lit.signal.mean()), evidence.inputs))
 
 
 def measured_power_W(evidence: Evidence, rows: Readings, lit: list[Lit]) -> float:

@@ -39,7 +39,7 @@ class Photometer:
         self.amplifier = procedure.role(roles.converter, Converter)
         self.meter = procedure.role(roles.voltmeter, Voltmeter)
         self._rest = RestOfWay(procedure, PHOTODIODE, [roles.monochromator, roles.stage])
-        self._integration = Integration(procedure, roles.voltmeter, nplc)
+        self._integration = Integration(procedure, roles.voltmeter, nplc, roles.converter)
         self.meter_range_V = config.standard(self.voltmeter, VoltmeterCertificate).range_V
         calibrated = procedure.calibration(CalibratedConverter, self.converter, self.converter)
         if strangers := [gain for gain in calibrated.gains if gain not in self.amplifier.gains()]:

@@ -24,6 +24,7 @@ from photocal_procedures.standards.voltmeter import VoltmeterCertificate
 from photocal_procedures.transmittance import maths as equations
 from photocal_procedures.transmittance.certificates import Spectrophotometer
 from photocal_procedures.transmittance.survey import Survey
+from photocal_procedures.voltmeter_errors import VoltmeterErrors
 
 CYCLE = ("open dark", "open", "sample dark", "sample", "sample dark", "open", "open dark")
 
@@ -177,10 +178,14 @@ class Points:
         scatter = equations.share_scatter(ratios, [cycle.lamp_change for cycle in cycles], dark_noise)
         noise = inputs.error(f"{key}/drift", scatter.drift, equations.DRIFT, scatter.dof, key)
         noise += inputs.error(f"{key}/repeatability", scatter.rest, equations.REPEATABILITY, scatter.dof, key)
-        sample_V = self._voltmeter.voltage(float(np.mean(ratios)) * open_V, inputs) + noise * open_V
+        roles = self._evidence.parameters["voltmeter"], self._evidence.parameters["converter"]
+        meter = VoltmeterErrors(self._evidence, *roles, time)
+        sample_V = (
+            meter.corrected(self._voltmeter.voltage(float(np.mean(ratios)) * open_V, inputs)) + noise * open_V
+        )
         sample = self._converter.current(sample_V, gains[1], time, temperature_C)
         return sample / self._converter.current(
-            self._voltmeter.voltage(open_V, inputs), gains[0], time, temperature_C
+            meter.corrected(self._voltmeter.voltage(open_V, inputs)), gains[0], time, temperature_C
         )
 
     def _error(self, quantity: str, u: float, effect: Effect) -> Uncertain:

@@ -162,6 +162,10 @@ class Driver(Instrument):
         """What the session records of the instrument's state, read back where it can be."""
         return {}
 
+    def cautions(self) -> list[str]:
+        """Gives what connecting has found that the user should know, for the session's warnings."""
+        return []
+
     def probe(self) -> dict[str, str]:
         """Tries each reply whose layout is unconfirmed, switching nothing on. Gives query and reply."""
         return {}
