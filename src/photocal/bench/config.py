@@ -97,6 +97,8 @@ class BenchConfig:
     """Those of the session that it belongs to; None for today's."""
     job: Job | None = None
     """Its items stand in `data` and `roles`, in the place of the file's."""
+    is_corrected: bool = False
+    """Whether a file of today has taken the place of a session's own, for its analysis."""
 
     def __post_init__(self) -> None:
         self.data = parse_toml(self.text, str(self.path))

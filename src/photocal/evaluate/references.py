@@ -46,9 +46,8 @@ def corrected_analysis(session: Session, config: BenchConfig, depth: int = 0) ->
     original = stored_bench(session)
     if not config.from_session:
         refuse_misspelt_entries(config)
-    job, config = config.job, original.with_file(config)
-    if job is not None:
-        config = dataclasses.replace(config, job=job)
+    job, is_corrected = config.job or original.job, not config.from_session
+    config = dataclasses.replace(original.with_file(config), job=job, is_corrected=is_corrected)
     config.warnings = [*config.warnings, *_overruled(original, config)]
     before, stored = _earlier_results(original), session.documents("standards")
     references = {}

@@ -60,7 +60,7 @@ class Evidence:
         """
         if self.patched(name) or self.imported:
             return True
-        if not self.bench.from_session:
+        if self.bench.is_corrected or not self.bench.from_session:
             self._added_terms.add(name)
         return name in self._added_terms
 
