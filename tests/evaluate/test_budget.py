@@ -10,13 +10,14 @@ import tomlkit
 from pytest import approx
 
 from photocal import analyze
-from photocal.analysis import Effect, Inputs, Measurand, Quantity, Result, components
+from photocal.analysis import Check, Effect, Inputs, Measurand, Quantity, Result, components
 from photocal.analysis.archive import archive, restore
 from photocal.analysis.propagation import DrawnInputs
 from photocal.bench.config import BenchConfig
 from photocal.errors import InputError, PhotocalError
 from photocal.evaluate.analyze import Analysis
 from photocal.evaluate.budget.entering import analysed_with
+from photocal.evaluate.budget.matching import Matching, Usage
 from photocal.reports.rounding import rounded
 from photocal.run import Evidence
 from photocal.session.files import open_session
@@ -135,6 +136,16 @@ def test_the_scope_says_which_results_share_the_error(shared_by, keys):
 def test_conditions(wanted, applies):
     result = certify(pressure, term("p", u_percent=0.4, conditions={"bias.V": wanted}))
     assert result.measurands[0].quantity.u == approx(5 if applies else 3)
+
+
+def test_a_step_that_fails_before_it_has_values_says_nothing_against_an_entry():
+    text = f'[laboratory]\nname = "L"\n[roles.dut]\n{term("spd-efficiency", u_percent=0.1)}'
+    bench = BenchConfig(Path("bench.toml"), text)
+
+    def slips(checks):
+        return Usage(bench, {"dut": Matching(bench.budget_entries, Result("", checks=checks), {})}).slips()
+
+    assert slips([]) and not slips([Check("Polarization", False, "")])
 
 
 def test_an_analysis_that_never_repeats_is_refused():

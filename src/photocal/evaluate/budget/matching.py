@@ -33,6 +33,8 @@ class Matching:
     def __init__(self, entries: Mapping[str, Entry], result: Result, conditions: Mapping[str, Any]) -> None:
         self.entries, self._conditions = entries, conditions
         self.measurands = [each for each in result.measurands if not each.deviation] or result.points
+        self.has_ended_early = bool(result.failed) and not result.measurands
+        """A failed check has kept the step from its values, which says nothing against an entry."""
         self._deviations = {each.property for each in result.measurands if each.deviation}
 
     def _is_about(self, entry: Entry, measurand: Measurand) -> bool:
@@ -99,8 +101,9 @@ class Usage:
 
     def _unused(self) -> Iterable[tuple[str, Entry, list[Matching]]]:
         """The entries that apply to nothing, although their procedure has given results."""
+        steps = [each for each in self.steps.values() if not each.has_ended_early]
         for place, uses in self.applied().items():
-            if not uses and (own := [each for each in self.steps.values() if place in each.entries]):
+            if not uses and (own := [each for each in steps if place in each.entries]):
                 yield place, self.bench.budget_entries[place], own
 
     def slips(self) -> list[str]:
