@@ -52,6 +52,11 @@ parameters = { rates_cps = [3e4, 1e5, 4e5], target_u_percent = 0.5, ratio_repeat
 name = "pool"
 procedure = "spd-pool"
 parameters = { runs = ["dut", "again"] }
+
+[[steps]]
+name = "pulsed"
+procedure = "spd-laser"
+parameters = { repetition_MHz = 76, joint = "splice" }
 """,
     "snspd": """
 [[steps]]

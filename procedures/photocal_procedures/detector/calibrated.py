@@ -112,6 +112,10 @@ class Calibrated:
         self._require_wavelengths(certificate)
         return certificate
 
+    @property
+    def reference_age_years(self) -> float:
+        return self.reference_certificate.age_years(float(self._times[0]))
+
     @cached_property
     def reference_linearity(self) -> Linearity:
         certificate = self._evidence.bench.standard(self.reference, MeterCertificate)

@@ -17,6 +17,7 @@ from photocal_procedures.detector.parameters import (
     DETECTOR,
     JOINT,
     REFERENCE,
+    REPETITION,
     attenuator_setting,
     gate_length,
     rising,
@@ -69,6 +70,7 @@ class DetectionEfficiency(BenchProcedure):
     detector = DETECTOR
     joint = JOINT
     reference = REFERENCE
+    repetition_MHz = REPETITION
     attenuator_dB = attenuator_setting(23)
     gate_s = gate_length(5)
     rates_cps = Numbers(
@@ -102,6 +104,10 @@ class DetectionEfficiency(BenchProcedure):
         self.beam.check_input(self.ratio_input_dB)
         if beyond := [rate for rate in self.report_at_cps if rate > self.rates_cps[-1]]:
             raise InputError(f"`report_at_cps` has {beyond[0]:g}, beyond the highest of `rates_cps`.")
+        if 0 < 1e6 * self.repetition_MHz < 2 * self.rates_cps[-1]:
+            raise InputError(
+                "`rates_cps` may reach only half of `repetition_MHz`, since a pulse counts once."
+            )
         if (self.detector_arm.mounted_at is None) != (self.reference_arm.trap_at is None):
             raise InputError(
                 f"{self.detector} and {self.reference} must both be on the stage (`position_mm`, and a trap "

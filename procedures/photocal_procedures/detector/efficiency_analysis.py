@@ -11,6 +11,7 @@ from photocal_procedures.detector.calibrated import Calibrated
 from photocal_procedures.detector.corrections import Corrections, diameter_um
 from photocal_procedures.detector.maths import equations
 from photocal_procedures.detector.maths.equations import AfterpulseModel, count_variance, incident_photons
+from photocal_procedures.detector.maths.pulses import Pulses
 from photocal_procedures.detector.optics import STABILITY_SPAN_DB
 from photocal_procedures.rows import (
     blaming,
@@ -75,6 +76,10 @@ class Measurement:
         if tagged := self._known.afterpulsing:
             self.afterpulses, self.tagged_dead_time = tagged.model(), tagged.dead_time
             self._afterpulses_known_to = tagged.highest_cps
+        repetition_MHz, tagged_s = self._parameters["repetition_MHz"], self.tagged_dead_time
+        self.pulses = Pulses(
+            repetition_MHz and 1e-6 / repetition_MHz, 0.0 if tagged_s is None else tagged_s.x
+        )
         self.has_fibre_end = not light.is_trap and self._parameters["joint"] != "direct"
         self._delivery = self._delivered()
         self._centres = checked_table(evidence, "centres", needed=self._known.gradient is not None)
@@ -217,13 +222,10 @@ class Measurement:
     def _rate(self, rows: Readings) -> tuple[float, float]:
         """With its standard uncertainty."""
         counts, seconds = float(rows["counts"].sum()), float(rows["gate"].sum())
-        rate, dead_time = (
-            counts / seconds,
-            self.tagged_dead_time.x if self.tagged_dead_time is not None else 0.0,
-        )
-        return rate, math.sqrt(
-            count_variance(counts, rate, self.afterpulses.probability(rate).x, dead_time)
-        ) / seconds
+        rate, pulses = counts / seconds, self.pulses
+        variance = count_variance(counts, rate, self.afterpulses.probability(rate).x, pulses.dead_time_s)
+        variance *= 1 - pulses.counted_share(exact(rate), rate).x  # pulses make the counts binomial
+        return rate, math.sqrt(variance) / seconds
 
     def _dark_for(self, lit: Readings, darks: Readings) -> Readings:
         """Those of its own block, or else all of its point."""

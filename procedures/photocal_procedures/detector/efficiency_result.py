@@ -23,8 +23,9 @@ from photocal.analysis import (
 )
 from photocal.run import Evidence
 from photocal_procedures.detector.efficiency_analysis import Measurement, Point
-from photocal_procedures.detector.maths.rate_line import RateLine, rate_line
+from photocal_procedures.detector.maths.rate_line import RateLine
 from photocal_procedures.detector.paper_evaluation import paper_uncertainty
+from photocal_procedures.detector.rate_curve import RateCurve
 from photocal_procedures.nanowire.polarization_proof import SHORTFALL, proofs
 from photocal_procedures.texts import exponent_text
 
@@ -32,6 +33,13 @@ USUAL_RATES = (1.0, 1e5)
 _REACHED = 0.9
 """The approach from the dark side ends a little below its rate."""
 _LARGE_DRIFT = 0.005
+REPRODUCIBILITY = "Reproducibility"
+"""The name of the laboratory's term for the scatter between runs."""
+_DEAD_TIMES = {
+    False: ("Dead time, from the fall in efficiency", "dead_time"),
+    True: ("Effective dead time under the pulses", "effective_dead_time"),
+}
+"""By whether the light is pulsed."""
 _COUPLINGS = {
     "splice": "Fibre, spliced. The efficiency is per photon inside the fibre, and includes the splice.",
     "connector": "Fibre, with a connector. The efficiency is per photon inside the fibre, and includes this "
@@ -45,10 +53,15 @@ def rate_text(rate: float) -> str:
     return f"{rate:g}" if rate < 1000 else exponent_text(rate)
 
 
-def efficiency_measurands(efficiencies: list[Quantity], role: str) -> list[Measurand]:
+def efficiency_measurands(efficiencies: list[Quantity], role: str, repetition_MHz: float) -> list[Measurand]:
+    light = f", pulsed at {repetition_MHz:g} MHz" if repetition_MHz else ""
     return [
         Measurand(
-            f"Efficiency at {rate_text(rate)} counts/s", each, role, "efficiency", {"count_rate_cps": rate}
+            f"Efficiency at {rate_text(rate)} counts/s{light}",
+            each,
+            role,
+            "efficiency",
+            {"count_rate_cps": rate},
         )
         for each in efficiencies
         for rate in [each.beside["count_rate_cps"]]
@@ -73,15 +86,12 @@ def analyse_efficiency(evidence: Evidence) -> Result:
         too_few = f"only {len(points)} of the count rates could be reached, and the line needs three."
         raise PhotocalError(" ".join([too_few, *measured.left_out, "Change `rates_cps` or `attenuator_dB`."]))
     rates = [point.rate for point in points]
-    line = rate_line(
-        rates, [point.efficiency for point in points], evidence.inputs, evidence.key("line"), True
-    )
-    dead_time = -line.slope / line.intercept
-    dark_rate = float(np.average([p.dark_rate for p in points], weights=[p.lit_s for p in points]))
+    curve = RateCurve(measured, evidence)
+    line, dead_time, dark_rate = curve.line, curve.dead_time, curve.dark_rate
+    repetition_MHz = parameters["repetition_MHz"]
 
     def efficiency(rate: float) -> Uncertain:
-        # Under light, dead time hides some of the dark counts that were subtracted.
-        return polarized * line.at(rate) / (1 - dark_rate * dead_time)
+        return polarized * curve.at(rate)
 
     wanted = sorted({*USUAL_RATES, *parameters["report_at_cps"]})
     reported = [
@@ -94,7 +104,7 @@ def analyse_efficiency(evidence: Evidence) -> Result:
 
     def on_curve(rate: float, number: Uncertain) -> Quantity:
         quantity = Quantity(number, "1", {"count_rate_cps": rate})
-        result.points += efficiency_measurands([quantity], role)
+        result.points += efficiency_measurands([quantity], role, repetition_MHz)
         return quantity
 
     result.values = {
@@ -107,9 +117,10 @@ def analyse_efficiency(evidence: Evidence) -> Result:
         "ratio_drift": Quantity(measured.drift, "1"),
         **measured.light.logged(),
     }
+    name, property_ = _DEAD_TIMES[bool(repetition_MHz)]
     result.measurands = [
-        *efficiency_measurands(reported, role),
-        Measurand("Dead time, from the fall in efficiency", result.values["dead_time"], role, "dead_time"),
+        *efficiency_measurands(reported, role, repetition_MHz),
+        Measurand(name, result.values["dead_time"], role, property_),
     ]
     most = on_curve(0.0, efficiency(0.0)).number
     detail = f"{most.x:.4f} at zero rate, with u = {most.u:.4f}."
@@ -129,14 +140,39 @@ def analyse_efficiency(evidence: Evidence) -> Result:
         "Dark count rate": f"{dark_rate:.0f} counts/s",
         "Counter": evidence.describe("counter"),
     }
+    if repetition_MHz:
+        result.conditions["Light"] = f"pulsed at {repetition_MHz:g} MHz"
     result.method = _method(parameters, measured)
     result.usage = [
-        coupling.partition(". ")[2],
+        coupling.partition(". ")[2] if not measured.has_complete_budget else _scope(coupling, reported[0]),
         "At a count rate C the photon rate is [(1 − p) C − (1 − p₀) C₀] / η(C), where C₀ is the dark count "
         f"rate and p and p₀ are the afterpulse probabilities at C and C₀. Up to {rates[-1]:.0f} counts/s, "
-        f"η(C) = η(0) (1 − C τ), with τ = {1e9 * dead_time.x:.1f} ns.",
+        + _equation(curve, repetition_MHz),
     ]
     return result
+
+
+def _equation(curve: RateCurve, repetition_MHz: float) -> str:
+    blocked_ns = -1e9 * curve.line.slope.x / curve.line.intercept.x
+    if not repetition_MHz:
+        return f"η(C) = η(0) (1 − C τ), with τ = {blocked_ns:.1f} ns."
+    return (
+        f"η(C) = η(0) (1 − C b) q / −ln(1 − q), with b = {blocked_ns:.1f} ns and "
+        f"q = [(1 − p) C − (1 − p₀) C₀] / [f (1 − C b)]. "
+        f"It holds for laser pulses at f = {repetition_MHz:g} MHz."
+    )
+
+
+def _scope(coupling: str, efficiency: Quantity) -> str:
+    """What the efficiency is per, and whether its uncertainty holds for another set-up."""
+    per = coupling.partition(". ")[2].partition(";")[0].removesuffix(".")
+    if any(row.effect.name == REPRODUCIBILITY for row in efficiency.budget):
+        scope = "Its uncertainty includes the scatter from one set-up to the next, with the same parts."
+    else:
+        scope = "Its uncertainty is for this one set-up, and has no term for making it again."
+    return f"{per}. {scope}" + " Another connector may lose several per cent more or less." * (
+        "connector" in per
+    )
 
 
 def _method(parameters: Mapping[str, Any], measured: Measurement) -> str:
@@ -145,6 +181,7 @@ def _method(parameters: Mapping[str, Any], measured: Measurement) -> str:
     corrections += ["the reflection at the fibre's end"] * measured.has_fibre_end
     corrections += ["the ratio's change with attenuation"] * bool(parameters["ratio_stability"])
     corrections += ["light outside the active area"] * bool(parameters["beam_profile"])
+    corrections += ["photons that share a pulse"] * bool(parameters["repetition_MHz"])
     corrections += ["the stage's drift"] * bool(parameters["response_map"] and parameters["recentre_s"])
     return (
         f"The ratio of a beam splitter's output to its monitor was measured with {reference}, before and "
@@ -172,8 +209,15 @@ def _warnings(
         )
     if abs(measured.drift.x) > _LARGE_DRIFT:
         warnings.append(f"The ratio drifted by {100 * measured.drift.x:+.2f} % during the measurement.")
-    tagged = measured.tagged_dead_time
-    if tagged is not None and abs(dead_time.x - tagged.x) > 4 * math.hypot(dead_time.u, tagged.u):
+    reference, years = measured.light.reference_certificate, measured.light.reference_age_years
+    if measured.has_complete_budget and reference.drift_u_percent_per_year is None and years > 1:
+        warnings.append(
+            f"Certificate {reference.certificate} is {years:.1f} years old, and the budget has no term for "
+            f"its drift. Give `standards.{measured.light.reference}` a `drift_u_percent_per_year`."
+        )
+    # Dead time ends somewhere between two pulses.
+    tagged, slack_s = measured.tagged_dead_time, measured.pulses.period_s / 2
+    if tagged is not None and abs(dead_time.x - tagged.x) - slack_s > 4 * math.hypot(dead_time.u, tagged.u):
         warnings.append(
             f"The efficiency falls as for a dead time of {1e9 * dead_time.x:.1f} ns, but the time tags show "
             f"{1e9 * tagged.x:.1f} ns. Pulsed light or a slow recovery explain that; so does a nonlinear "

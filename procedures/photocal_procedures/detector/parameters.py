@@ -3,6 +3,7 @@
 from photocal import InputError
 from photocal.run import Choice, Number, Text
 
+REPETITION = Number("Repetition rate of the laser; 0 for continuous light", 0, 0, 10_000, "MHz")
 DETECTOR = Text("Role of the detector", "dut")
 JOINT = Choice("How a fibre meets the detector", "connector", ["connector", "splice", "direct"])
 REFERENCE = Text("Role of the reference; by default the first that the light path reaches", "")

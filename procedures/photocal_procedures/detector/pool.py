@@ -1,15 +1,30 @@
 """Several runs on one detector, combined by linear pool (Gerrits et al., Table 6)."""
 
+import math
+import statistics
 from collections.abc import Mapping
 from typing import Any
 
 from photocal import InputError, PhotocalError
-from photocal.analysis import Cell, Column, Figure, Quantity, Result, Series, Table, linear_pool, pooled
+from photocal.analysis import (
+    Cell,
+    Column,
+    Effect,
+    Figure,
+    Quantity,
+    Result,
+    Series,
+    Table,
+    components,
+    linear_pool,
+    total,
+)
 from photocal.run import BenchProcedure, Calibration, Evidence, Text, Texts
-from photocal_procedures.detector.efficiency_result import efficiency_measurands, rate_text
+from photocal_procedures.detector.efficiency_result import REPRODUCIBILITY, efficiency_measurands, rate_text
 from photocal_procedures.standards.asking import Asks
 
 _SAME_WAVELENGTH_NM = 2.0
+_POOLING = Effect("Spread of the pooled results", "A")
 
 
 class EfficiencyRun(Calibration):
@@ -32,11 +47,24 @@ def _runs(asks: Asks, parameters: Mapping[str, Any]) -> list[EfficiencyRun]:
     if len(set(names)) < max(len(names), 2):
         raise InputError("`runs` needs two or more names, each once.")
     runs = [asks.calibration(EfficiencyRun, name, parameters["detector"]) for name in names]
-    if len(joints := {run.result.parameters["joint"] for run in runs}) > 1:
-        raise InputError(
-            f"the runs differ in `joint` ({', '.join(sorted(joints))}), and so in what they measure."
-        )
+    for key in ("joint", "repetition_MHz"):
+        if len(values := sorted({run.result.parameters[key] for run in runs})) > 1:
+            listed = ", ".join(map(str, values))
+            raise InputError(f"the runs differ in `{key}` ({listed}), and so in what they measure.")
     return runs
+
+
+def _beyond_spread(runs: list[Quantity]) -> list[float]:
+    """Each run's uncertainty, less what of its reproducibility the spread between them shows again."""
+    spread = statistics.pvariance([each.value for each in runs])
+    terms = [
+        {key: size for key, size in components(each.number) if key.effect.name == REPRODUCIBILITY}
+        for each in runs
+    ]
+    own = [
+        sum(size**2 for key, size in each.items() if not all(key in run for run in terms)) for each in terms
+    ]
+    return [math.sqrt(each.u**2 - min(spread, variance)) for each, variance in zip(runs, own, strict=True)]
 
 
 def analyse_pool(evidence: Evidence) -> Result:
@@ -50,15 +78,19 @@ def analyse_pool(evidence: Evidence) -> Result:
     efficiencies, rows = [], list[list[Cell]]()
     for rate in [rate for rate in by_rate[0] if all(rate in run for run in by_rate)]:
         each = [run[rate] for run in by_rate]
-        low, high = linear_pool([q.value for q in each], [q.u for q in each]).interval95
-        number = pooled([q.number for q in each], evidence.inputs, evidence.key(f"{rate:g}"))
+        pool = linear_pool([q.value for q in each], _beyond_spread(each))
+        (low, high), number = pool.interval95, total(q.number for q in each) / len(each)
+        # It stays correlated with all that the runs rest on.
+        wider = math.sqrt(max(pool.u**2 - number.v, 0.0))
+        number += evidence.inputs.error(evidence.key(f"{rate:g}"), wider, _POOLING)
         efficiencies.append(Quantity(number, "1", {"count_rate_cps": rate, "low95": low, "high95": high}))
         stated = efficiencies[-1]
         rows.append([rate_text(rate), stated, low, high, 100 * max(2 * stated.u, stated.cmc) / stated.value])
     wavelength_nm = sum(wavelengths) / len(runs)
     result = Result(f"Detection efficiency from {len(runs)} runs")
     result.values = {"efficiency": efficiencies, "wavelength_nm": wavelength_nm}
-    result.measurands = efficiency_measurands(efficiencies, evidence.parameters["detector"])
+    repetition_MHz = runs[0].result.parameters["repetition_MHz"]
+    result.measurands = efficiency_measurands(efficiencies, evidence.parameters["detector"], repetition_MHz)
     columns = [Column("Count rate", "1/s"), Column("Efficiency"), Column("95 % from", "", ".4f")]
     columns += [Column("to", "", ".4f"), Column("Relative U (k = 2)", "%", ".2f")]
     result.tables = [Table("pool", "Linear pool of the runs", columns, rows)]

@@ -55,8 +55,8 @@ class Laser:
         self.truth = truth = world.table("laser", LaserTruth, defaults)
         self.is_telecom = truth.wavelength_nm >= 1200
         """Which of the paper's two sets of figures applies."""
-        self.period_s = 1e-6 / truth.repetition_MHz if truth.pulsed else None
-        self.bandwidth_nm = 5.0 if truth.pulsed else 0.001
+        self.select(truth.pulsed)
+        world.hands["select_laser"] = self.select
         allan = truth.allan_deviation_percent
         if allan is None:
             allan = 1.2 if truth.pulsed else 0.05 if self.is_telecom else 0.02
@@ -70,6 +70,11 @@ class Laser:
         world.truths["laser", "wavelength"] = lambda elapsed_s=0.0, **_: (
             self.wavelength_nm(world.start + elapsed_s) * 1e-9
         )
+
+    def select(self, pulsed: bool) -> None:
+        """The operator starts or stops the mode locking. Power, noise and wavelength stay."""
+        self.period_s = 1e-6 / self.truth.repetition_MHz if pulsed else None
+        self.bandwidth_nm = 5.0 if pulsed else 0.001
 
     def hand_to(self, role: str) -> None:
         """From now on this role's instrument sets power and wavelength."""

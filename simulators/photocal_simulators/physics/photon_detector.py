@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, ClassVar
 
@@ -82,7 +83,7 @@ class PhotonDetector:
         mounted = stated(world.options(name), position_mm="position_mm", diameter_um="diameter_um")
         defaults = self.in_fibre if isinstance(output, Fibre) else mounted
         self.truth = truth = world.table(name, self.model, defaults)
-        self.counting = counting = Counting(
+        self._counting = counting = Counting(
             truth.dead_time_ns * 1e-9,
             truth.afterpulse_probability,
             truth.afterpulse_slope_per_cps,
@@ -120,12 +121,20 @@ class PhotonDetector:
                 (name, "afterpulse_probability"): lambda count_rate_cps=0.0, **_: (
                     counting.afterpulse_fraction(count_rate_cps)
                 ),
+                (name, "effective_dead_time"): lambda **_: (1 - self.counting.live_fraction(1e3, 0.0)) / 1e3,
                 (name, "afterpulse_slope"): lambda **_: counting.afterpulse_slope,
                 (name, "dark_rate"): lambda elapsed_s=0.0, **_: self._dark_rate(world.start + elapsed_s),
                 (name, "highest_flux"): self.highest_flux,
                 (name, "changes_with_light"): output.changes_with_light,
             }
         )
+
+    @property
+    def counting(self) -> Counting:
+        """Under the light that the laser now gives."""
+        if self._counting.pulse_period_s != (period_s := self._optics.laser.period_s):
+            self._counting = replace(self._counting, pulse_period_s=period_s)
+        return self._counting
 
     def true_efficiency(self, count_rate_cps: float = 0.0, **_: object) -> float:
         """Counts that photons caused, per incident photon, when the counter shows this rate."""
@@ -225,7 +234,7 @@ class PhotonDetector:
         if (beyond := math.hypot(x, y) / radius) > 1:  # only the rim is lit
             x, y, beyond = x / beyond, y / beyond, 1.0
         response = max(1 + truth.response_slope_percent_per_um / 100 * x, 0.0)
-        if self._optics.laser.truth.pulsed:  # too broad a spectrum to interfere
+        if self._optics.laser.period_s:  # too broad a spectrum to interfere
             return response
         wavenumber = 2 * math.pi / truth.fringe_period_um
         amplitude = truth.fringe_percent / 100 * (0.05 + 0.95 * beyond**2)

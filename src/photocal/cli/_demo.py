@@ -15,7 +15,7 @@ from photocal.cli._output import say
 from photocal.cli._watch import Watch
 from photocal.control.launch import new_run
 from photocal.plan.sequence import load_sequence
-from photocal.plan.templates import templates, write_template
+from photocal.plan.templates import write_template
 from photocal.reports.files import write_whole
 from photocal.reports.terminal import print_table
 from photocal.run.environment import WorldSpec
@@ -46,7 +46,7 @@ def _shorten(converter: Path, detector: Path) -> None:
         for path in (
             converter / "sequence.toml",
             detector / "sequence.toml",
-            templates()["spd-free-space"] / "short-sequence.toml",
+            detector / "short-sequence.toml",
         )
     )
     first["steps"] = [step for step in first["steps"] if step["name"] != "validate-transfer-standard"]

@@ -14,6 +14,7 @@ from photocal.reports.files import make_folder
 def command(
     sequence: Annotated[Path | None, typer.Argument(help="Your own sequence file.")] = None,
     template: Annotated[str | None, typer.Option(help="A template, in place of a sequence file.")] = None,
+    setup: Annotated[str | None, typer.Option(help="A set-up of the template, as for `init`.")] = None,
     trials: Annotated[int, typer.Option(min=1, max=100_000, help="How many simulated benches.")] = 400,
     full: Annotated[bool, typer.Option("--full", help="Do not shorten the template's sequence.")] = False,
     hostile: Annotated[
@@ -35,6 +36,8 @@ def command(
 
     if kind and not hostile:
         raise InputError("--kind goes with --hostile.")
+    if setup is not None and template is None:
+        raise InputError("--setup goes with --template.")
     if sequence is not None and template is None:
         study = Study.of_files(sequence, bench, world)
     elif sequence is not None or template is None:
@@ -42,7 +45,7 @@ def command(
     elif bench or world:
         raise InputError("--bench and --world go with a sequence file. `photocal init` writes a template's.")
     else:
-        study = Study.of_template(template, full)
+        study = Study.of_template(template, full, setup)
     if plots is not None:
         make_folder(plots, "--plots")  # before the trials, not after them
     with counting(trials) as advance:

@@ -10,10 +10,11 @@ from photocal import plugins
 from photocal.bench.toml_text import parse_toml
 from photocal.errors import InputError, nearest
 from photocal.links.clock import utc
+from photocal.plan.setups import with_setup
 
 FILES = ("bench.toml", "sequence.toml", "world.toml")
 SHORT_SEQUENCE = "short-sequence.toml"
-"""It serves `validate`. Any other file of a template is written too, such as a second sequence."""
+"""It serves `validate`. Like any other file of a template, it is written too."""
 _JOB_HEAD = """\
 # One order: photocal run sequence.toml --job job.toml --out S.h5
 # Copy it for each customer. An item takes the place of the one that bench.toml has in the role of that name.
@@ -36,17 +37,18 @@ def templates() -> dict[str, Path]:
     }
 
 
-def template_texts(name: str) -> dict[str, str]:
+def template_texts(name: str, setup: str | None = None) -> dict[str, str]:
     """The example certificates are dated half a year back, so their drift terms are the same in any year."""
     known = templates()
     if name not in known:
         raise InputError(f"there is no template `{name}`. {nearest(name, known)}")
     date = (utc(time.time()).date() - _CERTIFICATE_AGE).isoformat()
-    further = sorted({each.name for each in known[name].glob("*.toml")} - {*FILES, SHORT_SEQUENCE})
-    return {
+    further = sorted({each.name for each in known[name].glob("*.toml")} - set(FILES))
+    texts = {
         file: (known[name] / file).read_text(encoding="utf-8").replace("1970-01-01", date)
         for file in (*FILES, *further)
     }
+    return texts if setup is None else with_setup(texts, known[name], setup)
 
 
 def example_job(bench: str, sequence: str) -> str:
@@ -70,9 +72,9 @@ def example_job(bench: str, sequence: str) -> str:
     return _JOB_HEAD + tomlkit.dumps({**order, "items": items})
 
 
-def write_template(name: str, folder: Path) -> list[str]:
+def write_template(name: str, folder: Path, setup: str | None = None) -> list[str]:
     """Returns the names of the files that it wrote."""
-    texts = template_texts(name)
+    texts = template_texts(name, setup)
     if taken := [file for file in texts if (folder / file).exists()]:
         raise InputError(
             f"{folder} already holds {', '.join(taken)}, and nothing is overwritten. Choose another folder."

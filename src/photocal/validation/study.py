@@ -16,7 +16,7 @@ from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.control.launch import new_run
 from photocal.errors import PhotocalError
 from photocal.plan.sequence import Sequence, load_sequence
-from photocal.plan.templates import SHORT_SEQUENCE, template_texts, templates
+from photocal.plan.templates import SHORT_SEQUENCE, template_texts
 from photocal.run.environment import WorldSpec
 from photocal.run.runner import Run
 from photocal.validation.draws import drawn_world
@@ -59,16 +59,15 @@ class Study:
     """The text of hostile.toml, if there is one."""
 
     @classmethod
-    def of_template(cls, name: str, full: bool = False) -> Self:
-        """A study of a template.
+    def of_template(cls, name: str, full: bool = False, setup: str | None = None) -> Self:
+        """A study of a template, or of one of its further set-ups.
 
         With its shortened sequence, if it has one and the `full` one is not asked for.
         """
-        texts = template_texts(name)
-        sequence, short = texts["sequence.toml"], templates()[name] / SHORT_SEQUENCE
-        title = f"the template {name}"
-        if short.exists() and not full:
-            sequence, title = short.read_text(encoding="utf-8"), f"{title}, shortened"
+        texts = template_texts(name, setup)
+        sequence, title = texts["sequence.toml"], f"the template {name}" + (f" ({setup})" if setup else "")
+        if SHORT_SEQUENCE in texts and not full:
+            sequence, title = texts[SHORT_SEQUENCE], f"{title}, shortened"
         return cls(title, texts["bench.toml"], sequence, texts["world.toml"], hostile=texts.get(HOSTILE, ""))
 
     @classmethod
