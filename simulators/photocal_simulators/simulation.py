@@ -7,6 +7,7 @@ from typing import Any
 
 from photocal_simulators.clock import SimulatedClock
 from photocal_simulators.faults import Injected, planned
+from photocal_simulators.generic.stand_in import GENERIC, StandIn, as_stood_in, in_line
 from photocal_simulators.hands import Operator
 from photocal_simulators.instrument import Instrument
 from photocal_simulators.interfaces import INTERFACES, Interface, bus_of, interface_at
@@ -49,9 +50,16 @@ class Simulation:
         seed: int,
         start: float,
         speed: float | None = None,
+        stand_ins: Mapping[str, Mapping[str, Any]] = {},
         parse: Parse = lambda model, data, name: model.model_validate(data),
     ) -> None:
-        """`bench` and `tables` are the contents of bench.toml and world.toml."""
+        """`bench` and `tables` are the contents of bench.toml and world.toml.
+
+        `stand_ins` has the roles that get a generic simulator, each with what that has to know.
+        """
+        self.stand_ins = list(stand_ins)
+        generic = {role: as_stood_in(bench["roles"][role], told) for role, told in stand_ins.items()}
+        bench = {**bench, "roles": {**bench["roles"], **generic}}
         self.clock = SimulatedClock(start, speed)
         bench = _as_issued(bench, tables)
         self.world = World(bench, _with_quirks_apart(tables), seed, start, self.clock, parse)
@@ -67,7 +75,7 @@ class Simulation:
         }
         plans = planned(self.world, parse, self._addresses)
         self.may_hang = any(plan.fault.kind == "hang" for plan in plans)
-        self._build(simulators)
+        self._build({**simulators, GENERIC: StandIn})
         self.lines: dict[str, Line] = {}
         """By the address of the bench file."""
         for role, address in self._addresses.items():
@@ -91,19 +99,23 @@ class Simulation:
             "as_issued",
             "validation",
         }  # the last is for `validate`
-        standing_in = self.world.tables.get("instruments", {})
+        roles, others = self.world.bench["roles"], self.world.tables.get("instruments", {})
+        if not (isinstance(others, Mapping) and all(isinstance(each, str) for each in others.values())):
+            raise SimulationError('`instruments` names a simulator for a role, as in voltmeter = "hp-3458a".')
         keys = {
-            role: standing_in.get(role, entry["driver"]) for role, entry in self.world.bench["roles"].items()
+            role: entry["driver"] if role in self.stand_ins else others.get(role, entry["driver"])
+            for role, entry in roles.items()
         }
         self.world.in_line = {
             role: simulators[key].in_line for role, key in keys.items() if key in simulators
-        }
+        } | {role: in_line(roles[role]["stand_in"]) for role in self.stand_ins}
         for role, entry in self.world.bench["roles"].items():
             key = keys[role]
-            if key not in simulators:
+            if key not in simulators or (key == GENERIC and role not in self.stand_ins):
                 raise SimulationError(
                     f"no simulator is installed for `{key}`, the driver of the role {role}. "
-                    "Install the package that has it, or give its class in `classes` from a script."
+                    "Install the package that has it, give its class in `classes` from a script, or name "
+                    "one that speaks its dialect under [instruments] in the world file."
                 )
             address = entry.get("address")
             if address in at_address:

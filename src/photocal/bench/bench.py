@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar, cast
 
-from photocal import plugins
 from photocal.bench.config import BenchConfig
 from photocal.bench.driver import Driver, Surroundings
+from photocal.bench.driver_classes import driver_class
 from photocal.bench.files import Section, checked
 from photocal.bench.interlock.interlock import Interlock
 from photocal.bench.interlock.judge import Judge
@@ -17,6 +17,7 @@ from photocal.bench.role_proxy import RoleProxy, limit_of, naming, refuse_idle_l
 from photocal.bench.roles.laser import TunableLaser
 from photocal.bench.roles.offers import Kind, Offered, offered
 from photocal.bench.safety import bring_to_safety
+from photocal.bench.stand_in import standing_in
 from photocal.errors import InputError, nearest
 from photocal.links.ports import Ports
 from photocal.links.transcript import Transcript
@@ -122,12 +123,9 @@ class Bench:
 
     def _build(self, role: str) -> Driver:
         entry, file = self.config.roles[role], str(self.config.path)
-        if not entry.driver:
-            raise InputError(f"{file}: `roles.{role}.driver` is missing.")
-        try:
-            kind: type[Driver] = plugins.find("drivers", entry.driver, Driver, "driver")
-        except InputError as error:
-            raise InputError(f"{file}: `roles.{role}.driver`: {error}") from None
+        kind = driver_class(self.config.data, role, file)
+        if role in self.config.stand_ins:
+            kind = standing_in(kind)
         checked(kind.Options, entry.options, file, ("roles", role, "options"))
         self.limits[role] = checked(kind.Limits, entry.limits, file, ("roles", role, "limits"))
         try:

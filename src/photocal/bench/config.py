@@ -12,6 +12,7 @@ from photocal import plugins
 from photocal.bench.budget import Entry, Expected, read_entries
 from photocal.bench.certificate import Certificate, EarlierResult, Standard
 from photocal.bench.defaults import Defaults, defaults_of
+from photocal.bench.described.files import with_descriptions
 from photocal.bench.files import Name, Section, checked
 from photocal.bench.job import Job
 from photocal.bench.light.table import KINDS
@@ -39,6 +40,8 @@ class Visa(Section):
 
 class Simulator(Section):
     control: str
+    stand_ins: list[str] = Field(default_factory=list)
+    """The roles that a generic simulator serves."""
 
 
 class Night(Section):
@@ -78,6 +81,9 @@ class _BenchFile(Section):
     light: Any = None
     budget: Any = None
     cmc: Any = None
+    drivers: Any = None
+    """Descriptions by name. Each is read only for a role that has it as its driver."""
+    driver_files: Any = None
 
 
 BENCH_KEYS = tuple(_BenchFile.model_fields)
@@ -99,6 +105,8 @@ class BenchConfig:
     """Its items stand in `data` and `roles`, in the place of the file's."""
     is_corrected: bool = False
     """Whether a file of today has taken the place of a session's own, for its analysis."""
+    stand_ins: tuple[str, ...] = ()
+    """In a simulation, the roles that a generic simulator plays."""
 
     def __post_init__(self) -> None:
         self.data = parse_toml(self.text, str(self.path))
@@ -116,6 +124,8 @@ class BenchConfig:
         self.roles = self._file.roles
         """The tables under `[roles]`, by name."""
         self.visa, self.simulator, self.night = self._file.visa, self._file.simulator, self._file.night
+        if self.simulator is not None and not self.from_session:
+            self.stand_ins = tuple(self.simulator.stand_ins)
 
     def with_text(self, text: str) -> "BenchConfig":
         """The same session's bench, as a later sitting had it."""
@@ -146,7 +156,7 @@ class BenchConfig:
     def _open_tables(self) -> Iterator[tuple[str, type[Section], dict[str, Any], str]]:
         """Each table whose keys go by its driver or kind: its owner, model, parent, and key there."""
         file = checked(_BenchFile, self.data, str(self.path))
-        drivers, kinds = plugins.offered("drivers"), _kinds()
+        drivers, kinds = self.known_drivers, _kinds()
         for name, role in file.roles.items():
             for key in ("options", "limits"):
                 if model := getattr(drivers.get(role.driver), key.title(), None):
@@ -157,6 +167,13 @@ class BenchConfig:
         for name, table in file.light.items() if isinstance(file.light, dict) else ():
             if isinstance(table, dict) and (kind := str(table.get("kind"))) in KINDS:
                 yield f"light {kind}", KINDS[kind], self.data["light"], name
+
+    @property
+    def known_drivers(self) -> dict[str, type[Any]]:
+        """By key, the installed drivers and those that this file describes."""
+        from photocal.bench.driver_classes import known_drivers  # a stop should not wait for PyMeasure
+
+        return known_drivers(self.data)
 
     @functools.cached_property
     def standards(self) -> dict[str, Standard]:
@@ -220,7 +237,7 @@ class BenchConfig:
     def option(self, role: str, key: str) -> Any:
         """An option of a role as its driver has it, default included. None if its driver has no such."""
         entry = self.role(role)
-        kind = plugins.offered("drivers").get(entry.driver)
+        kind = self.known_drivers.get(entry.driver)
         if kind is None:
             stored = self.defaults.stored.get(f"options {entry.driver}", {}) if self.defaults else {}
             if not any(each.partition(".")[0] == key for each in (*entry.options, *stored)):
@@ -239,4 +256,4 @@ def _kinds() -> dict[str, type[Standard]]:
 
 def load_bench(path: Path) -> BenchConfig:
     warnings: list[str] = []
-    return BenchConfig(path, read_toml_text(path, warnings), warnings)
+    return BenchConfig(path, with_descriptions(read_toml_text(path, warnings), path, warnings), warnings)

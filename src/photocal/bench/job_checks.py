@@ -8,7 +8,6 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from photocal import plugins
 from photocal.bench.config import BenchConfig
 from photocal.bench.defaults import defaults_of
 from photocal.bench.files import checked
@@ -66,7 +65,7 @@ def _check_item(config: BenchConfig, job: Job, name: str) -> Iterator[str]:
         )
     if twice := item.limits.keys() & item.options.keys():
         raise InputError(f"{where}` has `{min(twice)}` in both `limits` and `options`.")
-    kind, settings = plugins.offered("drivers").get(role.driver), job.settings(name, role.driver)
+    kind, settings = config.known_drivers.get(role.driver), job.settings(name, role.driver)
     guarded = _why_guarded(config, job, name, kind)
     for table, given in settings.items():
         before = getattr(role, table)

@@ -1,7 +1,7 @@
 """The copy of a bench file that leads to the simulators of `photocal simulate`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,9 @@ def refuse_to_replace(path: Path) -> None:
         raise InputError(f"the folder {path.parent} does not exist. Give another --out.")
 
 
-def write_served_copy(config: BenchConfig, path: Path, addresses: Mapping[str, str], control: str) -> None:
+def write_served_copy(
+    config: BenchConfig, path: Path, addresses: Mapping[str, str], control: str, stand_ins: Sequence[str] = ()
+) -> None:
     """`addresses` gives the socket for each address of the original."""
     bench: Any = tomlkit.parse(config.text.replace("\r\n", "\n"))
     for name, role in config.roles.items():
@@ -44,6 +46,7 @@ def write_served_copy(config: BenchConfig, path: Path, addresses: Mapping[str, s
             if isinstance(table.get(key), str):
                 table[key] = (folder / table[key]).as_posix()
     text = f'{HEADING}\n\n{tomlkit.dumps(bench).rstrip()}\n\n[simulator]\ncontrol = "{control}"\n'
+    text += tomlkit.dumps({"stand_ins": list(stand_ins)}) if stand_ins else ""
     refuse_to_replace(path)
     unfinished = path.with_name(f".{path.name}.{os.getpid()}")
     try:

@@ -49,13 +49,14 @@ def command(
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))
         for number in STOP_SIGNALS:
             stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
-        write_served_copy(config, out, server.addresses, server.control)
+        write_served_copy(config, out, server.addresses, server.control, simulation.stand_ins)
         places = {name: server.addresses[role.address] for name, role in config.roles.items() if role.address}
         ordered = f" --job {job}" if job else ""
         width = max(map(len, places), default=0)
         print(
             f"Serving {bench} with seed {truth.seed}, until Ctrl-C. The control port is {server.control}.",
             *(f"  {name:{width}}  {address}" for name, address in places.items()),
+            *(f"A generic simulator stands in for {role}." for role in simulation.stand_ins),
             "In another terminal:",
             f"  photocal run {bench.with_name('sequence.toml')} --bench {out}{ordered} --out S.h5",
             sep="\n",

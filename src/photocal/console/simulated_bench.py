@@ -104,7 +104,7 @@ class Simulator:
             contextlib.closing(simulation.serve(world.text, sys.stderr.write)) as server,
             handling_stop_signals(lambda name: stop.set()),
         ):
-            write_served_copy(config, self.served, server.addresses, server.control)
+            write_served_copy(config, self.served, server.addresses, server.control, simulation.stand_ins)
             try:
                 unfinished = self._ticket.with_suffix(".new")
                 unfinished.write_text(self._subject(config), encoding="utf-8")

@@ -1,6 +1,7 @@
 """From the user's files to a run that is ready to start. Whatever can be refused is refused here."""
 
 import contextlib
+import dataclasses
 import json
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from photocal.bench.config import BenchConfig
 from photocal.bench.job import Job
 from photocal.bench.logo import read_logo
 from photocal.bench.operator import Person
+from photocal.bench.simulation import SimulatedBench
 from photocal.control.prompt_queue import PromptQueue
 from photocal.control.supervisor import RunSupervisor
 from photocal.errors import InputError
@@ -59,6 +61,8 @@ def new_run(
         else:
             place = environment.simulated(config, world, speed, person if attended else None)
         undo.callback(place.close)
+        if isinstance(place.ports, SimulatedBench) and (generic := place.ports.simulation.stand_ins):
+            config = dataclasses.replace(config, stand_ins=tuple(generic))
         late = overdue(config, place.clock.now(), overdue_reason)
         supervisor = None
         if world is None or not (out is None or unseen):
@@ -66,11 +70,13 @@ def new_run(
         files = {"sequence": sequence.text} if sequence else {}
         files["defaults"] = json.dumps(todays_defaults(plan))
         files |= last | ({"logo": logo} if logo else {})
+        files |= {"stand_ins": json.dumps(config.stand_ins)} if config.stand_ins else {}
         opening = opening_records(config, place, files, references, overdue_reason if late else None)
         store = Store.in_memory(opening) if out is None else Store.create(out, opening)
         undo.callback(store.discard)
         run = Run(config, plan, place, store)
         run.notes = [*config.warnings, *(sequence.warnings if sequence else [])]
+        run.notes += [_stood_in(config, role) for role in config.stand_ins]
         run.overdue = late
         if config.job is not None and sequence is not None:
             run.notes += _idle_items(config.job, plan)
@@ -78,6 +84,13 @@ def new_run(
             supervisor.attend(run)
         undo.pop_all()
     return run
+
+
+def _stood_in(config: BenchConfig, role: str) -> str:
+    return (
+        f"A generic simulator stands in for {role} ({config.roles[role].driver}), so its own commands and "
+        "timing are not tried. `photocal check --probe` meets the real one."
+    )
 
 
 def _idle_items(job: Job, plan: Plan) -> list[str]:

@@ -18,7 +18,7 @@ import platformdirs
 
 from photocal.bench.config import BenchConfig
 from photocal.errors import InputError, PhotocalError
-from photocal.links.address import parse_address
+from photocal.links.address import Address, parse_address
 
 _LONGEST_MESSAGE = 1 << 20
 
@@ -37,13 +37,17 @@ def state_folder() -> Path:
     return folder
 
 
+def device_of(address: Address) -> str:
+    """The name under which it is locked. A link to a serial port counts as that port."""
+    return os.path.realpath(address.device) if address.device.startswith("/") else address.device
+
+
 def devices(config: BenchConfig) -> dict[str, str]:
     """What the bench occupies, each with a role that uses it."""
     found: dict[str, str] = {}
     for name, role in config.roles.items():
         with contextlib.suppress(InputError):  # a driver says what is wrong with its address
-            device = parse_address(role.address or "").device
-            found.setdefault(os.path.realpath(device) if device.startswith("/") else device, name)
+            found.setdefault(device_of(parse_address(role.address or "")), name)
     return found
 
 

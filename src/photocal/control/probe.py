@@ -44,7 +44,9 @@ def probe(config: BenchConfig, out: Path) -> list[Probed]:
         file = stack.enter_context(out.open("x", encoding="utf-8"))
         stack.enter_context(stopping_on_signals(transcript))
         stack.callback(bench.close)
-        stack.callback(lambda: file.writelines(f"{json.dumps(line)}\n" for line in _lines(config, entries)))
+        stack.callback(
+            lambda: file.writelines(f"{json.dumps(line, default=str)}\n" for line in _lines(config, entries))
+        )
         try:
             found = {role: _probe(driver) for role, driver in bench.drivers.items() if driver.address}
         except StoppedError:
@@ -81,6 +83,7 @@ def _lines(config: BenchConfig, entries: list[Entry]) -> list[dict[str, object]]
         name: role.model_dump(include={"driver", "address", "options"}) for name, role in config.roles.items()
     }
     lines: list[dict[str, object]] = [{"photocal": metadata.version("photocal"), "roles": roles}]
+    lines[0] |= {key: config.data[key] for key in ("drivers", "driver_files") if key in config.data}
     for time, link, operation, data, error in entries:
         exchange = {"link": link, "operation": operation, "data": data.decode("latin-1"), "error": error}
         lines.append({"after_s": round(time - entries[0][0], 4), **exchange})

@@ -57,6 +57,8 @@ class Rehearsal:
     prompts: list[RehearsedPrompt] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     budget: list[RehearsedEntry] = field(default_factory=list)
+    stand_ins: list[str] = field(default_factory=list)
+    """The roles that a generic simulator has played."""
 
     def hear(self, level: str, message: str) -> None:
         if level == "warning" and message not in self.warnings:
@@ -86,6 +88,7 @@ def rehearse(
     with tempfile.TemporaryDirectory() as folder:
         files = SessionFiles(Path(folder) / "rehearsal.h5")
         run = new_run(config, files.final, sequence, world=world, overdue_reason=overdue_reason, unseen=True)
+        rehearsal.stand_ins = list(run.bench.config.stand_ins)
         run.on_message = rehearsal.hear
         with stopping_on_signals(run.transcript), run:
             _take_steps(run, rehearsal)

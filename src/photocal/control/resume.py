@@ -6,6 +6,7 @@ from typing import Any
 
 from photocal.bench.certificate import EarlierResult, Standard
 from photocal.bench.config import BenchConfig
+from photocal.bench.described.files import description_in
 from photocal.bench.operator import Person
 from photocal.control.prompt_queue import PromptQueue
 from photocal.control.supervisor import RunSupervisor
@@ -109,6 +110,11 @@ def _only_moved(original: BenchConfig, new: BenchConfig) -> BenchConfig:
     def essence(config: BenchConfig) -> dict[str, Any]:
         roles = {f"roles.{name}": role.model_dump(exclude={"address"}) for name, role in config.roles.items()}
         standards = {f"standards.{name}": _without_folders(each) for name, each in config.standards.items()}
+        roles |= {
+            f"drivers.{role.driver}": described[0]
+            for role in config.roles.values()
+            if (described := description_in(config.data, role.driver, str(config.path)))
+        }
         # A laboratory may declare the path of a session that began with none.
         return roles | standards | ({"light": config.data.get("light")} if "light" in original.data else {})
 

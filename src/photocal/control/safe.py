@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from photocal.bench.config import BenchConfig, load_bench
+from photocal.bench.described.files import with_descriptions
 from photocal.bench.operator import Terminal
-from photocal.bench.toml_text import read_toml_text
+from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.control.owner import BusyError, Card, NoAnswerError, Owner, owners
 from photocal.errors import InputError, PhotocalError
 from photocal.links.clock import SystemClock
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 ANSWER_WITHIN_S = 3.0
 LET_GO_WITHIN_S = 15.0
 # Each with its lines up to the next heading. A line that speaks of a role is never taken for part of it.
+_DESCRIPTIONS = re.compile(r"(?m)^[ \t]*\[+drivers\b.*\n?(?:(?![ \t]*(?:\[|roles\b|driver\b)).*\n?)*")
 _LIGHT_TABLES = re.compile(r"(?m)^[ \t]*\[light\b.*\n?(?:(?![ \t]*(?:\[|roles\b|driver\b)).*\n?)*")
 
 
@@ -37,13 +39,23 @@ class SafeReport:
 
 
 def load_despite_light(path: Path) -> BenchConfig:
-    """The bench file, without its `[light]` if that is not even valid TOML."""
+    """The bench file, without its `[light]` or its `[drivers]` if those are not even valid TOML."""
     try:
         return load_bench(path)
     except InputError:
-        with contextlib.suppress(InputError):
-            return BenchConfig(path, _LIGHT_TABLES.sub("", read_toml_text(path)))
+        text = read_toml_text(path)
+        unlit = _LIGHT_TABLES.sub("", text)
+        for rest in (unlit, _DESCRIPTIONS.sub(_if_valid, unlit), _DESCRIPTIONS.sub("", unlit)):
+            with contextlib.suppress(InputError):
+                return BenchConfig(path, with_descriptions(rest, path, []))
         raise
+
+
+def _if_valid(table: re.Match[str]) -> str:
+    with contextlib.suppress(InputError):
+        parse_toml(table[0], "")
+        return table[0]
+    return ""
 
 
 def make_bench_safe(

@@ -322,7 +322,8 @@ def stored_bench(session: Session) -> BenchConfig:
         raise InputError("the session's copy of its bench file is lost, so it cannot be analysed.")
     path = Path(session.attributes("files").get("bench_path", "bench.toml"))
     defaults = Defaults(json.loads(session.document("files/defaults") or "{}"))
-    return BenchConfig(path, text, defaults=defaults, job=session_job(session))
+    stand_ins = tuple(json.loads(session.document("files/stand_ins") or "[]"))
+    return BenchConfig(path, text, defaults=defaults, job=session_job(session), stand_ins=stand_ins)
 
 
 def analyze(path: Path | str, inputs: Inputs | None = None, *, classes: Iterable[type[Any]] = ()) -> Outcome:

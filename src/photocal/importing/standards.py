@@ -10,6 +10,7 @@ import tomlkit
 from photocal.analysis.uncertain import Inputs
 from photocal.bench.certificate import EarlierResult
 from photocal.bench.config import BenchConfig
+from photocal.bench.described.files import with_descriptions
 from photocal.bench.files import checked
 from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.errors import InputError
@@ -33,7 +34,7 @@ def bench_of(recipe: Recipe, sources: Sources) -> BenchConfig:
     path, data, text = recipe.path, copy.deepcopy(recipe.bench_tables), None
     if recipe.own.bench is not None:
         path = recipe.path.parent / recipe.own.bench
-        text = read_toml_text(path, recipe.warnings)
+        text = with_descriptions(read_toml_text(path, recipe.warnings), path, recipe.warnings)
         data = parse_toml(text, str(path))
     places: dict[str, Callable[[int], str]] = {}
     standards = data.get("standards")

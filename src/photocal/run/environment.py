@@ -48,7 +48,15 @@ class WorldSpec:
 
     def build(self, config: BenchConfig) -> SimulatedBench:
         tables = parse_toml(self.text, self.file)
-        return SimulatedBench(config.data, tables, seed=self.seed, start=self.start, file=self.file)
+        return SimulatedBench(
+            config.data,
+            tables,
+            seed=self.seed,
+            start=self.start,
+            file=self.file,
+            bench_file=str(config.path),
+            stand_ins=config.stand_ins if config.from_session else None,
+        )
 
 
 @dataclass(frozen=True)

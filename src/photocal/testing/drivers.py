@@ -62,6 +62,10 @@ class DriverTests:
     def _rig(self, connect: bool = True, address: str | None = None) -> tuple[Rig, Any, Any]:
         entry = _entry(self.driver) | ({"address": address} if address else {})
         rig = Rig(self.world, connect=connect, it=entry)
+        require(
+            not rig.simulation.stand_ins,
+            f"No simulator has the key `{self.driver.key}`, and a generic one tries none of its commands.",
+        )
         return rig, rig["it"], rig.simulation.instruments["it"]
 
     def _roles(self) -> list[type[Any]]:

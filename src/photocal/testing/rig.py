@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from photocal import plugins
 from photocal.bench.driver import Driver, Surroundings
+from photocal.bench.driver_classes import driver_class
 from photocal.bench.operator import Operator
 from photocal.bench.simulation import SimulatedBench
+from photocal.bench.stand_in import standing_in
 from photocal.links.transcript import Entry, Transcript
 
 START = 1_800_000_000.0
@@ -21,9 +22,10 @@ class Rig:
         seed: int = 1,
         standards: Mapping[str, Any] | None = None,
         connect: bool = True,
+        drivers: Mapping[str, Any] | None = None,
         **roles: Mapping[str, Any],
     ) -> None:
-        tables = {"roles": roles, "standards": standards or {}}
+        self._tables = tables = {"roles": roles, "standards": standards or {}, "drivers": drivers or {}}
         self._bench, self._roles = SimulatedBench(tables, world or {}, seed=seed, start=START), roles
         self.simulation, self.clock = self._bench.simulation, self._bench.clock
         self.entries: list[Entry] = []
@@ -36,7 +38,7 @@ class Rig:
         """Drivers that know nothing of what went before, as in a new process."""
         around = Surroundings(self._bench, self._transcript, Operator(self._bench, self._transcript), {})
         return {
-            role: plugins.find("drivers", entry["driver"], Driver, "driver")(
+            role: self._kind(role)(
                 entry.get("address"),
                 role,
                 serial=entry.get("serial"),
@@ -45,6 +47,10 @@ class Rig:
             )
             for role, entry in self._roles.items()
         }
+
+    def _kind(self, role: str) -> type[Driver]:
+        kind = driver_class(self._tables, role, "the rig")
+        return standing_in(kind) if role in self.simulation.stand_ins else kind
 
     def __getitem__(self, role: str) -> Any:
         return self.drivers[role]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from photocal import plugins
+from photocal.bench.driver_classes import known_drivers
 from photocal.bench.light.drawing import drawing
 from photocal.bench.light.implied import implied_elements
 from photocal.bench.light.table import (
@@ -30,7 +31,7 @@ class LightPath:
     def __init__(self, bench: Mapping[str, Any], file: str) -> None:
         """`bench` is the content of the bench file. Raises `InputError` for any slip in its `[light]`."""
         self._roles, self._file = bench["roles"], file
-        self._drivers = plugins.offered("drivers")
+        self._drivers = known_drivers(bench)
         self.is_declared = bench.get("light") is not None
         """Whether the bench file has a `[light]`. If not, the path follows from the names of its roles."""
         self._elements = (

@@ -136,6 +136,11 @@ def declared_roles() -> list[type[Any]]:
     return list(_DECLARED)
 
 
+def declarations(role: type[Any]) -> list[Offer]:
+    """What a role offers, with the roles that it extends."""
+    return [each for base in role.__mro__ for each in _DECLARED.get(base, ())]
+
+
 def holdables() -> dict[str, Holdable]:
     """All that any role can hold, by key. An import has no driver to ask."""
     plugins.installed("drivers")

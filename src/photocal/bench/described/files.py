@@ -1,0 +1,65 @@
+"""Puts the descriptions that a bench file names into its text, which is what a session stores."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from photocal.bench.toml_text import parse_toml, read_toml_text
+from photocal.errors import InputError
+
+COPIES = "driver_files"
+_HEADING = "# photocal's copies of the descriptions. While one stands here, its file is not read."
+
+
+def is_file(driver: object) -> bool:
+    """Whether a role's `driver` names a description's file."""
+    return isinstance(driver, str) and driver.lower().endswith(".toml")
+
+
+def is_described(bench: Mapping[str, Any], driver: str) -> bool:
+    return is_file(driver) or driver in _table(bench, "drivers")
+
+
+def with_descriptions(text: str, path: Path, warnings: list[str]) -> str:
+    """The text of the bench file at `path`, and after it that of each description, unread.
+
+    Even a missing file raises nothing yet, since the other instruments may have to be made safe.
+    """
+    if ".toml" not in text.lower():
+        return text
+    data = parse_toml(text, str(path))
+    roles, present = _table(data, "roles"), _table(data, COPIES)
+    named = (_table(roles, role).get("driver") for role in roles)
+    copies = {}
+    for name in dict.fromkeys(str(each) for each in named if is_file(each)):
+        try:
+            copy = {"text": read_toml_text(path.parent / name, warnings).replace("\r\n", "\n")}
+        except (InputError, OSError, ValueError) as error:
+            copy = {"problem": str(error)}
+        if name not in present:
+            copies[name] = {key: tomlkit.string(each, multiline=True) for key, each in copy.items()}
+        elif "text" in copy and copy != present[name]:
+            warnings.append(
+                f"{path} holds a copy of {name} under [{COPIES}], so the file itself is not used."
+            )
+    return f"{text}\n\n{_HEADING}\n{tomlkit.dumps({COPIES: copies})}" if copies else text
+
+
+def description_in(
+    bench: Mapping[str, Any], driver: str, file: str
+) -> tuple[Any, str, tuple[str, ...]] | None:
+    """The table that describes `driver`, its file, and its place there. None if nothing describes it."""
+    if not is_file(driver):
+        tables = _table(bench, "drivers")
+        return (tables[driver], file, ("drivers", driver)) if driver in tables else None
+    copy = _table(_table(bench, COPIES), driver)
+    if not isinstance(copy.get("text"), str):
+        raise InputError(str(copy.get("problem", f"the description {driver} is not with the bench file.")))
+    return parse_toml(copy["text"], driver), driver, ()
+
+
+def _table(parent: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    found = parent.get(key)
+    return found if isinstance(found, Mapping) else {}
