@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from photocal import BadReplyError, LinkError, LinkTimeoutError
+from photocal import BadReplyError, LinkError, LinkTimeoutError, WrongInstrumentError
 from photocal_drivers._scpi import ScpiDriver
 
 OVERRANGE = 1e20
@@ -11,6 +11,9 @@ OVERRANGE = 1e20
 
 
 class HeldSettings(ScpiDriver):
+    named_head = _held_head = ""
+    """What its head said as the instrument was last met, and as it was first set up."""
+
     @cached_property
     def held(self) -> dict[str, tuple[float | str, float]]:
         """By header: the number, or the start of the word, that its query must give, and the tolerance."""
@@ -29,6 +32,16 @@ class HeldSettings(ScpiDriver):
     def hold_as_found(self, header: str) -> float:
         self.held[header] = (found := self.ask_number(f"{header}?"), 0.0)
         return found
+
+    def hold_head(self, header: str) -> None:
+        """Holds the identity of a head that can be unplugged, and to which the calibration belongs."""
+        if (reply := self.ask(f"{header}?")) != self.named_head:
+            raise self.bad_reply(reply, "the head that it has just named")
+        if self._held_head not in ("", reply):
+            raise WrongInstrumentError(
+                f"its head is now {reply[:80]!r}, and was {self._held_head[:80]!r}. Put that one back."
+            )
+        self._held_head, self.held[header] = reply, (reply.upper(), 0.0)
 
     def confirm(self, header: str, expected: float | str, tolerance: float = 0.0) -> str:
         reply = self.ask(f"{header}?")

@@ -1,12 +1,14 @@
 """Keysight 8162x and 8163x power sensors in an 816x mainframe."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 from weakref import WeakKeyDictionary
 
-from photocal import InstrumentError, OverloadError
+from photocal import InstrumentError, OverloadError, WrongInstrumentError
+from photocal.bench import Identity
 from photocal.links import Link
 from photocal_drivers._held import OVERRANGE
 from photocal_drivers._keysight_816x import MainframeModule, SlotOptions
@@ -42,6 +44,7 @@ class Keysight816xSensor(MainframeModule):
     _wavelength_nm: float | None = None
     _largest_W: float | None = None
     _started: float | None = None
+    _has_head = False
 
     @cached_property
     def _module(self) -> Module:
@@ -59,6 +62,31 @@ class Keysight816xSensor(MainframeModule):
     def _channel(self) -> str:
         return f"{self._sensor}:CHAN{self.options.channel}"
 
+    @property
+    def _head_header(self) -> str:
+        return f"SLOT{self.options.slot}:HEAD{self.options.channel}"
+
+    def identify(self) -> Identity:
+        """An 81618A or 81619A is only an interface. The calibration belongs to its head."""
+        module = super().identify()
+        self._has_head = bool(re.match(r"[^,]*,\s*8161[89]", module.text)) and self.patched("head")
+        if not self._has_head:
+            return module
+        if self.ask_flag(f"{self._head_header}:EMPT?"):
+            raise WrongInstrumentError(
+                f"no head is plugged into channel {self.options.channel} of the interface in slot "
+                f"{self.options.slot}. Connect it, or correct `channel` in the bench file."
+            )
+        reply = self.named_head = self.ask(f"{self._head_header}:IDN?")
+        if len(fields := [field.strip() for field in reply.split(",")]) < 4:
+            raise self.bad_reply(reply, "the identity of a head")
+        if self.serial and self.serial == module.serial != fields[2]:
+            raise WrongInstrumentError(
+                f"{self.serial} is the serial number of the interface, but the calibration belongs to the "
+                f"head. If {fields[2]} is the right head, give that as `serial` in the bench file."
+            )
+        return Identity(f"{reply} on {module.text}", fields[2])
+
     def make_safe(self) -> None:
         """A sensor emits nothing."""
         self._started = None
@@ -70,7 +98,13 @@ class Keysight816xSensor(MainframeModule):
         # While it runs freely, READ repeats old samples.
         self.hold(f"INIT{self.options.slot}:CONT", "0", 0)
         self.hold(f"{self._channel}:POW:UNIT", "1", 1)
-        self.command(f"{self._sensor}:POW:REF:STAT 0")
+        if self.patched("absolute"):
+            self.hold(f"{self._channel}:POW:REF:STAT", "0", 0)
+            self.hold(f"{self._channel}:CORR", "0", 0)  # a stored offset would scale every reading
+        else:
+            self.command(f"{self._sensor}:POW:REF:STAT 0")
+        if self._has_head:
+            self.hold_head(f"{self._head_header}:IDN")
         if self._wavelength_nm is None:
             self.hold_as_found(f"{self._channel}:POW:WAV")
         else:
@@ -85,7 +119,7 @@ class Keysight816xSensor(MainframeModule):
             *(f"{self._sensor}:POW:{header}?" for header in ("ATIM", "RANG:AUTO")),
             *(
                 f"{self._channel}:{header}?"
-                for header in ("POW:WAV", "POW:UNIT", "POW:RANG", "CORR:COLL:ZERO")
+                for header in ("POW:WAV", "POW:UNIT", "POW:RANG", "POW:REF:STAT", "CORR", "CORR:COLL:ZERO")
             ),
             *("*OPC?", self.error_query),
         )

@@ -65,6 +65,10 @@ class SIM928(RampedBias):
     def configure(self) -> None:
         # The voltmeter is met only here, so that its absence cannot keep the bias from zero.
         if self.senses_device():
+            if self.patched("end-stream"):  # its last user may have left it sending readings
+                self.write(f'SNDT {self.options.voltmeter_slot},"SOUT"')
+                self.clock.sleep(0.1)
+                self.write(f"FLSH {self.options.voltmeter_slot}")
             self._voltmeter = self._who_is_in("voltmeter_slot")
             if self._voltmeter.split(",")[1:2] != ["SIM970"]:
                 raise InputError(

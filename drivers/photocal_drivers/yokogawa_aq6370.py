@@ -49,6 +49,8 @@ class YokogawaAQ6370(HeldSettings):
         self.write("CFORM1")
         self.start_afresh()
         self.hold(":SENS:CORR:RVEL:MED", "VAC", 1)
+        if self.patched("no-shift"):
+            self.hold(":SENS:CORR:WAV:SHIF", "0NM", 0)  # a stored one would be added to every wavelength
         self.command(":INIT:SMOD 1", ":CALC:CAT SWTH")
         self._centre_nm = self.options.centre_nm
         if self._centre_nm is not None:
@@ -59,8 +61,8 @@ class YokogawaAQ6370(HeldSettings):
         if self._centre_nm is None:
             self._set_window(*WHOLE_RANGE_NM, RESOLUTIONS_NM[-1])
         self._sweep()
-        queries = ("*IDN?", ":SENS:CORR:RVEL:MED?", ":STAT:OPER:EVEN?", ":CALC:DATA?", self.error_query)
-        return self.replies(*queries)
+        corrections = (":SENS:CORR:RVEL:MED?", ":SENS:CORR:WAV:SHIF?")
+        return self.replies("*IDN?", *corrections, ":STAT:OPER:EVEN?", ":CALC:DATA?", self.error_query)
 
     def take_errors(self) -> list[str]:
         """It gives a bare number."""

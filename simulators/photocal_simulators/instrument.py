@@ -52,6 +52,7 @@ class Instrument:
     """Whether the last byte of a reply is marked as such, on a bus that can do so."""
     holds_bus_until = -math.inf
     """The time until which a write has to wait."""
+    _login_of_others = ""  # the messages with which another user would begin
     _plugin_group: ClassVar[str] = "simulators"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

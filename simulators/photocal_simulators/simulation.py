@@ -163,7 +163,7 @@ class Simulation:
             messages = messages.replace(f"{{{name}}}", str(options.get(name, 1)))
         ending = b"\r\n" if instrument.bus == "gpib" else instrument.command_endings[:1]
         replies = [b""]
-        for message in messages.split("\n"):
+        for message in (instrument._login_of_others + messages).split("\n"):
             instrument.receive(message.encode("latin-1") + ending)
             self.clock.sleep(max(0.2, instrument.last_output_at - self.clock.now()))
             replies += instrument.ready_replies()

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.world import SimulationError, World
 
 NO_MODULE, SYNTAX, NOTHING_TO_READ, BUFFER_FULL, LOCKED, WRONG_MODULE = 41, 50, 52, 53, 60, 101
@@ -67,6 +67,10 @@ class Frame(Instrument):
     """A subclass stands for one kind of module, whose `device` fits into any frame."""
 
     interfaces = ("gpib",)
+    leftovers = {
+        "no headers": Leftover("HED1"),
+        "no terminator": Leftover("CMD/DELIM1"),
+    }
     device: ClassVar[type[Device]]
     channels: ClassVar[tuple[int, ...]] = (1,)
 

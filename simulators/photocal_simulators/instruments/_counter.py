@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.instruments._keysight import number
 from photocal_simulators.instruments._scpi import SECONDS, VOLTS, Call, ScpiError, ScpiInstrument, command
 from photocal_simulators.physics.cables import PROTECTION_V, Cable, Trigger, cables
@@ -53,6 +53,11 @@ class _Run:
 
 
 class Counter(ScpiInstrument):
+    leftovers = {
+        "a filter": Leftover("INP{channel}:FILT ON", "INP{channel}:FILT?"),
+        "noise rejection": Leftover("INP{channel}:NREJ ON", "INP{channel}:NREJ?"),
+        "an external trigger": Leftover("TRIG:SOUR EXT\nINIT"),
+    }
     model: ClassVar[str]
     shortest_gate_s: ClassVar[float]
     gate_step_s: ClassVar[float]

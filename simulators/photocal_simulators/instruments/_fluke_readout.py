@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.laboratory import Laboratory
 from photocal_simulators.world import Truth, World
 
@@ -37,6 +37,13 @@ class Quirks(Truth):
 
 
 class FlukeReadout(Instrument):
+    leftovers = {
+        "kelvins": Leftover("U=K"),
+        "an echo": Leftover("DU=F"),
+        "unrequested readings": Leftover("SA=1"),
+        "time stamps": Leftover("ST=ON"),
+        "no line feed": Leftover("LF=OF"),
+    }
     model: ClassVar[str]
     command_endings = b"\r"
 

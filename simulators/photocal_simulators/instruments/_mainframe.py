@@ -30,6 +30,7 @@ class Mainframe(ScpiInstrument):
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
+        self.reply_ending = b"\r\n" if self.bus == "gpib" else b"\n"
         self.modules: dict[int, Module] = {}
         self.house(type(self), role, entry)
 

@@ -168,6 +168,7 @@ class ScpiInstrument(Instrument):
     reply_ending = b"\n"
     no_error: ClassVar[str] = '+0,"No error"'
     error_capacity: ClassVar[int] = 30
+    keeps_unread_replies: ClassVar[bool] = False
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
@@ -228,7 +229,7 @@ class ScpiInstrument(Instrument):
     def execute(self, message: str) -> None:
         if not message.strip():
             return
-        if self._output and self.is_on_bus:
+        if self._output and self.is_on_bus and not self.keeps_unread_replies:
             self._output.clear()
             self.queue_error(ScpiError(-410))
         replies = []

@@ -2,6 +2,7 @@
 
 import re
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._ando_frame import NUMBER, SYNTAX, AndoError, Device, Frame, within
 from photocal_simulators.instruments._attenuator import Settings
 from photocal_simulators.physics.attenuator import Attenuator
@@ -65,5 +66,10 @@ class _Attenuator(Device):
 
 class AndoAttenuator(Frame):
     key = "ando-aq8201-attenuator"
+    leftovers = {
+        **Frame.leftovers,
+        "an offset": Leftover("C{slot}\nACAL3", "C{slot}\nHED0\nACAL?"),
+        "an open beam": Leftover("C{slot}\nASHTR1"),
+    }
     in_line = "attenuator"
     device = _Attenuator

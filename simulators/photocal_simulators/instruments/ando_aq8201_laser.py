@@ -3,6 +3,7 @@
 import math
 import re
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._ando_frame import (
     LOCKED,
     NUMBER,
@@ -96,4 +97,9 @@ class _Laser(Device):
 
 class AndoLaser(Frame):
     key = "ando-aq8201-laser"
+    leftovers = {
+        **Frame.leftovers,
+        "modulation": Leftover("C{slot}\nLIMO1", "C{slot}\nHED0\nLIMO?"),
+        "its light on": Leftover("C{slot}\nLOPT1"),
+    }
     device = _Laser

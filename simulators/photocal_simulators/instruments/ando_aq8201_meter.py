@@ -3,6 +3,7 @@
 import math
 import re
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._ando_frame import (
     NUMBER,
     OUT_OF_RANGE,
@@ -145,5 +146,9 @@ class _Meter(Device):
 
 class AndoMeter(Frame):
     key = "ando-aq8201-meter"
+    leftovers = {
+        **Frame.leftovers,
+        "an offset": Leftover("C{slot}\nD{channel}\nPCAL0.1", "C{slot}\nD{channel}\nHED0\nPCAL?"),
+    }
     channels = (1, 2)
     device = _Meter

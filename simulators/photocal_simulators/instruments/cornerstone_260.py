@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.monochromator import Monochromator
 from photocal_simulators.physics.spectrophotometer import Spectrophotometer
 from photocal_simulators.world import SimulationError, Truth, World
@@ -38,6 +38,11 @@ def _choice(text: str, count: int) -> int:
 class Cornerstone260(Instrument):
     key = "cornerstone-260"
     interfaces = ("gpib", "serial")
+    leftovers = {
+        "micrometres": Leftover("UNITS UM", "UNITS?"),
+        "no handshake": Leftover("HANDSHAKE 0"),
+        "an open shutter": Leftover("SHUTTER O"),
+    }
     sends_eoi = False  # unconfirmed, but reads that wait for it are reported to time out
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

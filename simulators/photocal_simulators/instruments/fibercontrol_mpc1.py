@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.paddles import Paddles
 from photocal_simulators.world import Truth, World
 
@@ -23,6 +23,9 @@ class Quirks(Truth):
 class FiberControlMPC1(Instrument):
     key = "fibercontrol-mpc1"
     interfaces = ("gpib", "serial")
+    leftovers = {
+        "a scan": Leftover("AUTO=1"),
+    }
     in_line = "paddles"
     command_endings = b"\r\n"
     baud_rate = 57600

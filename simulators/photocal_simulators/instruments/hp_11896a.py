@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._scpi import Call, ScpiError, ScpiInstrument, command
 from photocal_simulators.physics.paddles import Paddles
 from photocal_simulators.world import World
@@ -13,6 +14,9 @@ _STEP_DEG, _SPEED_DEG_PER_S = 0.18, 180.0
 class HP11896A(ScpiInstrument):
     key = "hp-11896a"
     interfaces = ("gpib",)
+    leftovers = {
+        "a scan": Leftover("INIT"),
+    }
     in_line = "paddles"
     no_error = '0,"No error"'
 

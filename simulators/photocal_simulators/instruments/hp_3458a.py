@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.instruments import _hp_3458a_formats as formats
 from photocal_simulators.physics.voltmeter import Voltmeter
 from photocal_simulators.world import Truth, World
@@ -87,6 +87,13 @@ def _range_for(volts: float) -> float:
 class HP3458A(Instrument):
     key = "hp-3458a"
     interfaces = ("gpib",)
+    leftovers = {
+        "binary readings": Leftover("OFORMAT DREAL"),
+        "a preset": Leftover("PRESET NORM"),
+        "a burst into memory": Leftover("TARM HOLD\nMEM FIFO\nNRDGS 50"),
+        "a low input resistance": Leftover("FIXEDZ ON", "FIXEDZ?"),
+        "no autozero": Leftover("AZERO OFF", "AZERO?"),
+    }
     command_endings = b"\r\n;"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

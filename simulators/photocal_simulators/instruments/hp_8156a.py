@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._attenuator import AttenuatorCommands, Settings
 from photocal_simulators.instruments._scpi import Call, ScpiError, ScpiInstrument, command
 from photocal_simulators.physics.attenuator import Attenuator
@@ -12,6 +13,10 @@ from photocal_simulators.world import World
 class HP8156A(ScpiInstrument):
     key = "hp-8156a"
     interfaces = ("gpib",)
+    leftovers = {
+        "an offset": Leftover("INP:OFFS -3", "INP:OFFS?"),
+        "an open beam": Leftover("INP:ATT 0\nOUTP:STAT 1"),
+    }
     in_line = "attenuator"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._attenuator import DECIBELS, AttenuatorCommands, Settings
 from photocal_simulators.instruments._scpi import METRES, Call, ScpiError, ScpiInstrument, command
 from photocal_simulators.physics.attenuator import Attenuator
@@ -21,6 +22,10 @@ class _Filter(Settings):
 class JDSHA9(ScpiInstrument):
     key = "jds-ha9"
     interfaces = ("gpib", "serial")
+    leftovers = {
+        "an offset": Leftover("CAL 3", "CAL?"),
+        "an open beam": Leftover("ATT 0\nD 0"),
+    }
     in_line = "attenuator"
     command_endings = b"\r\n"
     baud_rate = 1200

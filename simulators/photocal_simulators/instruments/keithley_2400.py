@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._scpi import Call, ScpiError, command
 from photocal_simulators.instruments._source_meter import FUNCTIONS, SourceMeter
 from photocal_simulators.world import World
@@ -14,6 +15,12 @@ _ELEMENTS = ("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
 class Keithley2400(SourceMeter):
     key = "keithley-2400"
     interfaces = ("gpib", "serial")
+    leftovers = {
+        "a bias": Leftover(":SOUR:VOLT:LEV 0.1\n:OUTP ON"),
+        "a current source": Leftover(":SOUR:FUNC CURR", ":SOUR:FUNC?"),
+        "the rear terminals": Leftover(":ROUT:TERM REAR", ":ROUT:TERM?"),
+        "other elements": Leftover(":FORM:ELEM TIME"),
+    }
     command_endings = b"\r\n"
     error_capacity = 10
     ranges = {"VOLT": [0.2, 2.0, 20.0, 200.0], "CURR": [float(f"1e{power}") for power in range(-6, 1)]}

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._scpi import Call, ScpiError, command
 from photocal_simulators.instruments._source_meter import FUNCTIONS, SourceMeter
 from photocal_simulators.world import World
@@ -11,11 +12,18 @@ from photocal_simulators.world import World
 class Keithley2450(SourceMeter):
     key = "keithley-2450"
     interfaces = ("gpib", "usb", "vxi11", "socket")
+    leftovers = {
+        "a bias": Leftover(":SOUR:VOLT:LEV 0.1\n:OUTP ON"),
+        "a current source": Leftover(":SOUR:FUNC CURR", ":SOUR:FUNC?"),
+        "the rear terminals": Leftover(":ROUT:TERM REAR", ":ROUT:TERM?"),
+        "TSP": Leftover("*LANG TSP", needs_hands=True),
+    }
     ranges = {"VOLT": [0.02, 0.2, 2.0, 20.0, 200.0], "CURR": [float(f"1e{power}") for power in range(-8, 1)]}
     limit_headers = {"VOLT": "SOURce#:CURRent:VLIMit[:LEVel]", "CURR": "SOURce#:VOLTage:ILIMit[:LEVel]"}
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
+        self._language: str = self.unit.language
         self._reads_back = {
             "VOLT": self.setting("SOURce#:VOLTage:READ:BACK", Call.boolean, True),
             "CURR": self.setting("SOURce#:CURRent:READ:BACK", Call.boolean, True),
@@ -28,14 +36,19 @@ class Keithley2450(SourceMeter):
         self._measured = "CURR"
 
     def execute(self, message: str) -> None:
-        if self.unit.language == "SCPI" or message.lstrip().startswith("*"):
+        if self._language == "SCPI" or message.lstrip().startswith("*"):
             super().execute(message)
         elif message.strip():  # no other command set is simulated
             self.rejections += 1
 
     @command("*LANG?")
     def language(self, call: Call) -> str:
-        return self.unit.language
+        return self._language
+
+    @command("*LANG")
+    def set_language(self, call: Call) -> None:
+        """The restart that this needs is taken as done."""
+        self._language = call.choice("SCPI", "TSP")
 
     @command("SOURce#:VOLTage:ILIMit[:LEVel]:TRIPped?")
     def current_tripped(self, call: Call) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any, Literal
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.current_source import KEITHLEY_263, CurrentSource
 from photocal_simulators.world import Truth, World
 
@@ -38,6 +38,12 @@ class Quirks(Truth):
 class Keithley263(Instrument):
     key = "keithley-263"
     interfaces = ("gpib",)
+    leftovers = {
+        "no terminator": Leftover("Y4X"),
+        "no EOI": Leftover("K1X"),
+        "a current flowing": Leftover("F1XR7XV1E-6XO1X"),
+        "volts": Leftover("F2X"),
+    }
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

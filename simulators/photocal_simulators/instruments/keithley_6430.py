@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._scpi import Call, ScpiError, ScpiInstrument, command
 from photocal_simulators.physics.current_source import KEITHLEY_6430, CurrentSource
 from photocal_simulators.physics.laboratory import Laboratory
@@ -34,6 +35,10 @@ def _range_for(value: float, ranges: Sequence[float]) -> float:
 class Keithley6430(ScpiInstrument):
     key = "keithley-6430"
     interfaces = ("gpib", "serial")
+    leftovers = {
+        "a current flowing": Leftover(":SOUR:FUNC CURR\n:SOUR:CURR:LEV 1E-6\n:OUTP ON"),
+        "automatic switching off": Leftover(":SOUR:CLE:AUTO 1", ":SOUR:CLE:AUTO?"),
+    }
     command_endings = b"\r\n"
     no_error = '0,"No error"'
     error_capacity = 10

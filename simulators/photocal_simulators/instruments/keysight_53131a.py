@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._keysight import number
 from photocal_simulators.instruments._scpi import SECONDS, VOLTS, Call, ScpiError, ScpiInstrument, command
 from photocal_simulators.physics.cables import Cable, Trigger, cables
@@ -23,6 +24,11 @@ class Quirks(Truth):
 class Keysight53131A(ScpiInstrument):
     key = "keysight-53131a"
     interfaces = ("gpib",)
+    leftovers = {
+        "a filter": Leftover(":INP1:FILT ON", ":INP1:FILT?"),
+        "an attenuator": Leftover(":INP1:ATT 10", ":INP1:ATT?"),
+        "continuous gates": Leftover(":INIT:CONT ON"),
+    }
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

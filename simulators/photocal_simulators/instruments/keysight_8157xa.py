@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._attenuator import AttenuatorCommands, Settings
 from photocal_simulators.instruments._keysight import number
 from photocal_simulators.instruments._mainframe import Mainframe
@@ -54,6 +55,10 @@ class _Commands(AttenuatorCommands):
 
 class Keysight8157xA(Mainframe):
     key = "keysight-8157xa"
+    leftovers = {
+        "an offset": Leftover("INP{slot}:OFFS 3", "INP{slot}:OFFS?"),
+        "an open beam": Leftover("INP{slot}:ATT 0\nOUTP{slot}:STAT 1"),
+    }
     in_line = "attenuator"
 
     @classmethod

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._keysight import number
 from photocal_simulators.instruments._mainframe import Mainframe
 from photocal_simulators.instruments._scpi import METRES, Call, ScpiError, command
@@ -149,6 +150,11 @@ class _Commands:
 
 class Keysight816xLaser(Mainframe):
     key = "keysight-816x-laser"
+    leftovers = {
+        "modulation": Leftover("SOUR{slot}:AM:STAT 1", "SOUR{slot}:AM:STAT?"),
+        "dBm": Leftover("SOUR{slot}:POW:UNIT 0", "SOUR{slot}:POW:UNIT?"),
+        "its light on": Leftover("SOUR{slot}:POW:STAT 1"),
+    }
 
     @classmethod
     def fit(cls, mainframe: Mainframe, slot: int, role: str, entry: Mapping[str, Any]) -> None:

@@ -4,17 +4,23 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._keysight import number
 from photocal_simulators.instruments._mainframe import NO_SUCH_SLOT, Mainframe
 from photocal_simulators.instruments._scpi import METRES, SECONDS, Call, ScpiError, command
 from photocal_simulators.physics.optics import Light
 from photocal_simulators.physics.power_meter import PowerMeter, lights
-from photocal_simulators.world import SimulationError, World
+from photocal_simulators.world import SimulationError, Truth, World
 
 _RANGES_DBM = range(-80, 20, 10)
 _OVERRANGE = 3.402823e38
 _ZEROING_S = 15.0
 _TOO_BRIGHT_TO_ZERO_W = 1e-10
+
+
+class Quirks(Truth):
+    head: str | None = None
+    """The model of an optical head, such as "81624B". The module is then its interface. Empty: unplugged."""
 
 
 def _full_scale(range_dBm: int) -> float:
@@ -24,6 +30,7 @@ def _full_scale(range_dBm: int) -> float:
 class _Channel:
     def __init__(self, meter: PowerMeter) -> None:
         self.meter, self.in_watts, self.relative = meter, False, False
+        self.offset_dB = 0.0
         self.range_dBm, self.result_W, self.zeroing_result = _RANGES_DBM[-1], 0.0, 0
 
     def measure(self, start: float, duration_s: float, auto_range: bool) -> None:
@@ -38,6 +45,8 @@ class _Sensor:
     def __init__(self, world: World, serial: str) -> None:
         self._world, self.serial, self.model = world, serial, "81634B"
         self.roles: dict[int, str] = {}
+        self.heads: dict[int, tuple[str, str]] = {}
+        """By channel, the model and the serial number."""
         self.channels: dict[int, _Channel] = {}
         self.averaging_s, self.auto_range, self.free_running = 0.2, True, True
         self.free_at = self._sampled_until = -math.inf
@@ -46,6 +55,8 @@ class _Sensor:
     def reset(self) -> None:
         if not self.channels:  # at power-on, once the whole bench stands
             self.model = "81635A" if 2 in self.roles else "81634B"
+            if self.heads:
+                self.model, self.serial = "81619A" if 2 in self.roles else "81618A", "SIM-8161"
             self.channels = {n: _Channel(self._meter(n)) for n in range(1, max(self.roles) + 1)}
         self.channels = {n: _Channel(channel.meter) for n, channel in self.channels.items()}
         self.averaging_s, self.auto_range, self.free_running, self._triggered = 0.2, True, True, None
@@ -96,6 +107,31 @@ class _Commands:
 
     def _channel(self, call: Call) -> _Channel:
         return self._sensor(call, master_only=False).channels[call.suffixes[1]]
+
+    def _head(self, call: Call) -> tuple[str, str]:
+        sensor = self._mainframe.module(call, _Sensor)
+        if not sensor.heads or call.suffixes[1] not in sensor.channels:
+            raise ScpiError(-303, NO_SUCH_SLOT)
+        return sensor.heads.get(call.suffixes[1], ("", ""))
+
+    @command("SLOT#:HEAD#:EMPTy?")
+    def has_no_head(self, call: Call) -> str:
+        return f"{not self._head(call)[0]:d}"
+
+    @command("SLOT#:HEAD#:IDN?")
+    def head_identity(self, call: Call) -> str:
+        model, serial = self._head(call)
+        if not model:
+            raise ScpiError(-303, NO_SUCH_SLOT)
+        return f"Agilent Technologies, {model},{serial},V4.2 20020314"
+
+    @command("SENSe#[:CHANnel#]:CORRection[:LOSS][:INPut][:MAGNitude]")
+    def set_offset(self, call: Call) -> None:
+        self._channel(call).offset_dB = call.number(-200, 200, {"DB": 1.0})
+
+    @command("SENSe#[:CHANnel#]:CORRection[:LOSS][:INPut][:MAGNitude]?")
+    def offset(self, call: Call) -> str:
+        return number(self._channel(call).offset_dB)
 
     @command("SENSe#[:CHANnel#]:POWer:WAVelength")
     def set_wavelength(self, call: Call) -> None:
@@ -176,11 +212,13 @@ class _Commands:
         if channel.result_W == _OVERRANGE:
             if not self._mainframe.module(call, _Sensor).auto_range:
                 self._mainframe.queue_error(ScpiError(-231, "Data questionable"))
-        elif channel.relative or not channel.in_watts:
-            if channel.result_W <= 0:
-                raise ScpiError(-261, "Math error in expression")
-            return number(10 * math.log10(channel.result_W / 1e-3))
-        return number(channel.result_W)
+            return number(_OVERRANGE)
+        shown_W = channel.result_W * math.pow(10, -channel.offset_dB / 10)
+        if channel.in_watts and not channel.relative:
+            return number(shown_W)
+        if shown_W <= 0:
+            raise ScpiError(-261, "Math error in expression")
+        return number(10 * math.log10(shown_W / 1e-3))
 
     @command("SENSe#[:CHANnel#]:CORRection:COLLect:ZERO")
     def zero(self, call: Call) -> None:
@@ -199,6 +237,13 @@ class _Commands:
 
 class Keysight816xSensor(Mainframe):
     key = "keysight-816x-sensor"
+    leftovers = {
+        "an offset": Leftover("SENS{slot}:CHAN{channel}:CORR 0.1", "SENS{slot}:CHAN{channel}:CORR?"),
+        "relative mode": Leftover(
+            "SENS{slot}:CHAN{channel}:POW:REF:STAT 1", "SENS{slot}:CHAN{channel}:POW:REF:STAT?"
+        ),
+        "a fixed range": Leftover("SENS{slot}:POW:RANG:AUTO 0\nSENS{slot}:CHAN{channel}:POW:RANG -80DBM"),
+    }
 
     @classmethod
     def fit(cls, mainframe: Mainframe, slot: int, role: str, entry: Mapping[str, Any]) -> None:
@@ -210,3 +255,5 @@ class Keysight816xSensor(Mainframe):
         if channel not in {1, 2} - sensor.roles.keys():
             raise SimulationError(f"the role {role} needs a free channel, 1 or 2, of slot {slot}.")
         sensor.roles[channel] = role
+        if (head := mainframe.world.table(f"quirks.{role}", Quirks).head) is not None:
+            sensor.heads[channel] = head, f"SIM-{entry.get('serial', '0001')}"

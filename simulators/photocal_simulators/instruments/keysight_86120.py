@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._keysight import number
 from photocal_simulators.instruments._scpi import Call, ScpiError, ScpiInstrument, command
 from photocal_simulators.physics.wavemeter import Wavemeter
@@ -17,6 +18,9 @@ _FAINTEST_W = 1e-7
 class Keysight86120(ScpiInstrument):
     key = "keysight-86120"
     interfaces = ("gpib",)
+    leftovers = {
+        "air": Leftover(":SENS:CORR:MED AIR", ":SENS:CORR:MED?"),
+    }
     no_error = '+0,"No errors"'
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

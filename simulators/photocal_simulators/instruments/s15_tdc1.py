@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import PositiveFloat
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.cables import Tags, cables
 from photocal_simulators.world import SimulationError, Truth, World
 
@@ -48,6 +48,11 @@ class _Stream:
 class S15TDC1(Instrument):
     key = "s15-tdc1"
     interfaces = ("serial",)
+    leftovers = {
+        "an endless stream": Leftover("TIME 0;TIMESTAMP;COUNTS?"),
+        "pairs": Leftover("PAIRS"),
+        "an external reference": Leftover("REFCLK 1", "REFCLK?"),
+    }
     command_endings = b"\n;"
     baud_rate = 115200
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.instruments._sim_modules import Module, Source, SourceQuirks, Voltmeter
 from photocal_simulators.physics.bias import BiasCircuit
 from photocal_simulators.world import SimulationError, World
@@ -17,6 +17,12 @@ _COMMAND = re.compile(r"""([A-Za-z*?]+)\s*(?:([1-8])\s*(?:,\s*(?:"(.*)"|'(.*)'|(
 class SIM928(Instrument):
     key = "sim928"
     interfaces = ("gpib", "serial")
+    leftovers = {
+        "a bias": Leftover('SNDT {slot},"VOLT 0.1"\nSNDT {slot},"OPON"'),
+        "an open relay": Leftover('CONN {slot},"xyzzy"'),
+        "words for flags": Leftover('SNDT {slot},"TOKN ON"'),
+        "a streaming voltmeter": Leftover('SNDT 7,"VOLT? 1,0"'),
+    }
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

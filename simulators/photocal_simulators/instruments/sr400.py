@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.cables import Cable, Trigger, cables
 from photocal_simulators.world import World
 
@@ -40,6 +40,11 @@ def _one_digit(value: float) -> float:
 class SR400(Instrument):
     key = "sr400"
     interfaces = ("gpib", "serial")
+    leftovers = {
+        "a gated counter": Leftover("GM 0,1", "GM 0"),
+        "a difference": Leftover("CM 1", "CM"),
+        "a scan": Leftover("NP 2000;CS"),
+    }
     command_endings = b"\r\n"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

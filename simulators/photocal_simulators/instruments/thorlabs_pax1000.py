@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._scpi import METRES, Call, ScpiInstrument, command
 from photocal_simulators.physics.optics import Optics
 from photocal_simulators.world import World
@@ -16,6 +17,9 @@ _FAINTEST_W, _BRIGHTEST_W = 1e-9, 1e-2
 class ThorlabsPAX1000(ScpiInstrument):
     key = "thorlabs-pax1000"
     interfaces = ("usb",)
+    leftovers = {
+        "its motor on": Leftover("SENS:CALC 1\nINP:ROT:STAT 1"),
+    }
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

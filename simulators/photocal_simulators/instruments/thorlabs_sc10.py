@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.shutter import BladeTruth, Shutter
 from photocal_simulators.world import World
 
@@ -32,6 +32,10 @@ class ControllerTruth(BladeTruth):
 class ThorlabsSC10(Instrument):
     key = "thorlabs-sc10"
     interfaces = ("serial",)
+    leftovers = {
+        "automatic mode": Leftover("mode=2"),
+        "an open shutter": Leftover("mode=1\nens"),
+    }
     in_line = "shutter"
     command_endings = b"\r"
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._keysight import number
 from photocal_simulators.instruments._scpi import METRES, Call, ScpiError, ScpiInstrument, command
 from photocal_simulators.physics.wavemeter import Wavemeter
@@ -17,12 +18,21 @@ _FAINTEST_W = 1e-10
 class YokogawaAQ6370(ScpiInstrument):
     key = "yokogawa-aq6370"
     interfaces = ("gpib", "socket")
+    leftovers = {
+        "a wavelength shift": Leftover(":SENS:CORR:WAV:SHIF 0.2NM", ":SENS:CORR:WAV:SHIF?"),
+        "the commands of the AQ6317": Leftover("CFORM0"),
+        "a repeating sweep": Leftover(":INIT:SMOD 2\n:INIT"),
+    }
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
         self.wavemeter = Wavemeter(world, role)
         self.reply_ending = b"\r\n" if self.bus == "socket" else b"\n"
+        self._login_of_others = 'OPEN "anonymous"\n\n' if self.bus == "socket" else ""
         self._login, self._native = "closed", True
+        self._shift = self.setting(
+            "SENSe:CORRection:WAVelength:SHIFt", lambda call: call.number(-5e-9, 5e-9, METRES), 0.0
+        )
 
     def identity(self) -> str:
         return f"YOKOGAWA,AQ6370D,{self.serial},02.08"
@@ -60,6 +70,7 @@ class YokogawaAQ6370(ScpiInstrument):
         if self._sweep_ends is None or self._sweep_ends > now:
             return
         laser, found_nm = self.wavemeter.laser, self.wavemeter.measure_nm(self._sweep_ends, self._in_vacuum)
+        found_nm += 1e9 * self._shift.value
         if abs(found_nm - self._centre_nm) < self._span_nm / 2 and laser.tapped_power(now, now) > _FAINTEST_W:
             self._trace = (found_nm, math.hypot(self._resolution_nm, laser.bandwidth_nm), 1)
         else:
