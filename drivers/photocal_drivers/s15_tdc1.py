@@ -22,6 +22,9 @@ CHECK_GATE_MS = 250
 NAP_S = 0.02
 MARGIN_S = 0.1
 CHUNK = 1 << 22
+LEAST_CHECKED_CPS = 2000
+MOST_STEPS_BACK = 0.02
+"""As a share of the events."""
 
 
 class TDC1Input(Section):
@@ -55,7 +58,7 @@ class S15TDC1(TriggerLevel):
     _is_streaming = False
 
     def wire(self) -> Wire:
-        return Wire(baud_rate=115200)
+        return Wire(baud_rate=115200, streams=True)
 
     def identify(self) -> Identity:
         self._abort()
@@ -127,7 +130,9 @@ class S15TDC1(TriggerLevel):
         is_gated = gate_ms <= LONGEST_GATE_MS
         self.verify()
         self._set_gate("TIMESTAMP", gate_ms if is_gated else 0)
-        decoder, events = TDC1Decoder(), dict.fromkeys(channels.values(), 0)
+        is_revised = self.patched("gaps-and-steps-back")
+        decoder = TDC1Decoder() if is_revised else TDC1Decoder(disorder_ps=0)
+        events, held = dict.fromkeys(channels.values(), 0), dict.fromkeys(channels, np.empty(0, np.int64))
         self.write("INPKT")
         started = self.clock.now()
         for data in self._stream(gate_ms / 1000):
@@ -137,8 +142,17 @@ class S15TDC1(TriggerLevel):
                 raise self._overflow("its times run beyond the gate, so bytes were lost")
             block = {}
             for name, channel in channels.items():
-                block[name] = decoded[channel][decoded[channel] < round(duration_s * 1e12)]
-                events[channel] += len(block[name])
+                tags = decoded[channel][decoded[channel] < round(duration_s * 1e12)]
+                events[channel] += len(tags)
+                tags = np.concatenate((held[name], tags))
+                if decoder.steps_back:
+                    tags.sort(kind="stable")
+                # The latest tags wait, since earlier ones may still come.
+                waits = is_revised and self._is_streaming
+                settled = (
+                    np.searchsorted(tags, decoder.elapsed_ps - decoder.disorder_ps) if waits else len(tags)
+                )
+                block[name], held[name] = tags[:settled], tags[settled:]
             if any(map(len, block.values())):
                 yield block
         if decoder.fault:
@@ -149,7 +163,24 @@ class S15TDC1(TriggerLevel):
             raise BadReplyError(
                 f"its stream broke off after {decoder.elapsed_ps / 1e12:g} of {duration_s:g} s"
             )
+        if is_revised:
+            self._look_for_gaps(decoder)
         self._compare_with_singles(events, duration_s)
+
+    def _look_for_gaps(self, decoder: TDC1Decoder) -> None:
+        """A loss that is too small for the singles count to show leaves a gap."""
+        if decoder.steps_back > max(1, MOST_STEPS_BACK * decoder.events):
+            raise self._overflow(
+                f"its time runs backwards at {decoder.steps_back} of {decoder.events} events"
+            )
+        rate_cps = decoder.events / max(decoder.elapsed_ps, 1) * 1e12
+        # Of N random events, one record in e^20 has a gap of (ln N + 20) / rate. Bunching may double that.
+        gap_s, spacings = decoder.longest_gap_ps / 1e12, 2 * (math.log(decoder.events + 1) + 20)
+        if rate_cps > LEAST_CHECKED_CPS and gap_s * rate_cps > spacings:
+            raise self._overflow(
+                f"at {rate_cps:.0f} events per second it has none for {gap_s * 1e3:.3g} ms, "
+                "unless the light or the detector has paused"
+            )
 
     def _stream(self, duration_s: float) -> Iterator[bytes]:
         """Nothing marks the end, so it reads for the gate time and a margin."""
@@ -177,7 +208,7 @@ class S15TDC1(TriggerLevel):
             counts = int(reply.split()[channel - 1])
             counted_cps, tagged_cps = counts / gate_s, tagged / duration_s
             scatter_cps = math.sqrt(counted_cps * (1 / gate_s + 1 / duration_s))
-            if counted_cps > 2000 and tagged_cps < 0.98 * counted_cps - 6 * scatter_cps:
+            if counted_cps > LEAST_CHECKED_CPS and tagged_cps < 0.98 * counted_cps - 6 * scatter_cps:
                 raise self._overflow(f"it tagged {tagged_cps:.0f} of {counted_cps:.0f} events per second")
 
     def _overflow(self, sign: str) -> OverloadError:

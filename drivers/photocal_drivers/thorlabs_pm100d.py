@@ -32,10 +32,17 @@ class ThorlabsPM100D(HeldSettings):
     _averaging_s = 0.1
     _timed_sample_s: float | None = None
     _is_reading = False
+    _started = 0.0
+    _abandoned: float | None = None
     _reading: str | None = None
 
     def write(self, command: str) -> None:
         self._collect()  # an unread reading would mix with the next reply
+        if (started := self._abandoned) is not None:
+            # Where USB has no device clear, the link can discard only a reading that has ended.
+            self._abandoned = None
+            self.sleep_out(started, 1.1 * self._averaging_s)
+            self.link.distrust()
         super().write(command)
 
     def identify(self) -> Identity:
@@ -159,7 +166,7 @@ class ThorlabsPM100D(HeldSettings):
 
     def start_reading(self) -> None:
         self.write("READ?")
-        self._is_reading, self._reading = True, None
+        self._is_reading, self._reading, self._started = True, None, self.clock.now()
 
     def fetch_power(self) -> float:
         self._collect()
@@ -180,4 +187,6 @@ class ThorlabsPM100D(HeldSettings):
     def _abandon_reading(self) -> None:
         if self._is_reading:
             self.link.distrust()
+            if self.patched("outwait-reading"):
+                self._abandoned = self._started
         self._is_reading, self._reading = False, None

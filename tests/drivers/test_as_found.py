@@ -108,11 +108,11 @@ def test_a_pm100d_averages_for_as_long_as_it_says(sample_ms):
 
 
 def test_a_reading_that_was_abandoned_on_usb_leaves_no_reply_and_no_error():
-    rig, meter, _ = unconnected(PM100D)
+    _, meter, _ = unconnected(PM100D)
     meter.connect()
+    meter.set_averaging(10)
     meter.start_reading()
     meter.make_safe()
-    rig.clock.sleep(1)
     meter.set_wavelength(1310)
     meter.verify()
 

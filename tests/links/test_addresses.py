@@ -34,11 +34,23 @@ def test_an_address_names_its_route_and_bus(text, route, port, behind, bus):
         ("SERIAL::COM3", "serial::com3", "ASRL3::INSTR", "ASRLCOM3::INSTR"),
         ("SERIAL::/dev/ttyUSB0", "ASRL/dev/ttyUSB0::INSTR"),
         ("PROLOGIX::Adapter::22", "PROLOGIX::adapter:1234::022"),
-        ("TCPIP::Meter::INSTR", "TCPIP0::meter::inst0::INSTR"),
+        ("TCPIP::Meter::INSTR", "TCPIP0::meter::inst0::INSTR", "TCPIP1::meter::INSTR"),
+        ("USB0::0x1313::0x8078::P0000001::INSTR", "USB0::4883::32888::P0000001::0::INSTR"),
+        ("USB::0x0957::0x0a07::my1::INSTR", "USB1::0x957::0x0A07::MY1::INSTR"),
+        ("GPIB0::08::INSTR", "GPIB0::8::INSTR"),
+        ("TCPIP0::meter::05025::SOCKET", "TCPIP::meter::5025::SOCKET"),
+        ("SERIAL::COM10", "SERIAL::\\\\.\\COM10", "ASRL010::INSTR"),
     ],
 )
 def test_spellings_of_one_address_are_one_instrument(spellings):
     assert len({parse_address(text).canonical for text in spellings}) == 1
+
+
+@pytest.mark.parametrize(
+    "two", [("USB0::1::2::007::INSTR", "USB0::1::2::7::INSTR"), ("GPIB0::8::INSTR", "GPIB1::8::INSTR")]
+)
+def test_serial_numbers_are_text_and_each_card_has_its_own_bus(two):
+    assert len({parse_address(text).canonical for text in two}) == 2
 
 
 def test_instruments_behind_one_adapter_are_told_apart():

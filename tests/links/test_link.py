@@ -10,6 +10,7 @@ from photocal.links.link import Link
 from photocal.links.ports import RealPorts
 from photocal.links.transcript import Transcript
 from photocal.links.transport import Wire
+from photocal.links.watchdog import Watchdog
 from support.loopback import lines, peer
 from support.scripted import Poll, Script
 
@@ -88,3 +89,14 @@ def test_threads_get_their_own_replies():
             thread.join()
         link.close()
     assert replies == {name: {name} for name in "abc"}
+
+
+@pytest.mark.parametrize(("address", "allowed_s"), [("GPIB0::1::INSTR", 30), ("PROLOGIX::adapter::1", 10.2)])
+def test_the_watchdog_waits_for_the_timeout_that_a_card_really_takes(monkeypatch, address, allowed_s):
+    script, allowed = Script([(b"A?\n", b"1\n")]), []
+    link = Link(parse_address(address), Wire(), script, Transcript(script), lambda: script)
+    monkeypatch.setattr(
+        Watchdog, "call", lambda self, action, timeout_s: allowed.append(timeout_s) or action()
+    )
+    link.ask("A?", 10.2)
+    assert allowed[-1] == allowed_s

@@ -110,7 +110,7 @@ def keysight(**quirks):
     roles = {"laser": role("keysight-816x-laser", FRAME, slot=0)}
     world = {"quirks": {"laser": quirks}}
     simulation = Simulation({"roles": roles}, world, plugins.offered("simulators"), seed=1, start=START)
-    return simulation, opened(simulation, "laser", read="\n"), simulation.world.part(Laser)
+    return simulation, opened(simulation, "laser"), simulation.world.part(Laser)
 
 
 def test_an_816x_laser_takes_time_to_tune_and_may_give_less_than_asked():

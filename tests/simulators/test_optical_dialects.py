@@ -14,6 +14,7 @@ BRIGHT = {"fibre": {"starts_at": "detector"}, "laser": {"power_uW": 2e-4}}
 
 def alone(key, address=GPIB, name="it", world=None, write="\n", read="\n", **options):
     simulation = simulation_of({name: role(key, address, **options)}, world)
+    read = "\r\n" if key.startswith("keysight-81") else read  # the mainframe, on GPIB
     port = opened(simulation, name, write, read, timeout_ms=5000)
     if address == SERIAL:
         port.baud_rate = simulation.instruments[name].baud_rate
@@ -27,7 +28,7 @@ def mainframe():
             "monitor": role("keysight-816x-sensor", MAINFRAME, slot=2, channel=2),
         }
     )
-    return simulation, opened(simulation, "monitor", read="\n")
+    return simulation, opened(simulation, "monitor")
 
 
 def test_a_free_running_sensor_repeats_its_sample_and_refuses_a_trigger():

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import Field, NonNegativeInt, PositiveFloat
 
 from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.cables import Tags, cables
@@ -21,6 +21,10 @@ _PACKET_S = 0.05
 class TaggerTruth(Truth):
     sustained_rate_cps: PositiveFloat = 2e6
     """Above it the stream slips by two bytes, with no flag."""
+    lost_share: float = Field(0.0, ge=0, lt=1)
+    """The part of every 50 ms that a full buffer on the way drops, in whole words and with no flag."""
+    swapped_words: NonNegativeInt = 0
+    """How many pairs of neighbouring words in every 50 ms come in the wrong order."""
 
 
 class _Stream:
@@ -120,10 +124,18 @@ class S15TDC1(Instrument):
 
     def _send_packet(self, stream: _Stream, end_s: float) -> None:
         span_s, words = end_s - stream.reached_s, stream.words_until(end_s)
+        if self.truth.lost_share or self.truth.swapped_words:
+            words = self._disturbed(words)
         if not stream.has_slipped and len(words) / 4 > self.truth.sustained_rate_cps * max(span_s, 0.01):
             words, stream.has_slipped = words[2:], True
         if words:
             self.send(words, stream.start + end_s - self.world.clock.now())
+
+    def _disturbed(self, packet: bytes) -> bytes:
+        words = np.frombuffer(packet, "<u4")[round(self.truth.lost_share * len(packet) / 4) :].copy()
+        pairs = words[: 2 * min(self.truth.swapped_words, len(words) // 2)].reshape(-1, 2)
+        pairs[:] = pairs[:, ::-1].copy()
+        return words.tobytes()
 
     def _count(self) -> None:
         now, gate_s = self.world.clock.now(), self._gate_ms / 1000

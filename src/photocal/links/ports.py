@@ -33,4 +33,6 @@ class RealPorts:
             return wire.library(address.port)
         if address.route == "serial":
             return SerialTransport(address.port, wire)
+        if wire.streams and address.is_serial and self._library == "@py":  # which would read byte by byte
+            return SerialTransport(address.device, wire)
         return VisaTransport(address.port, wire, self._library)

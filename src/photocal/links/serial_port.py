@@ -9,6 +9,7 @@ from typing import Any
 import serial
 
 from photocal.errors import LinkError, LinkTimeoutError
+from photocal.links.read_ahead import PumpProcess, PumpThread, read_ahead
 from photocal.links.transport import Wire, drain
 
 _NAP_S = 0.001
@@ -19,6 +20,7 @@ class SerialTransport:
         self._name, self._wire = port, wire
         self._port: Any = None
         self._received = bytearray()
+        self._ahead: PumpProcess | PumpThread | None = None
 
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[Any]:
@@ -45,12 +47,16 @@ class SerialTransport:
             )
             if connection := getattr(self._port, "_socket", None):  # a serial server; see `visa` on Nagle
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if self._wire.streams:
+                self._ahead = read_ahead(self._port)
         except Exception as error:
             raise LinkError(str(error)) from error
         self._received.clear()
 
     def close(self) -> None:
-        port, self._port = self._port, None
+        port, ahead, self._port, self._ahead = self._port, self._ahead, None, None
+        if ahead is not None:
+            ahead.end()
         if port is not None:
             with contextlib.suppress(OSError):
                 port.close()
@@ -86,7 +92,7 @@ class SerialTransport:
 
     def _receive(self) -> bool:
         with self._guarded() as port:
-            arrived = port.read(1 << 16)
+            arrived = self._ahead.take() if self._ahead else port.read(1 << 16)
         self._received += arrived
         return bool(arrived)
 

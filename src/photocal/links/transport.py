@@ -29,6 +29,12 @@ class Wire:
     """The serial port's parity."""
     sends_eoi: bool = True
     """False if its replies on GPIB may lack EOI. A card then reads byte by byte, until it has seen one."""
+    streams: bool = False
+    """True if it sends more than a serial port's buffer holds. The port is then emptied without pause."""
+
+
+STREAM_BUFFER = 1 << 24
+"""The bytes that the system is asked to keep of a serial port, for an instrument that streams."""
 
 
 class Transport(Protocol):

@@ -15,7 +15,7 @@ from pyvisa.resources import GPIBInstrument, MessageBasedResource, SerialInstrum
 
 from photocal.errors import BadReplyError, LinkError, LinkTimeoutError
 from photocal.links import visa_advice
-from photocal.links.transport import Wire, drain
+from photocal.links.transport import STREAM_BUFFER, Wire, drain
 
 T = TypeVar("T")
 LONGEST_REPLY = 1 << 24
@@ -104,6 +104,9 @@ class VisaTransport:
             resource.parity = constants.Parity[self._wire.parity]
             resource.stop_bits = constants.StopBits(10 * self._wire.stop_bits)
             resource.flow_control = constants.ControlFlow["rts_cts" if self._wire.rts_cts else "none"]
+            if self._wire.streams:
+                with contextlib.suppress(NotImplementedError, pyvisa.VisaIOError):  # a loss is still noticed
+                    resource.visalib.set_buffer(resource.session, constants.BufferType.io_in, STREAM_BUFFER)
         if isinstance(resource, TCPIPSocket):
             session = getattr(resource.visalib, "sessions", {}).get(resource.session)
             if isinstance(getattr(session, "interface", None), socket.socket):

@@ -14,6 +14,8 @@ Block = dict[int, Tags]
 """The next tags of each channel."""
 
 RECORDS_PER_BLOCK = 1 << 18
+DISORDER_PS = 200_000_000
+"""How late a tag may come and still be sorted in. S-Fifteen's own sample has steps back of 97 µs."""
 
 
 def by_channel(channels: NDArray[Any], times: Tags) -> Block:

@@ -8,11 +8,9 @@ import numpy as np
 
 from photocal.analysis.delay_histogram import Tags
 from photocal.errors import InputError
-from photocal.readers.tags.blocks import Block
+from photocal.readers.tags.blocks import DISORDER_PS, Block
 from photocal.readers.tags.formats import read_blocks
 
-DISORDER_PS = 200_000_000
-"""How late a tag may come and still be sorted in. S-Fifteen's own sample has steps back of 97 µs."""
 DISORDER_FRACTION = 0.02
 """How many of the steps may go back. In that sample 0.9 % do."""
 MOST_HELD = 1 << 20

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from photocal.errors import InputError
-from photocal.readers.tags.blocks import Block, by_input_bit, records
+from photocal.readers.tags.blocks import DISORDER_PS, Block, by_input_bit, records
 
 WORD = np.dtype("<u4")
 
@@ -22,15 +23,24 @@ class TDC1Decoder:
     WRAP_TICKS = 1 << 27
     """The number of ticks after which its clock starts again from zero."""
 
-    def __init__(self) -> None:
+    def __init__(self, disorder_ps: int = DISORDER_PS) -> None:
+        self.disorder_ps = disorder_ps
+        """The longest step back in time that is taken for one, and not for a wrap of the clock."""
         self.words = 0
         """The number of words so far."""
+        self.events = 0
+        """The number of words so far that are no dummies."""
+        self.steps_back = 0
+        """The number of events that came with an earlier time than the word before them."""
+        self.longest_gap_ps = 0
+        """The longest time between two events, on whichever inputs."""
+        self._last_event: NDArray[np.int64] = np.empty(0, np.int64)
         self._ticks = 0
         self._partial = b""
         self._first_empty_word: int | None = None
 
     def feed(self, data: bytes) -> Block:
-        """The new tags of inputs 1 to 4, in ps since the stream began."""
+        """The new tags of inputs 1 to 4, in ps since the stream began and in the order of the stream."""
         data = self._partial + data
         words = np.frombuffer(data, WORD, len(data) // WORD.itemsize)
         self._partial = data[words.nbytes :]
@@ -39,7 +49,17 @@ class TDC1Decoder:
         steps[1:] -= words[:-1] >> 5
         steps[:1] -= self._ticks
         steps &= self.WRAP_TICKS - 1
+        # A dummy can follow an event by nearly a whole turn of the clock, and the first word the start.
+        is_event = words & 16 == 0
+        back = (steps >= self.WRAP_TICKS - self.disorder_ps // self.TICK_PS) & is_event
+        back[:1] &= self.words > 0
+        steps[back] -= self.WRAP_TICKS
+        self.steps_back += int(np.count_nonzero(back))
         ticks = self._ticks + np.cumsum(steps)
+        events = np.concatenate((self._last_event, ticks[is_event]))
+        self.events += events.size - self._last_event.size
+        self.longest_gap_ps = max(self.longest_gap_ps, int(np.diff(events).max(initial=0)) * self.TICK_PS)
+        self._last_event = events[-1:].copy()
         empty = words & 31 == 0
         if self._first_empty_word is None and empty.any():
             self._first_empty_word = self.words + int(np.argmax(empty)) + 1
