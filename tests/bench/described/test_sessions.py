@@ -1,15 +1,20 @@
 """Described instruments in whole runs: the night, its replay and its resume, the probe, and `safe`."""
 
+import re
 import shutil
 import tomllib
+from pathlib import Path
 
 import pytest
 
-from photocal import plugins
+from photocal import InterlockError, plugins
+from photocal.bench.roles import Attenuator, Shutter
+from photocal.validation import Study
 from support import descriptions
 from support.converter_lab import assert_recovered, chain, edit, results, write_lab
 from support.night import stopped_night
 from support.served import served
+from support.template_lab import Lab
 
 NO_CERTIFICATE_OF_A_3458A = {
     "standards.voltmeter.gain_u_ppm": 5.0,
@@ -84,9 +89,6 @@ def test_limits_hold_for_a_described_source(photocal, tmp_path):
 
 
 def test_the_interlock_holds_for_a_described_attenuator():
-    from photocal import InterlockError
-    from photocal.bench.roles import Attenuator, Shutter
-    from support.template_lab import Lab
 
     bench = {"roles.attenuator.driver": "own", "drivers.own": tomllib.loads(descriptions.ATTENUATOR)}
     lab = Lab("spd-fibre", bench=bench | {"roles.attenuator.options": None}).begin()
@@ -120,3 +122,15 @@ def test_the_probe_and_safe_reach_a_served_bench_whatever_slips_into_a_descripti
             simulator.bench.write_text(whole.replace(old, new) + broken, encoding="utf-8")
             report = photocal("safe", simulator.bench, "--json").json
             assert report["safe"][0] == "source" and len(report["safe"]) == 4 and len(report["problems"]) == 1
+
+
+def test_the_page_on_ones_own_bench_leads_to_a_rehearsal_in_under_30_lines(photocal, tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "own-bench.md").read_text(encoding="utf-8")
+    description, role = re.findall(r"(?s)```toml\n(.*?)```", page)
+    assert len((description + role).splitlines()) < 30
+    photocal("init", tmp_path, "--template", "transmittance")
+    (tmp_path / "acme-dm5.toml").write_text(description, encoding="utf-8")
+    edit(tmp_path / "bench.toml", {"roles.voltmeter": tomllib.loads(role)["roles"]["voltmeter"]})
+    (tmp_path / "sequence.toml").write_text(Study.of_template("transmittance").sequence, encoding="utf-8")
+    checked = photocal("check", tmp_path / "sequence.toml", "--json").json
+    assert checked["stand_ins"] == ["voltmeter"] and checked["steps"]
