@@ -19,6 +19,7 @@ ERRORS = {
     8: "homing failed",
 }
 ALREADY_THERE = 7
+BLOCKING_MARGIN_NM = 80.0
 LONGEST_MOVE_S = 30.0
 SHUTTER_MOVE_S = 0.2
 SHUTTER_CYCLE_S = 2.0
@@ -105,7 +106,25 @@ class Cornerstone260(Driver):
         self._filter_for(wavelength_nm)
 
     def select_wavelength(self, wavelength_nm: float) -> float:
-        grating, position = self._grating_for(wavelength_nm), self._filter_for(wavelength_nm)
+        return self._select(wavelength_nm, self._grating_for(wavelength_nm), self._filter_for(wavelength_nm))
+
+    def blocking_cut_on_nm(self, wavelength_nm: float) -> float | None:
+        # A glass's edge is soft, so it must lie well above the band.
+        lowest_nm = wavelength_nm + BLOCKING_MARGIN_NM
+        return min(
+            (each.cut_on_nm for each in self.options.filters if each.cut_on_nm >= lowest_nm), default=None
+        )
+
+    def block_band(self, wavelength_nm: float) -> float:
+        if (cut_on_nm := self.blocking_cut_on_nm(wavelength_nm)) is None:
+            raise LimitError(
+                f"none of its `filters` cuts on {BLOCKING_MARGIN_NM:g} nm above {wavelength_nm:g} nm."
+            )
+        position = next(each.position for each in self.options.filters if each.cut_on_nm == cut_on_nm)
+        self._select(wavelength_nm, self._grating_for(wavelength_nm), position)
+        return cut_on_nm
+
+    def _select(self, wavelength_nm: float, grating: int, position: int) -> float:
         self.verify()
         old_grating, old_position, old_nm = self._selected or self._selection()
         comes_from_below = self._selected is not None and grating == old_grating and wavelength_nm >= old_nm

@@ -1,6 +1,7 @@
 """Short steps for the laser-power and transmittance templates."""
 
-from support.template_lab import Lab
+from photocal.validation import Study
+from support.template_lab import Lab, edited
 
 BEAM = {"wavelength_nm": 1047, "beam_diameter_mm": 2, "readings": 2}
 NO_MAP = {
@@ -40,3 +41,16 @@ def power_lab(*steps, bench=None, world=None):
 def filter_lab(bench=None, world=None, **parameters):
     usual = {"filters": ["E"], "wavelengths_nm": [500], "repeats": 4}
     return Lab("transmittance", [_step("dut", "transmittance", {**usual, **parameters})], bench, world)
+
+
+def short_night(template, folder, photocal, bench=lambda text: text, world=None):
+    """A fresh template with these edits and its short sequence. Gives how `run` and `report` ended."""
+    assert photocal("init", folder, "--template", template).status == 0
+    files = {name: folder / f"{name}.toml" for name in ("bench", "world", "sequence")}
+    files["bench"].write_text(bench(files["bench"].read_text(encoding="utf-8")), encoding="utf-8")
+    files["world"].write_text(
+        edited(files["world"].read_text(encoding="utf-8"), world or {}), encoding="utf-8"
+    )
+    files["sequence"].write_text(Study.of_template(template).sequence, encoding="utf-8")
+    run = photocal("run", files["sequence"], "--simulate", "--seed", 1, "--out", folder / "S.h5")
+    return run, run.status and photocal("report", folder / "S.h5", "--out", folder / "certificates")

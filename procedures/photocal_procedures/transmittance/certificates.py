@@ -40,6 +40,23 @@ class Spectrophotometer(Certificate):
             raise ValueError("the wavelengths of `stray_light` must rise from each to the next.")
         return self
 
+    def doubts(self) -> list[str]:
+        found = []
+        if abs(self.wavelength_correction_nm) > max(3 * self.bandwidth_nm, 3.0):
+            found.append(
+                f"`wavelength_correction_nm` = {self.wavelength_correction_nm:g} is over 3 nm and three "
+                "bandwidths. A monochromator so far off needs adjusting."
+            )
+        if abs(self.nonlinearity_percent_per_decade) > 1:
+            found.append(
+                f"`nonlinearity_percent_per_decade` = {self.nonlinearity_percent_per_decade:g} is over 1 %, "
+                "which no working photodiode shows."
+            )
+        if (most := max(each.fraction for each in self.stray_light)) > 0.02:
+            found.append(f"`stray_light` has a `fraction` of {most:g}. Is that in per cent?")
+        zeros = [key for key in ("wavelength_u_nm", "geometry_u_percent") if not getattr(self, key)]
+        return found + [f"`{key}` is 0, and no bench is so perfect." for key in zeros]
+
     @property
     def wavelengths_nm(self) -> list[float]:
         return [each.wavelength_nm for each in self.stray_light]

@@ -47,6 +47,8 @@ class Photometer:
                 f"`standards.{self.converter}` has {strangers[0]:g} V/A, a range that the converter lacks."
             )
         self.gains = calibrated.gains
+        self.extra_s = 0.0
+        """What the output has been found to need beyond the step's settling times."""
         self.span_V = min(calibrated.span_V, self.meter_range_V, self.amplifier.output_limit_V())
 
     @property
@@ -67,17 +69,22 @@ class Photometer:
         return self.light.select_wavelength(wavelength_nm - self.optics.wavelength_correction_nm)
 
     def read_output(self, gain: float) -> float:
-        self._procedure.wait(self._procedure.settling_s(gain))
+        self._procedure.wait(self._procedure.settling_s(gain) + self.extra_s)
         return self.meter.read_voltage()
+
+    def look(self, gain: float) -> tuple[float, float]:
+        """The output in the dark, and then in the light."""
+        self.amplifier.set_gain(gain)
+        dark = self.read_output(gain)
+        self.light.open_shutter()
+        light = self.read_output(gain)
+        self.light.close_shutter()
+        return dark, light
 
     def find_range(self, gain: float) -> tuple[float, float, float, float]:
         """Begins at a gain that cannot overload. Gives the best gain, and the last gain, dark and light."""
         while True:
-            self.amplifier.set_gain(gain)
-            dark = self.read_output(gain)
-            self.light.open_shutter()
-            light = self.read_output(gain)
-            self.light.close_shutter()
+            dark, light = self.look(gain)
             if max(abs(dark), abs(light)) > self.span_V:
                 raise PhotocalError(
                     f"{self.converter} gives {light:.3g} V at {gain:g} V/A ({dark:.3g} V in the dark), "

@@ -1,41 +1,32 @@
 """The transmittance of one filter at one wavelength, with its budget."""
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from photocal import InputError
-from photocal.analysis import Effect, Floats, Uncertain
+from photocal.analysis import Effect, Uncertain
 from photocal.bench import checked
 from photocal.bench.roles import FilterData
-from photocal.run import Evidence, Readings
+from photocal.run import Evidence
 from photocal_procedures.rows import (
     blaming,
     checked_table,
     require,
     require_among,
-    require_darkness,
     require_same,
 )
 from photocal_procedures.standards.converter import CalibratedConverter
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
+from photocal_procedures.symptoms import Diagnosis
 from photocal_procedures.transmittance import maths as equations
 from photocal_procedures.transmittance.certificates import Spectrophotometer
+from photocal_procedures.transmittance.cycles import CYCLE, Cycles, Noise
+from photocal_procedures.transmittance.faults import Faults
 from photocal_procedures.transmittance.survey import Survey
 from photocal_procedures.voltmeter_errors import VoltmeterErrors
 
-CYCLE = ("open dark", "open", "sample dark", "sample", "sample dark", "open", "open dark")
-
-
-class Cycle(NamedTuple):
-    """Dark-subtracted, and both for the moment of the sample's reading."""
-
-    sample_V: float
-    open_V: float
-    lamp_change: float
-    dark_change_V: float
+REVISION = "self-checks"
 
 
 @dataclass(frozen=True)
@@ -49,25 +40,6 @@ class Point:
     sample_gain: float
     uncorrected: float
     cycles: int
-
-
-def cycle_of(rows: Readings) -> Cycle:
-    times, signals, phases = rows["time"], rows["signal"], rows["phase"]
-    if tuple(phases) != CYCLE:
-        row = next(
-            (row for row, pair in enumerate(zip(phases, CYCLE, strict=False)) if len(set(pair)) > 1), -1
-        )
-        raise rows.error(row, f"each `repeat` of a filter at a wavelength must be: {', '.join(CYCLE)}.")
-    in_open = rows.take(np.array([0, 1, 5, 6]))
-    require_darkness(in_open, in_open["phase"] == "open", "signal")
-
-    def net(phase: str) -> tuple[Floats, Floats]:
-        lit, dark = phases == phase, phases == f"{phase} dark"
-        return times[lit], signals[lit] - np.interp(times[lit], times[dark], signals[dark])
-
-    (open_times, opens), ((time,), (sample,)) = net("open"), net("sample")
-    open_V, dark_change_V = np.interp(time, open_times, opens), np.diff(signals[phases == "sample dark"])[0]
-    return Cycle(float(sample), float(open_V), float(opens[1] / opens[0] - 1), float(dark_change_V))
 
 
 class Points:
@@ -99,14 +71,21 @@ class Points:
         cause = f"`signal` lies beyond the ±{covered_V:g} V to which converter and voltmeter are calibrated."
         require(rows, np.abs(rows["signal"]) <= covered_V, cause)
         self.survey = Survey(checked_table(evidence, "survey"), self._converter)
+        self._cycles = {
+            (name, nm): self._checked_cycles(name, nm)
+            for name in self.filters
+            for nm in sorted(set(parameters["wavelengths_nm"]))
+        }
+        self._noise, self.diagnosis = Noise(list(self._cycles.values())), Diagnosis(evidence, REVISION)
+        tests = checked_table(evidence, "tests", needed=False)
+        self._faults = Faults(tests, self.survey, self._converter, optics, self._noise)
 
     def at(self, name: str, wavelength_nm: float) -> Point:
         rows = self._readings.where(filter=name, wavelength=wavelength_nm)
         temperatures = self._temperatures.where(filter=name, wavelength=wavelength_nm)
-        self._check(name, wavelength_nm, rows, temperatures)
+        cycles = self._cycles[name, wavelength_nm]
         temperature_C, optics = float(temperatures["temperature"].mean()), self.optics
-        gains = [float(rows.where(phase=phase)["nominal_gain"][0]) for phase in ("open", "sample")]
-        measured = self._ratio(rows, f"{name}/{wavelength_nm!r} nm", gains, temperature_C)
+        measured = self._ratio(cycles, f"{name}/{wavelength_nm!r} nm", temperature_C)
 
         per_decade = self._error(
             "nonlinearity", optics.nonlinearity_u_percent_per_decade, equations.NONLINEARITY
@@ -132,19 +111,24 @@ class Points:
         )
         apart = self._error("temperature", optics.temperature_u_K, equations.TEMPERATURE)
         ratio /= 1 + coefficient / 100 * (temperature_C + apart - self.set.temperature_C)
+        warming = coefficient.x / 100 * float(np.ptp(self._temperatures["temperature"]))
+        symptoms = self._faults.of(name, wavelength_nm, cycles, warming)
+        ratio += self.diagnosis.error(f"filter {name} at {wavelength_nm:g} nm", ratio.u, symptoms)
         return Point(
             name,
             wavelength_nm,
             ratio,
             slope,
             temperature_C,
-            gains[0],
-            gains[1],
+            cycles.open_gain,
+            cycles.sample_gain,
             measured.x,
             len(rows.distinct("repeat")),
         )
 
-    def _check(self, name: str, wavelength_nm: float, rows: Readings, temperatures: Readings) -> None:
+    def _checked_cycles(self, name: str, wavelength_nm: float) -> Cycles:
+        rows = self._readings.where(filter=name, wavelength=wavelength_nm)
+        temperatures = self._temperatures.where(filter=name, wavelength=wavelength_nm)
         optics, what = self.optics, f"filter {name} at {wavelength_nm:g} nm"
         if not len(rows):
             raise InputError(f"{what} has no readings. `filters` and `wavelengths_nm` say what was measured.")
@@ -152,10 +136,9 @@ class Points:
             optics.stray_fraction(wavelength_nm)
             self.set.percent_per_kelvin(name, wavelength_nm)
             self.survey.require_whole(name, wavelength_nm, optics.wavelengths_nm)
-        if len(repeats := rows.distinct("repeat")) < 2 or not len(temperatures):
+        if len(rows.distinct("repeat")) < 2 or not len(temperatures):
             raise rows.error(0, f"{what} needs two or more values of `repeat`, and a row of `temperatures`.")
-        for repeat in repeats:
-            cycle_of(rows.where(repeat=repeat))
+        cycles = Cycles(rows)
         with blaming(
             temperatures, row := np.abs(temperatures["temperature"] - self.set.temperature_C).argmax()
         ):
@@ -166,26 +149,24 @@ class Points:
         off_nm = np.abs(rows["reached"] + optics.wavelength_correction_nm - wavelength_nm)
         cause = "`reached` is more than a bandwidth from `wavelength`, beyond where the slope is known."
         require(rows, off_nm <= max(optics.bandwidth_nm, 1.0), cause)
+        return cycles
 
-    def _ratio(self, rows: Readings, key: str, gains: list[float], temperature_C: float) -> Uncertain:
+    def _ratio(self, cycles: Cycles, key: str, temperature_C: float) -> Uncertain:
         """The sample's current over the open beam's. On one range the converter's gain cancels."""
-        inputs, key, time = self._evidence.inputs, self._evidence.key(key), float(rows["time"].mean())
-        cycles = [cycle_of(rows.where(repeat=repeat)) for repeat in rows.distinct("repeat")]
-        ratios = [cycle.sample_V / cycle.open_V for cycle in cycles]
-        open_V = float(np.mean([cycle.open_V for cycle in cycles]))
-        # A difference of two readings has twice their variance, and one less the mean of two has 1.5 times.
-        dark_noise = math.sqrt(0.75 * np.var([cycle.dark_change_V for cycle in cycles], ddof=1)) / abs(open_V)
-        scatter = equations.share_scatter(ratios, [cycle.lamp_change for cycle in cycles], dark_noise)
+        inputs, key, time = self._evidence.inputs, self._evidence.key(key), float(cycles.times.mean())
+        open_V = cycles.open_V
+        scatter = self._noise.scatter(cycles) if self.diagnosis.widens else cycles.own_scatter()
         noise = inputs.error(f"{key}/drift", scatter.drift, equations.DRIFT, scatter.dof, key)
         noise += inputs.error(f"{key}/repeatability", scatter.rest, equations.REPEATABILITY, scatter.dof, key)
         roles = self._evidence.parameters["voltmeter"], self._evidence.parameters["converter"]
         meter = VoltmeterErrors(self._evidence, *roles, time)
         sample_V = (
-            meter.corrected(self._voltmeter.voltage(float(np.mean(ratios)) * open_V, inputs)) + noise * open_V
+            meter.corrected(self._voltmeter.voltage(float(cycles.ratios.mean()) * open_V, inputs))
+            + noise * open_V
         )
-        sample = self._converter.current(sample_V, gains[1], time, temperature_C)
+        sample = self._converter.current(sample_V, cycles.sample_gain, time, temperature_C)
         return sample / self._converter.current(
-            meter.corrected(self._voltmeter.voltage(open_V, inputs)), gains[0], time, temperature_C
+            meter.corrected(self._voltmeter.voltage(open_V, inputs)), cycles.open_gain, time, temperature_C
         )
 
     def _error(self, quantity: str, u: float, effect: Effect) -> Uncertain:

@@ -1,5 +1,7 @@
 """What the quick look before the measurement shows: each filter's slope, and what it does to white light."""
 
+import math
+
 import numpy as np
 
 from photocal import InputError
@@ -34,6 +36,10 @@ class Survey:
         self._reached: dict[tuple[str, float, int], float] = dict(
             zip(keys, rows["reached"].tolist(), strict=True)
         )
+        self._times: dict[tuple[str, float, int], float] = dict(zip(keys, rows["time"].tolist(), strict=True))
+        self._gains: dict[tuple[str, float, int], float] = dict(
+            zip(keys, rows["nominal_gain"].tolist(), strict=True)
+        )
         self.wavelengths_nm: list[float] = sorted(rows.distinct("wavelength"))
 
     def require_whole(self, name: str, wavelength_nm: float, spectrum_nm: list[float]) -> None:
@@ -49,12 +55,36 @@ class Survey:
             if not below < at < above:
                 raise InputError(f"in the table `survey`, `reached` must rise with `side` for {what} here.")
 
+    def current(self, name: str, wavelength_nm: float) -> float:
+        return self._currents[name, wavelength_nm, 0]
+
+    def gain(self, name: str, wavelength_nm: float) -> float:
+        return self._gains[name, wavelength_nm, 0]
+
+    def delay_s(self, name: str, wavelength_nm: float) -> float:
+        """From the open beam's reading to the filter's."""
+        return self._times[name, wavelength_nm, 0] - self._times[OPEN, wavelength_nm, 0]
+
+    def share_beyond(self, cut_on_nm: float) -> float:
+        """Of the lamp's whole spectrum, as the photodiode sees it. It is never taken for under a tenth."""
+        fine_nm = np.linspace(self.wavelengths_nm[0], self.wavelengths_nm[-1], 500)
+        spectrum = np.interp(
+            fine_nm, self.wavelengths_nm, [self.current(OPEN, nm) for nm in self.wavelengths_nm]
+        )
+        return max(float(spectrum[fine_nm > cut_on_nm].sum() / spectrum.sum()), 0.1)
+
     def transmittance(self, name: str, wavelength_nm: float, side: int = 0) -> float:
         return self._currents[name, wavelength_nm, side] / self._currents[OPEN, wavelength_nm, side]
 
     def slope_per_nm(self, name: str, wavelength_nm: float) -> float:
         rise = self.transmittance(name, wavelength_nm, 1) - self.transmittance(name, wavelength_nm, -1)
         return rise / (self._reached[name, wavelength_nm, 1] - self._reached[name, wavelength_nm, -1])
+
+    def open_slope_per_nm(self, wavelength_nm: float) -> float:
+        """The relative slope of the open beam's signal."""
+        below, above = ((OPEN, wavelength_nm, side) for side in (-1, 1))
+        rise = math.log(self._currents[above] / self._currents[below])
+        return rise / (self._reached[above] - self._reached[below])
 
     def centroid_shift_nm(self, wavelength_nm: float, bandwidth_nm: float) -> float:
         return centroid_shift(

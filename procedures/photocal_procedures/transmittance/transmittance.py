@@ -11,8 +11,10 @@ from photocal_procedures.converter.settling import WaitsForConverter
 from photocal_procedures.transmittance.certificates import Spectrophotometer
 from photocal_procedures.transmittance.humidity import Hygrometer
 from photocal_procedures.transmittance.photometer import PHOTODIODE, Photometer, Roles
+from photocal_procedures.transmittance.points import REVISION
 from photocal_procedures.transmittance.survey import OPEN
 from photocal_procedures.transmittance.transmittance_analysis import analyse_transmittance
+from photocal_procedures.transmittance.verification import TABLE, Verification
 
 _STAGE_MM_PER_S = 5.0
 _FAINTEST_OPEN = 1e-3  # of the span, on the highest range
@@ -43,6 +45,7 @@ class Transmittance(WaitsForConverter):
         },
         "temperatures": {"filter": "text", "wavelength": "nm", "temperature": "degC"},
         "humidity": {"humidity": "percent"},
+        "tests": TABLE,
     }
     live_plot = LivePlot("readings", y="signal", series="phase")
 
@@ -93,6 +96,10 @@ class Transmittance(WaitsForConverter):
             for side in self.sides(wavelength_nm):
                 offset_nm = side * self.optics.bandwidth_nm - self.optics.wavelength_correction_nm
                 self.photometer.light.check_wavelength(wavelength_nm + offset_nm)
+        self.verification: Verification | None = None
+        if self.patched(REVISION):
+            positions = {name: self.positions[name] for name in (OPEN, *self.filters)}
+            self.verification = Verification(self, self.photometer, roles, positions)
 
     def _ask_the_path(self) -> None:
         """For the roles that the step does not name."""
@@ -130,10 +137,15 @@ class Transmittance(WaitsForConverter):
         cycles_s = there_and_back_s + len(self.filters) * 7.7 * self.photometer.reading_s
         looks = sum(len(self.sides(each)) for each in self.surveyed_nm) * (len(self.filters) + 1)
         survey_s = looks * 4.5 * self.photometer.reading_s + len(self.surveyed_nm) * there_and_back_s
-        return survey_s + self.repeats * len(self.wavelengths_nm) * cycles_s
+        tests = self.verification.readings(self.surveyed_nm) if self.verification else 0
+        tests_s = tests and tests * 1.2 * self.photometer.reading_s + there_and_back_s
+        return survey_s + tests_s + self.repeats * len(self.wavelengths_nm) * cycles_s
 
     def execute(self) -> None:
         with self.setup(self.photometer.connect):
+            if self.verification:
+                self.photometer.extra_s = 0.0
+                self.photometer.extra_s = self.block("settling", self.find_settling, self.verification)
             ranges = {
                 each: self.block(f"survey at {each!r} nm", self.survey, each) for each in self.surveyed_nm
             }
@@ -142,6 +154,14 @@ class Transmittance(WaitsForConverter):
                     for name in self.filters:
                         key = f"repeat {repeat + 1}, {wavelength_nm!r} nm, filter {name}"
                         self.block(key, self.substitute, name, wavelength_nm, repeat, ranges[wavelength_nm])
+            if self.verification:
+                self.verification.take(ranges, sorted(self.wavelengths_nm))
+
+    def find_settling(self, verification: Verification) -> float:
+        self.humidity.measure()
+        if extra_s := verification.extra_settling_s(self.surveyed_nm[len(self.surveyed_nm) // 2]):
+            self.warn(f"The output settles slowly, so each reading waits {extra_s:g} s more than `settle_s`.")
+        return extra_s
 
     def survey(self, wavelength_nm: float) -> dict[str, list[float]]:
         """A quick look, also to either side for the slope. Gives the gain and the signal of each position."""

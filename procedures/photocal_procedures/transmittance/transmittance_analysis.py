@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from photocal.analysis import Cell, Column, Figure, Map, Measurand, Quantity, Result, Series, Table
+from photocal.analysis import Cell, Check, Column, Figure, Map, Measurand, Quantity, Result, Series, Table
 from photocal.run import Evidence
 from photocal_procedures.rows import (
     checked_table,
@@ -13,6 +13,7 @@ from photocal_procedures.transmittance.points import Point, Points
 
 _NOMINAL_NM = 546.0
 _NOMINAL_FACTOR = 1.5
+_SENSE_U = 4.0
 
 
 def analyse_transmittance(evidence: Evidence) -> Result:
@@ -48,7 +49,8 @@ def analyse_transmittance(evidence: Evidence) -> Result:
         columns = [Column("Wavelength", "nm", "g"), Column("Transmittance"), Column("u", "% of value", ".3f")]
         title = f"Filter {name}" + (f" ({description})" if description else "")
         result.tables.append(Table(f"filter-{len(result.tables) + 1}", title, columns, rows))
-        result.warnings += _unlike_its_name(points, name)
+        result.checks += [*_of_sense(name, spectrum), *_like_its_name(points, name)]
+    result.checks += points.diagnosis.checks()
     result.tables.append(_details([point for spectrum in measured.values() for point in spectrum]))
     result.figures = _figures(measured)
     result.conditions = _conditions(evidence, points)
@@ -69,17 +71,37 @@ def analyse_transmittance(evidence: Evidence) -> Result:
     return result
 
 
-def _unlike_its_name(points: Points, name: str) -> list[str]:
+def _of_sense(name: str, spectrum: list[Point]) -> list[Check]:
+    def outside_in_u(point: Point) -> float:
+        return float((abs(point.transmittance.x - 0.5) - 0.5) / point.transmittance.u)
+
+    worst = max(spectrum, key=outside_in_u)
+    is_inside = outside_in_u(worst) <= _SENSE_U
+    inside = f"{'the nearest to a bound' if is_inside else 'it'} is {worst.transmittance.x:.5g}"
+    inside += f", at {worst.wavelength_nm:g} nm."
+    inside += (
+        "" if is_inside else " Check the signs of the converter's gains, `stray_light` and the open beam."
+    )
+    is_seen = any(abs(each.transmittance.x - 1) > _SENSE_U * each.transmittance.u for each in spectrum)
+    seen = "it differs from the open beam."
+    if not is_seen:
+        seen = "it cannot be told from the open beam. Check that it is in its slot, at its `position_mm`."
+    return [
+        Check(f"Filter {name} lies between 0 and 1", is_inside, inside, of_sense=True),
+        Check(f"Filter {name} is in the beam", is_seen, seen, of_sense=True),
+    ]
+
+
+def _like_its_name(points: Points, name: str) -> list[Check]:
     nominal, known_nm = points.set.filters[name].nominal_transmittance, points.survey.wavelengths_nm
     if nominal is None or not known_nm[0] <= _NOMINAL_NM <= known_nm[-1]:
         return []
     found = np.interp(_NOMINAL_NM, known_nm, [points.survey.transmittance(name, nm) for nm in known_nm])
-    if nominal / _NOMINAL_FACTOR <= found <= nominal * _NOMINAL_FACTOR:
-        return []
-    return [
-        f"Filter {name} passes about {found:.2g} near {_NOMINAL_NM:g} nm, but its `nominal_transmittance` is "
-        f"{nominal:g}. Check that it is the one at its `position_mm`."
-    ]
+    is_near = bool(nominal / _NOMINAL_FACTOR <= found <= nominal * _NOMINAL_FACTOR)
+    detail = f"it passes about {found:.2g} near {_NOMINAL_NM:g} nm"
+    detail += f", and its `nominal_transmittance` is {nominal:g}."
+    detail += "" if is_near else " Check that it is the one at its `position_mm`."
+    return [Check(f"Filter {name} against its nominal value", is_near, detail, of_sense=True)]
 
 
 def _details(points: list[Point]) -> Table:

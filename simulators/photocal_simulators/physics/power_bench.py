@@ -11,8 +11,8 @@ from photocal_simulators.physics.in_line import Stretch
 from photocal_simulators.physics.light_table import LightTable, Stop
 from photocal_simulators.physics.power_detector import Output, PowerDetector
 from photocal_simulators.physics.stage import Stage
+from photocal_simulators.physics.timed_upset import Upset, UpsetTruth
 from photocal_simulators.physics.track import Track, average
-from photocal_simulators.physics.upset import Upset, UpsetTruth
 from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import SimulationError, Truth, World
 
@@ -54,7 +54,6 @@ class PowerBeamTruth(Truth):
     halo_percent: NonNegativeFloat = 0.0
     """The share of the power in a second, wider beam."""
     halo_diameter_mm: PositiveFloat = 30.0
-    shutter_leak_percent: NonNegativeFloat = 0.0
     laser_upset_percent: UpsetTruth = UpsetTruth()
     monitor_upset_percent: UpsetTruth = UpsetTruth()
     stage: str = "stage"
@@ -112,9 +111,7 @@ class PowerBench:
         self._outputs[name], self._outputs[f"{name} sensor"] = detector, detector.sensor
 
     def level(self, time: float) -> float:
-        return self._setting.at(time) * (
-            self._way.transmittance(time) or self.truth.shutter_leak_percent / 100
-        )
+        return self._setting.at(time) * self._way.transmittance(time)
 
     def fluctuation(self, start: float, end: float) -> float:
         drift = self.truth.drift_percent_per_h / 100 * self._hours(start, end)

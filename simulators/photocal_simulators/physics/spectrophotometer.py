@@ -15,8 +15,8 @@ from photocal_simulators.physics.laboratory import Laboratory
 from photocal_simulators.physics.light_table import LightTable
 from photocal_simulators.physics.monochromator import Floats, Monochromator
 from photocal_simulators.physics.stage import Stage
+from photocal_simulators.physics.timed_upset import Upset, UpsetTruth
 from photocal_simulators.physics.track import average, steady_spans
-from photocal_simulators.physics.upset import Upset, UpsetTruth
 from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import Truth, World, stated
 
@@ -155,7 +155,11 @@ class Spectrophotometer:
         wavelengths, shares = self._monochromator.lines(centre_nm, self.truth.bandwidth_nm)
         band = shares * self._response(wavelengths)
         fraction = np.interp(centre_nm, self._stray[:, 0], self._stray[:, 1])
-        scattered = white * (self._stray_factor * fraction * band.sum() / max(white.sum(), 1e-300))
+        share = band.sum() / max(white.sum(), 1e-300)
+        if self._monochromator.order_sorter(np.array([centre_nm]))[0] < 0.5:
+            # A filter that blocks the band takes nothing from what the grating scatters beyond its edge.
+            share = self.truth.bandwidth_nm * self._response(np.array([centre_nm]))[0] / self._white.sum()
+        scattered = white * (self._stray_factor * fraction * share)
         return np.concatenate([wavelengths, _WHITE_NM]), np.concatenate([band, scattered])
 
     def _response(self, wavelengths_nm: Floats) -> Floats:

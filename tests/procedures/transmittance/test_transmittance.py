@@ -112,17 +112,17 @@ def test_the_wavelength_is_corrected_on_a_steep_slope():
 
 
 def test_the_simulated_grating_passes_the_second_order_if_the_wheel_lets_it():
-    lab = filter_lab(world={"monochromator.cut_on_nm": [335, 0, 0, 0, 0, 0]}, wavelengths_nm=[1000]).run()
+    lab = filter_lab(world={"monochromator.cut_on_nm": [335, 0, 0, 0, 0, 0]}, wavelengths_nm=[1000])
+    lab.run(may_stop=True)
+    lab.results["dut"] = lab.session.analysis.result("dut")
     assert min(lab.errors_in_u("dut").values()) < -20
 
 
 def test_a_filter_in_the_wrong_place_or_one_that_passes_nothing_is_pointed_out():
-    world = {"dut_E.transmittance": 1e-30, "spectrophotometer.stray_light_factor": 0.0}
+    world = {"dut_E.transmittance": 1e-30}
     result = filter_lab(world=world).run().results["dut"]
-    assert (
-        "cannot be told from zero" in result.warnings[0]
-        and "the one at its `position_mm`" in result.warnings[1]
-    )
+    assert "cannot be told from zero" in result.warnings[0]
+    assert "the one at its `position_mm`" in result.failed[0].detail
 
 
 def test_gains_from_a_converter_session_keep_their_correlations(tmp_path, photocal):

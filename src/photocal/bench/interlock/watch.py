@@ -188,7 +188,7 @@ class Watch:
         self._judge.bounds.tuned_nm[role] = wavelength_nm
         return result
 
-    _on_select_wavelength = _on_set_wavelength
+    _on_select_wavelength = _on_block_band = _on_set_wavelength
 
     def _on_set_power(self, role: str, send: Send, power_W: float, *_: Any) -> Any:
         self._judge.bounds.check_source(role, "set_power", power_W)

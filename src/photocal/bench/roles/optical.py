@@ -192,3 +192,14 @@ class Monochromator(Shutter, Protocol):
         Returns the wavelength reached. The shutter ends as it was, and is closed while a filter or a
         grating changes.
         """
+
+
+@runtime_checkable
+class OrderSorter(Protocol):
+    """A monochromator that can block its own band with one of its filters, which leaves the stray light."""
+
+    def blocking_cut_on_nm(self, wavelength_nm: float) -> float | None:
+        """Where the filter that would block this wavelength cuts on; None if it has none. Sends nothing."""
+
+    def block_band(self, wavelength_nm: float) -> float:
+        """Moves there as `select_wavelength` does, but with that filter. Returns its cut-on."""
