@@ -42,7 +42,8 @@ CHANGE = Fault(
 
 _TERM = operator.attrgetter("term")
 _SPECTRUM_U = 0.15  # of the share of stray light that passes the blocking filter
-_SURVEY_NOISE = 2.0  # it has one open reading, long before the filter's, and the passes have noise too
+_SURVEY_LAMP = 2.0  # the survey has one open reading, long before the filter's
+_SURVEY_DARK = 1.2  # the passes have noise too
 _FAINTEST_LINK = 0.02  # the relative noise beyond which two ranges cannot be compared
 
 
@@ -74,15 +75,16 @@ class Faults:
         yield self._settling(cycles, per_V, value / cycles.open_V)
         yield self._change(name, wavelength_nm, cycles, warming)
         if links := [
-            each for gain, each in self._links.items() if cycles.open_gain <= gain <= cycles.sample_gain
+            link._replace(size=value * link.size, noise=abs(value) * link.noise)
+            for gain, link in self._links.items()
+            if cycles.open_gain <= gain <= cycles.sample_gain
         ]:
-            size, certified, scatter = (abs(value) * math.hypot(*each) for each in zip(*links, strict=True))
-            noise = math.hypot(certified, scatter)
-            yield Symptom(RANGES, size, noise, self._noise.dof * (noise / scatter) ** 4 if scatter else math.inf)
+            yield max(links, key=_TERM)
         if self._stray:
             yield self._stray_light(wavelength_nm, self._survey.white_transmittance(name) - value)
         if self._places:
-            beside = Symptom(PLACE, *(value * each for each in self._places[OPEN]), self._noise.dof)
+            size, noise = self._places[OPEN]
+            beside = Symptom(PLACE, value * size, abs(value) * noise, self._noise.dof)
             yield max(beside, Symptom(PLACE, *self._places[name], self._noise.dof), key=_TERM)
 
     def _settling(self, cycles: Cycles, per_sample_V: float, per_open_V: float) -> Symptom:
@@ -106,7 +108,8 @@ class Faults:
         in_open, in_sample = (self._noise.look_V(gain) / gain / open_A for gain in gains)
         noise = math.hypot(
             value * math.hypot(lamp_per_s * survey.delay_s(name, wavelength_nm), warming, retuned),
-            _SURVEY_NOISE * math.hypot(value * self._noise.lamp, value * in_open, in_sample),
+            _SURVEY_LAMP * value * self._noise.lamp,
+            _SURVEY_DARK * math.hypot(value * in_open, in_sample),
             survey.slope_per_nm(name, wavelength_nm) * self._optics.wavelength_u_nm,
         )
         return Symptom(CHANGE, survey.transmittance(name, wavelength_nm) - value, noise, self._noise.dof)
@@ -132,13 +135,16 @@ class Faults:
         volts = self._noise.look_V(float(rows["nominal_gain"].min()))
         return volts / max(float(np.abs(rows["light"] - rows["dark"]).min()), volts, 1e-300)
 
-    def _link(self, rows: Readings) -> tuple[float, float, float]:
+    def _link(self, rows: Readings) -> Symptom:
         """By how much a range differs from the one below, and what their certificate and the noise allow."""
         if (dark_noise := self._dark_noise(rows)) > _FAINTEST_LINK:
-            return 0.0, 0.0, 0.0
-        currents = self._currents(rows)
+            return Symptom(RANGES, 0.0)
+        currents, scatter = self._currents(rows), math.hypot(self._noise.lamp, dark_noise)
         found = float(_against_neighbours(np.array([each.x for each in currents])).mean())
-        return found, (currents[0] / currents[1]).u, math.hypot(self._noise.lamp, dark_noise)
+        noise = math.hypot((currents[0] / currents[1]).u, scatter)
+        return Symptom(
+            RANGES, found, noise, self._noise.dof * (noise / scatter) ** 4 if scatter else math.inf
+        )
 
     def _blocked(self, rows: Readings) -> tuple[float, float]:
         """The stray light as a fraction of the open beam's signal, and its noise."""

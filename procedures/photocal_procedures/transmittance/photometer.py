@@ -88,7 +88,8 @@ class Photometer:
             if max(abs(dark), abs(light)) > self.span_V:
                 raise PhotocalError(
                     f"{self.converter} gives {light:.3g} V at {gain:g} V/A ({dark:.3g} V in the dark), "
-                    f"beyond its span of {self.span_V:g} V. Dim the lamp, and keep the room's light out."
+                    f"beyond its span of {self.span_V:g} V. Dim the lamp, keep the room's light out, and "
+                    "check that the output settles within `settle_s`."
                 )
             # The dark output counts too: part of it is a current, which the next range amplifies.
             room = _HEADROOM * self.span_V / max(abs(dark), abs(light), math.ulp(1.0))

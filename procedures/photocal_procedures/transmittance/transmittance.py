@@ -4,6 +4,8 @@ import math
 from itertools import combinations
 from typing import ClassVar
 
+from scipy.constants import golden
+
 from photocal import InputError, RetakeError, nearest
 from photocal.bench.roles import FilterSet, Monochromator, Thermometer
 from photocal.run import Count, LivePlot, Number, Numbers, Text, Texts
@@ -19,6 +21,7 @@ from photocal_procedures.transmittance.verification import TABLE, Verification
 _STAGE_MM_PER_S = 5.0
 _FAINTEST_OPEN = 1e-3  # of the span, on the highest range
 _LAMP_TOLERANCE = 0.2
+_LONGEST_PAUSE_S = 60.0
 
 
 class Transmittance(WaitsForConverter):
@@ -139,6 +142,7 @@ class Transmittance(WaitsForConverter):
         survey_s = looks * 4.5 * self.photometer.reading_s + len(self.surveyed_nm) * there_and_back_s
         tests = self.verification.readings(self.surveyed_nm) if self.verification else 0
         tests_s = tests and tests * 1.2 * self.photometer.reading_s + there_and_back_s
+        tests_s += bool(tests) * (self.repeats - 1) * _LONGEST_PAUSE_S / 2
         return survey_s + tests_s + self.repeats * len(self.wavelengths_nm) * cycles_s
 
     def execute(self) -> None:
@@ -150,6 +154,9 @@ class Transmittance(WaitsForConverter):
                 each: self.block(f"survey at {each!r} nm", self.survey, each) for each in self.surveyed_nm
             }
             for repeat in range(self.repeats):
+                if self.verification and repeat:
+                    # Uneven, so that the passes cannot keep step with anything that swings.
+                    self.block(f"pause {repeat}", self.wait, round(_LONGEST_PAUSE_S * (repeat * golden % 1)))
                 for wavelength_nm in sorted(self.wavelengths_nm):
                     for name in self.filters:
                         key = f"repeat {repeat + 1}, {wavelength_nm!r} nm, filter {name}"

@@ -70,7 +70,7 @@ class Verification:
             if min(used) <= gain <= max(used):
                 _, wavelength_nm, name = max(
                     (abs(signal / best), nm, name)
-                    for nm, each in ranges.items()
+                    for nm, each in surveyed.items()
                     for name, (best, signal) in each.items()
                     if best >= gain
                 )

@@ -9,6 +9,9 @@ from photocal.bench.config import BenchConfig
 from photocal.plan.calibration import Calibration, Kind, Measured, Use, find_calibration
 from photocal.session.reader import Readings
 
+AS_MEASURED = "as-measured"
+"""Among the revisions of an exported step: they are complete, so an import of it gains no term."""
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -58,7 +61,7 @@ class Evidence:
 
         An older session keeps its results, and gains the term when it is analysed with a new bench file.
         """
-        if self.patched(name) or self.imported:
+        if self.patched(name) or (self.imported and not self.patched(AS_MEASURED)):
             return True
         if self.bench.is_corrected or not self.bench.from_session:
             self._added_terms.add(name)

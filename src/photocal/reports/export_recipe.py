@@ -13,6 +13,7 @@ import tomlkit
 from photocal.errors import InputError
 from photocal.evaluate.analyze import Analysis, hold_by_role
 from photocal.evaluate.objections import unfinished
+from photocal.plan.evidence import AS_MEASURED
 from photocal.plan.procedure import completed, find_procedure
 from photocal.plan.sequence import session_order
 from photocal.readers.column import OVERLOAD
@@ -124,7 +125,7 @@ class RecipeWriter:
             "remarks": self._remarks(step.name),
             "empty": [table for table in _declared(step) if table not in tables],
             "builds_on": step.builds_on,
-            "revisions": step.revisions,
+            "revisions": step.revisions if self._session.imported else [*step.revisions, AS_MEASURED],
             "parameters": _parameters(step),
             "hold": hold_by_role(step.held),
             "tables": tables,

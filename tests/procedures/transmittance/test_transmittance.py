@@ -114,8 +114,8 @@ def test_the_wavelength_is_corrected_on_a_steep_slope():
 def test_the_simulated_grating_passes_the_second_order_if_the_wheel_lets_it():
     lab = filter_lab(world={"monochromator.cut_on_nm": [335, 0, 0, 0, 0, 0]}, wavelengths_nm=[1000])
     lab.run(may_stop=True)
-    lab.results["dut"] = lab.session.analysis.result("dut")
-    assert min(lab.errors_in_u("dut").values()) < -20
+    (found,) = lab.session.analysis.result("dut").measurands
+    assert found.quantity.value < 0.995 * lab.simulation.truth("dut", "transmittance", found.at)
 
 
 def test_a_filter_in_the_wrong_place_or_one_that_passes_nothing_is_pointed_out():

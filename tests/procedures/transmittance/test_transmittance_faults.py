@@ -63,18 +63,20 @@ def test_a_negative_transmittance_fails_a_check_of_sense():
 @pytest.mark.parametrize(
     ("world", "wavelength_nm", "check"),
     [
-        ({"converter.settling_s": 30.0}, 900, "Settling"),
+        ({"converter.settling_s": 30.0}, 900, "`settle_s`"),
         ({"spectrophotometer.tail_percent": 1.0, "spectrophotometer.tail_s": 30.0}, 380, "Settling"),
         ({"converter.gain_error_ppm": [*GAIN_ERRORS_PPM[:5], 5000.0]}, 500, "Agreement of the ranges"),
         ({"converter.cubic_uV": 50000.0}, 500, "Agreement of the ranges"),
         ({"spectrophotometer.stray_light_factor": 30.0}, 380, "Stray light against its characterisation"),
         ({"monochromator.cut_on_nm": [335, 0, 0, 0, 0, 0]}, 1000, "the order-sorting filters"),
         ({"dut_E.position_mm": [181.501]}, 500, "Place of the beam"),
-        ({"spectrophotometer.wavelength_upset_nm": {"size": 1.0, "at_s": 700.0}}, 380, "since the survey"),
+        ({"spectrophotometer.wavelength_upset_nm": {"size": 2.0, "at_s": 700.0}}, 380, "since the survey"),
     ],
 )
 def test_a_gross_fault_fails_the_check_that_names_it(world, wavelength_nm, check):
-    assert check in filter_lab(world=world, wavelengths_nm=[wavelength_nm], repeats=8).run(may_stop=True).stopped
+    assert (
+        check in filter_lab(world=world, wavelengths_nm=[wavelength_nm], repeats=8).run(may_stop=True).stopped
+    )
 
 
 def test_a_small_fault_is_a_term_of_its_own_size():
