@@ -73,11 +73,27 @@ class Integration:
         self._procedure, self._role, self._asked, self._told = procedure, role, nplc, False
         sheet = specification_of(procedure.bench.config, role) or VoltmeterSpecification()
         self._each, self._count = sheet.integration(nplc)
-        self.nplc, self.pace = self._each * self._count, sheet.pace
-        self.reading_s = self.nplc * self.pace / 2 / 24 + 0.03 * self._count
+        self._pace, self._lacks = sheet.pace, f"has no integration time of {nplc:g} mains periods"
+
+    @property
+    def nplc(self) -> float:
+        return self._each * self._count
+
+    @property
+    def reading_s(self) -> float:
         """At most, on either mains frequency."""
-        self.middle_s = (self.nplc + (self._count - 1) * self._each * (self.pace - 1)) / 100
+        return self.nplc * self._pace / 2 / 24 + 0.03 * self._count
+
+    @property
+    def middle_s(self) -> float:
         """From the trigger to the middle of what it integrates. Each conversion has its own zero."""
+        return (self.nplc + (self._count - 1) * self._each * (self._pace - 1)) / 100
+
+    def fit_within(self, interval_s: float) -> None:
+        """Averages fewer conversions, if it is only this meter's slowness that would make a reading late."""
+        while self._count > 1 and self._asked / 24 + 0.03 <= interval_s < self.reading_s:
+            self._count -= 1
+            self._lacks = f"cannot integrate for {self._asked:g} mains periods every {interval_s:.2g} s"
 
     def recorded(self) -> float:
         """Gives `nplc`, and logs once what the step does without. Call it in a set-up."""
@@ -85,7 +101,7 @@ class Integration:
             self._told = True
             for doubt in self._doubts:
                 self._procedure.warn(doubt)
-            lacks = f"{self._role} has no integration time of {self._asked:g} mains periods"
+            lacks = f"{self._role} {self._lacks}"
             if not math.isclose(self.nplc, self._asked):
                 self._procedure.warn(f"{lacks}, and takes {self.nplc:g}.")
             elif self._count > 1:

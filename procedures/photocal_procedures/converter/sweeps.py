@@ -9,7 +9,7 @@ from photocal_procedures.converter.ranges import CHECK_SHARE, is_unexpected, req
 from photocal_procedures.converter.settling import WaitsForConverter
 from photocal_procedures.converter.source_currents import currents
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
-from photocal_procedures.voltmeters import Integration
+from photocal_procedures.voltmeters import Integration, specification_of
 from photocal_procedures.warm_up import WarmUp
 
 
@@ -98,6 +98,10 @@ class ConverterSweeps(WaitsForConverter):
             self.warn(
                 f"No `warm-up` step of {self.voltmeter} comes before this one. The budget holds only if the "
                 "instruments are warm and the voltmeter has just been autocalibrated."
+            )
+        elif specification_of(self.bench.config, self.voltmeter) and not self.follows_warm_up():
+            self.warn(
+                f"No `warm-up` step of {self.voltmeter} comes before this one, and the budget needs it warm."
             )
         for gain in self.gains_V_per_A:
             with self.setup(self.select_range, gain):

@@ -58,6 +58,8 @@ class Injections(PowerSetting):
                 f"a window of {window_s:g} s in an injection of {injection_s:g} s begins before {name} has "
                 f"settled, which takes `settle_s` = {self.mounted[name].settle_s:g}."
             )
+        for each in self.integrations.values():
+            each.fit_within(window_s / count)
         if window_s / count < self.reading_s:
             raise InputError(
                 f"a reading takes {self.reading_s:.2g} s, but one of {name} is due every "

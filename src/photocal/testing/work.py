@@ -33,7 +33,7 @@ WORK: Calls = {
 """Takes an instrument away from its state at rest, in this order."""
 
 READINGS: Calls = WORK | {
-    roles.Attenuator: lambda it: (it.set_wavelength(1550), it.set_attenuation(50), it.max_attenuation_dB()),
+    roles.Attenuator: lambda it: (it.set_wavelength(1550), it.set_attenuation(40), it.max_attenuation_dB()),
     roles.BiasSource: lambda it: (it.set_bias(0.1), it.read_bias(), it.is_latched(), it.remove_bias()),
     roles.Counter: lambda it: (it.start_counting(0.1, 2), it.fetch_counts()),
     roles.Discriminator: lambda it: (WORK[roles.Discriminator](it), it.read_trigger_level()),
