@@ -152,6 +152,7 @@ class Truevolt(Keysight344xx):
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
+        self.setting("DISPlay:TEXT", Call.text, '""')
         self._nulls = self.setting(f"{DCV}:NULL[:STATe]", Call.boolean, False)
         self._null = self.setting(f"{DCV}:NULL:VALue", lambda call: call.number(-1200, 1200, VOLTS), 0.0)
         self._format = self.setting("FORMat[:DATA]", lambda call: call.choice("ASCii", "REAL"), "ASC")
@@ -193,8 +194,8 @@ class Truevolt(Keysight344xx):
     def fitted(self, call: Call) -> str:
         return "0,0,0"
 
-    @command("SYSTem:LICense:CATalog?", "DISPlay:TEXT?")
-    def nothing(self, call: Call) -> str:
+    @command("SYSTem:LICense:CATalog?")
+    def licences(self, call: Call) -> str:
         return '""'
 
 

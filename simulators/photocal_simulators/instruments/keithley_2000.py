@@ -86,6 +86,10 @@ class Keithley2000(KeithleyMultimeter):
         self.function, self.nplc = "VOLT", self.usual_nplc
         self._runs_free.value, self.filters.value, self.autorange.value = False, False, True
 
+    @command("CONFigure?")
+    def configured(self, call: Call) -> str:
+        return self.named_function(call)
+
     @command("ABORt", "STATus:PRESet", "STATus:QUEue:CLEar")
     def idle(self, call: Call) -> None:
         """Nothing that they end or clear is simulated."""
