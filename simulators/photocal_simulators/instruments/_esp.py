@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.stage import Stage
 from photocal_simulators.world import World
 
@@ -121,6 +121,7 @@ class ESP(Instrument):
     version: ClassVar[str]
     silence_after_limit_s: ClassVar[float] = 0.0
     command_endings = b"\r"
+    leftovers = {"a move under way": Leftover("1MO\n1VA0.1\n1PR5")}
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)
