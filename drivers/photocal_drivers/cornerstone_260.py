@@ -109,6 +109,7 @@ class Cornerstone260(Driver):
         return self._select(wavelength_nm, self._grating_for(wavelength_nm), self._filter_for(wavelength_nm))
 
     def blocking_cut_on_nm(self, wavelength_nm: float) -> float | None:
+        self.within(wavelength_nm, 0, 1e5, "the wavelength", "nm")
         # A glass's edge is soft, so it must lie well above the band.
         lowest_nm = wavelength_nm + BLOCKING_MARGIN_NM
         return min(
