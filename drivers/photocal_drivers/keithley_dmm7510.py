@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from photocal import LinkTimeoutError
 from photocal_drivers._keithley_dmm import NPLC, KeithleyDmm
 from photocal_drivers._multimeter import MultimeterOptions, options_with
 
@@ -36,7 +37,12 @@ class KeithleyDMM7510(KeithleyDmm):
         return self.link.read(self.link.wire.timeout_s + self._patience_s)
 
     def collect(self, timeout_s: float) -> list[str]:
-        return super().collect(timeout_s + self._patience_s)
+        """A late reading is not of the moment at which other meters, or the shutter, were timed."""
+        began = self.clock.now()
+        numbers = super().collect(timeout_s + self._patience_s)
+        if (waited_s := self.clock.now() - began) > timeout_s:
+            raise LinkTimeoutError(f"a reading took {waited_s:.0f} s, as when it autocalibrates unasked")
+        return numbers
 
     def prepare(self) -> None:
         super().prepare()

@@ -123,11 +123,14 @@ def test_a_failed_autocalibration_is_an_error(key):
 def test_the_dmm7510_warns_of_its_schedule_and_sits_it_out():
     bench = connected("keithley-dmm7510")
     assert "unasked" in bench.meter.cautions()[0]
-    for act in (bench.meter.read_voltage, bench.meter.verify):
-        bench.clock.sleep(8 * 3600)
-        began = bench.clock.now()
-        act()
-        assert bench.clock.now() - began > 60
+    bench.clock.sleep(8 * 3600)
+    began = bench.clock.now()
+    bench.meter.verify()
+    assert bench.clock.now() - began > 60
+    bench.clock.sleep(8 * 3600)
+    with pytest.raises(LinkTimeoutError, match="a reading took 90 s"):
+        bench.meter.read_voltage()
+    bench.meter.read_voltage()
     assert not bench.instrument.harm
     bench.simulation.tell("voltmeter", ":ACAL:SCH NONE")
     bench.meter.connect()
