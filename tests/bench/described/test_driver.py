@@ -9,6 +9,7 @@ from photocal import BadReplyError, InputError, InstrumentError, LimitError, Ove
 from photocal.bench.driver_classes import driver_class
 from photocal.bench.roles import CurrentSource, Voltmeter
 from photocal.errors import WrongInstrumentError
+from photocal_simulators.physics.laser import Laser
 from support import bias_box
 from support.descriptions import ATTENUATOR, METER, SOURCE, rigged, written
 from support.scripted import scripted
@@ -217,3 +218,30 @@ def test_a_slip_is_named(text, old, new, message):
     assert old in text
     with pytest.raises(InputError, match=re.escape(message)):
         kind_of(text.replace(old, new, 1))
+
+
+def test_a_laser_takes_its_options_and_does_not_come_on_at_somebody_elses_power():
+    text = """
+        model = "Keysight 81950A"
+        plays = "TunableLaser"
+        identity = "816"
+        errors = "SYST:ERR?"
+        setup = [{ send = "SOUR1:POW:UNIT 1", ask = "SOUR1:POW:UNIT?", expect = 1 }]
+        safe = [{ send = "SOUR1:POW:STAT 0", ask = "SOUR1:POW:STAT?", expect = 0 }]
+        [methods]
+        set_wavelength = { send = "SOUR1:WAV {}", ask = "SOUR1:WAV?", scale = 1e9, within = [1530, 1560] }
+        set_power = { send = "SOUR1:POW {}W", ask = "SOUR1:POW?", tolerance = 5e-6 }
+        open_shutter = { send = "SOUR1:POW:STAT 1", ask = "SOUR1:POW:STAT?", expect = 1, poll_s = 10 }
+        close_shutter = { send = "SOUR1:POW:STAT 0", ask = "SOUR1:POW:STAT?", expect = 0 }
+        shutter_is_open = "SOUR1:POW:STAT?"
+    """
+    with pytest.raises(LimitError, match="before `power_W` has been set"):
+        rigged(text, "keysight-816x-laser")["it"].open_shutter()
+    rig = rigged(text, "keysight-816x-laser", options={"power_W": 1e-3, "wavelength_nm": 1540.0})
+    with pytest.raises(LimitError, match="outside 1530 to 1560"):
+        rig["it"].check_wavelength(1570)
+    rig["it"].open_shutter()
+    light = rig.simulation.world.part(Laser)
+    assert light.emitted_W.target == pytest.approx(1e-3, rel=0.05) and abs(light.tuned_nm.target - 1540) < 0.5
+    rig["it"].make_safe()
+    assert light.emitted_W.target == 0

@@ -16,7 +16,14 @@ from photocal.bench.described.methods import Checked
 from photocal.bench.driver import Driver, Identity
 from photocal.bench.files import Place, Section
 from photocal.bench.roles.known import implemented
-from photocal.errors import InputError, InstrumentError, LimitError, OverloadError, UnderRangeError
+from photocal.errors import (
+    BadReplyError,
+    InputError,
+    InstrumentError,
+    LimitError,
+    OverloadError,
+    UnderRangeError,
+)
 from photocal.links.transport import Wire
 
 _LIMITS: dict[type[Any], type[Section]] = {
@@ -30,7 +37,6 @@ _SECONDS: dict[str, Callable[..., float]] = {
     "start_counting": lambda gate_s, gates: gate_s * gates,
 }
 """How long a reading takes after each of these."""
-_SCPI_OVERLOAD = 9e37
 _LONGEST_QUEUE = 64
 
 
@@ -321,7 +327,8 @@ class Described(Driver):
         errors = "".join(f", and it reports {each}" for each in self._take_errors()[:1])
         right = f"{wanted:g}" if step.expect is None else step.expect
         after = f"after `{values.command(step, admitted) or step.set}`, " if step.send or step.set else ""
-        raise InstrumentError(f"{after}`{step.query}` gives {reply}, where {right} is expected{errors}")
+        kind = InstrumentError if errors else BadReplyError  # a spoilt reply is worth another try
+        raise kind(f"{after}`{step.query}` gives {reply}, where {right} is expected{errors}")
 
     def _reading(self, step: Step, gives: Any) -> Any:
         whole = self._ask(step, self.link.wire.timeout_s + 2.5 * self._reading_s)
@@ -339,17 +346,13 @@ class Described(Driver):
         return numbers if gives == list[int] else numbers[0]
 
     def _refuse_overload(self, reply: Any) -> None:
-        description, text = self._description, str(reply).strip()
-        is_under = any(values.agrees(reply, each) for each in description.under_range)
-        is_over = any(values.agrees(text.lstrip("+-"), each) for each in description.overload)
-        is_over |= any(values.agrees(reply, each) for each in description.overload)
-        is_over |= bool(re.fullmatch(r"[+-]?(?i:inf(inity)?|[\d.]+e\+?\d+)", text)) and _is_huge(text)
-        if is_under or is_over:
+        is_under = any(values.agrees(reply, each) for each in self._description.under_range)
+        if is_under or values.is_overload(reply, self._description.overload):
             self._take_errors()
             self._check_settings()
             if is_under:
-                raise UnderRangeError(f"its reading is below its range ({text})")
-            raise OverloadError(f"overload ({text}). Lower the signal, or use a higher range.")
+                raise UnderRangeError(f"its reading is below its range ({reply})")
+            raise OverloadError(f"overload ({reply}). Lower the signal, or use a higher range.")
 
     def _understood(self, reply: Any, read: Callable[[Any], Any]) -> Any:
         try:
@@ -387,10 +390,3 @@ class Described(Driver):
         if errors := self._take_errors():
             self._check_settings()  # an error that a power cut has caused is cured by setting up again
             raise InstrumentError(f"it reports {' and '.join(dict.fromkeys(errors))} {when}")
-
-
-def _is_huge(text: str) -> bool:
-    try:
-        return abs(float(text)) > _SCPI_OVERLOAD
-    except ValueError:
-        return False

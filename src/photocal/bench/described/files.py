@@ -1,10 +1,9 @@
 """Puts the descriptions that a bench file names into its text, which is what a session stores."""
 
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-
-import tomlkit
 
 from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.errors import InputError
@@ -32,19 +31,19 @@ def with_descriptions(text: str, path: Path, warnings: list[str]) -> str:
     data = parse_toml(text, str(path))
     roles, present = _table(data, "roles"), _table(data, COPIES)
     named = (_table(roles, role).get("driver") for role in roles)
-    copies = {}
+    copies = []
     for name in dict.fromkeys(str(each) for each in named if is_file(each)):
         try:
             copy = {"text": read_toml_text(path.parent / name, warnings).replace("\r\n", "\n")}
         except (InputError, OSError, ValueError) as error:
             copy = {"problem": str(error)}
         if name not in present:
-            copies[name] = {key: tomlkit.string(each, multiline=True) for key, each in copy.items()}
+            copies += [f"[{COPIES}.{_in_one_line(name)}]", *(f"{key} = {_quoted(copy[key])}" for key in copy)]
         elif "text" in copy and copy != present[name]:
             warnings.append(
                 f"{path} holds a copy of {name} under [{COPIES}], so the file itself is not used."
             )
-    return f"{text}\n\n{_HEADING}\n{tomlkit.dumps({COPIES: copies})}" if copies else text
+    return "\n".join([text, "", _HEADING, *copies, ""]) if copies else text
 
 
 def description_in(
@@ -58,6 +57,20 @@ def description_in(
     if not isinstance(copy.get("text"), str):
         raise InputError(str(copy.get("problem", f"the description {driver} is not with the bench file.")))
     return parse_toml(copy["text"], driver), driver, ()
+
+
+def _quoted(text: str) -> str:
+    """As a TOML string: on lines of its own, unless something in it could then spoil the bench file."""
+    lines = f"'''\n{text}'''"
+    with contextlib.suppress(InputError):
+        if parse_toml(f"text = {lines}", "") == {"text": text}:
+            return lines
+    return _in_one_line(text)
+
+
+def _in_one_line(text: str) -> str:
+    kept = (each if each.isprintable() and each not in '"\\' else f"\\U{ord(each):08x}" for each in text)
+    return f'"{"".join(kept)}"'
 
 
 def _table(parent: Mapping[str, Any], key: str) -> Mapping[str, Any]:

@@ -11,6 +11,7 @@ from photocal.errors import LimitError
 RELATIVE_TOLERANCE = 1e-5
 """PyMeasure's `%g`, and many a reply, keep six digits."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_SCPI_OVERLOAD = 9e37
 _FLAGS = {"1": True, "0": False, "ON": True, "OFF": False}
 
 
@@ -129,6 +130,14 @@ def agrees(reply: Any, expected: Any, tolerance: float = 0.0) -> bool:
         return is_near(number(int(reply) if isinstance(reply, bool) else reply), wanted, tolerance)
     except UnreadableError:
         return str(reply).strip("\"' ").casefold() == str(expected).strip("\"' ").casefold()
+
+
+def is_overload(reply: Any, described: Sequence[Any]) -> bool:
+    size = str(reply).strip().lstrip("+-")
+    is_huge = size.upper() in ("INF", "INFINITY") or (
+        _NUMBER.fullmatch(size) and float(size) > _SCPI_OVERLOAD
+    )
+    return bool(is_huge) or any(agrees(reply, each) or agrees(size, each) for each in described)
 
 
 def _decoded(codes: Mapping[str, Any], reply: Any) -> Any:
