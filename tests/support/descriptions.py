@@ -62,12 +62,19 @@ plays = "Voltmeter"
 identity = "MODEL 2000"
 errors = "SYST:ERR?"
 setup = ["*RST", { send = "INIT:CONT OFF", ask = "INIT:CONT?", expect = 0 }]
-specification = { nplc = [1, 10] }
 
 [methods]
 select_range = { send = "VOLT:RANG {}", ask = "VOLT:RANG?", ranges = [0.1, 1, 10, 100] }
 set_integration = { send = "VOLT:NPLC {}", ask = "VOLT:NPLC?" }
 read_voltage = "READ?"
+
+[specification]
+nplc = [1, 10]
+input_resistance_ohm = 1e7
+high_impedance_to_V = 10
+accuracy_24_h_ppm = [15, 4]
+accuracy_1_year_ppm = [30, 5]
+linearity_ppm = [2, 1]
 """
 MAPPED_METER = """
 model = "HP 34401A"
@@ -81,6 +88,14 @@ setup = ["*RST", { set = "function_", to = "DCV" }, { set = "auto_input_impedanc
 select_range = { set = "range_", ranges = [0.1, 1, 10, 100] }
 set_integration = { set = "nplc" }
 read_voltage = { get = "reading" }
+
+[specification]
+nplc = [1, 10, 100]
+input_resistance_ohm = 1e7
+high_impedance_to_V = 10
+accuracy_24_h_ppm = [15, 4]
+accuracy_1_year_ppm = [35, 5]
+linearity_ppm = [2, 1]
 """
 
 

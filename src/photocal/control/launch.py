@@ -1,7 +1,7 @@
 """From the user's files to a run that is ready to start. Whatever can be refused is refused here."""
 
 import contextlib
-import dataclasses
+import copy
 import json
 from pathlib import Path
 
@@ -61,8 +61,9 @@ def new_run(
         else:
             place = environment.simulated(config, world, speed, person if attended else None)
         undo.callback(place.close)
-        if isinstance(place.ports, SimulatedBench) and (generic := place.ports.simulation.stand_ins):
-            config = dataclasses.replace(config, stand_ins=tuple(generic))
+        if isinstance(place.ports, SimulatedBench):
+            config = copy.copy(config)
+            config.stand_ins = tuple(place.ports.simulation.stand_ins)
         late = overdue(config, place.clock.now(), overdue_reason)
         supervisor = None
         if world is None or not (out is None or unseen):

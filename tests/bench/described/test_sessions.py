@@ -16,17 +16,12 @@ from support.night import stopped_night
 from support.served import served
 from support.template_lab import Lab
 
-NO_CERTIFICATE_OF_A_3458A = {
-    "standards.voltmeter.gain_u_ppm": 5.0,
-    "standards.voltmeter.linearity_u_uV": 10.0,
-}
-
 
 def lab_with(folder, meter, simulator=None, **bench):
     """The converter's bench, with the meter's description in a file or, as a table, in the bench file."""
     is_file = isinstance(meter, str)
     changes = {"roles.voltmeter.driver": "meter.toml" if is_file else "meter"}
-    changes |= NO_CERTIFICATE_OF_A_3458A | ({} if is_file else {"drivers.meter": meter}) | bench
+    changes |= ({} if is_file else {"drivers.meter": meter}) | bench
     sequence = write_lab(folder, chain(), changes, {"instruments.voltmeter": simulator} if simulator else {})
     if is_file:
         (folder / "meter.toml").write_text(meter, encoding="utf-8")
@@ -134,3 +129,14 @@ def test_the_page_on_ones_own_bench_leads_to_a_rehearsal_in_under_30_lines(photo
     (tmp_path / "sequence.toml").write_text(Study.of_template("transmittance").sequence, encoding="utf-8")
     checked = photocal("check", tmp_path / "sequence.toml", "--json").json
     assert checked["stand_ins"] == ["voltmeter"] and checked["steps"]
+
+
+@pytest.mark.parametrize("simulator", [None, "keysight-34401a"])
+def test_faults_of_a_mapped_meter_cost_only_blocks(photocal, tmp_path, simulator):
+    sequence, out = lab_with(tmp_path, descriptions.MAPPED_METER, simulator), tmp_path / "night.h5"
+    kinds = ("timeout", "late", "garbled", "partial", "dropped", "power-cycle")
+    faults = [{"role": "voltmeter", "kind": kind, "nth": 45 * n} for n, kind in enumerate(kinds, 1)]
+    edit(tmp_path / "world.toml", {"faults": faults})
+    ran = photocal("run", sequence, "--simulate", "--seed", 1, "--out", out)
+    assert ran.status == 0 and ran.err.count("voltmeter (HP 34401A") >= 5, ran.err
+    assert_true_and_repeatable(photocal, out)

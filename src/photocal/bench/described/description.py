@@ -123,7 +123,7 @@ class Who(Section):
     send: Query | None = None
     ask: Query = "*IDN?"
     get: Property | None = None
-    expect: Annotated[str, Field(min_length=2)]
+    expect: Annotated[str, Field(pattern=r"\S")]
     serial_field: Annotated[int, Field(ge=1)] | None = None
 
 

@@ -123,7 +123,7 @@ class Described(Driver):
             self.link.write(who.send)
         found = self._instrument().get(None, who.get) if who.get else self.link.ask(who.ask)
         reply = ",".join(map(str, found)) if isinstance(found, list | tuple) else str(found)
-        if who.expect.replace(" ", "").casefold() not in reply.replace(" ", "").casefold():
+        if "".join(who.expect.split()).casefold() not in "".join(reply.split()).casefold():
             raise self.wrong_instrument(reply)
         place = who.serial_field or (3 if who.ask == "*IDN?" else 0)
         fields = reply.split(",")
