@@ -46,7 +46,8 @@ def test_the_efficiency_is_recovered_under_pulses(tmp_path, MHz, dead_ns):
     assert result.measurands[1].quantity.u < 0.003
     # A count hides the whole pulses within its dead time, and on average half of its own.
     effective_ns = (dead_ns * MHz // 1000 + 0.5) * 1000 / MHz
-    assert 1e9 * result.values["dead_time"].value == approx(effective_ns, rel=0.02, abs=5)
+    effective = result.values["dead_time"]
+    assert abs(1e9 * effective.value - effective_ns) < 4e9 * effective.u < 20
 
 
 @pytest.mark.parametrize(
