@@ -136,6 +136,14 @@ class CertificateContent:
     imported: Imported | None = None
     overruled: Sequence[str] = ()
     """Each doubt about physical sense, with the reason for setting it aside."""
+    revision: int = 0
+    """0 for a report, 1 for a first issue, and one more each time that the number is issued again."""
+    reason: str = ""
+    """Why it is issued again."""
+    changes: Sequence[str] = ()
+    """What differs from the revision that it replaces, in words for a customer."""
+    signed_by: str = ""
+    """The subject of the key that signs it."""
 
     @property
     def mark(self) -> str:
