@@ -31,7 +31,9 @@ def timing(**more):
 
 
 def uniformity(**more):
-    return _step("map", "power-uniformity", {**BEAM, "power_W": 0.1, "span_mm": 4, "step_mm": 1, **more})
+    return _step(
+        "map", "power-uniformity", {**BEAM, "power_W": 0.1, "span_mm": 4, "step_mm": 1, "repeats": 2, **more}
+    )
 
 
 def power_lab(*steps, bench=None, world=None):

@@ -27,8 +27,8 @@ def edited(text, changes):
 class Lab:
     """Its devices are those of world.toml, and are not drawn afresh."""
 
-    def __init__(self, template, steps=None, bench=None, world=None):
-        whole = Study.of_template(template, full=True)
+    def __init__(self, template, steps=None, bench=None, world=None, setup=None):
+        whole = Study.of_template(template, full=True, setup=setup)
         self.study = dataclasses.replace(
             whole,
             sequence=edited(whole.sequence, {"steps": steps} if steps else {}),

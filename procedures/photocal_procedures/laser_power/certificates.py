@@ -10,6 +10,7 @@ from photocal.analysis import Effect, Inputs, Uncertain
 from photocal.bench import BenchConfig, Certificate, checked
 from photocal.bench.roles import DetectorData, Mounted
 from photocal_procedures.laser_power import maths
+from photocal_procedures.standards.plausible import ROOM_C, outside
 
 
 def detector_of(config: BenchConfig, role: str) -> DetectorData:
@@ -48,6 +49,22 @@ class PowerStandard(Certificate, Mounted):
         if not self.min_power_W <= self.power_W <= self.max_power_W:
             raise ValueError("`power_W` must lie between `min_power_W` and `max_power_W`.")
         return self
+
+    def doubts(self) -> list[str]:
+        found = super().doubts() + outside(
+            self,
+            "",
+            expanded_percent=(0.005, 20),
+            k=(1, 5),
+            temperature_C=ROOM_C,
+            temperature_coefficient_percent_per_K=(-1.5, 1.5),
+            nonlinearity_u_percent_per_decade=(0, 5),
+            drift_u_percent_per_year=(0, 5),
+            beam_u_percent=(0, 5),
+        )
+        if self.window_s > self.injection_s:
+            found.append(f"`window_s` = {self.window_s:g} is longer than the injection that it ends.")
+        return found
 
     def check_wavelength(self, wavelength_nm: float) -> None:
         if abs(wavelength_nm - self.wavelength_nm) > self.valid_within_nm:

@@ -22,7 +22,7 @@ from photocal.analysis import (
     u_of_mean,
 )
 from photocal.run import Evidence
-from photocal_procedures.laser_power import maths
+from photocal_procedures.laser_power import faults, maths
 from photocal_procedures.laser_power.signals import (
     LATE_S,
     Lit,
@@ -35,6 +35,7 @@ from photocal_procedures.laser_power.signals import (
 from photocal_procedures.rows import (
     require,
 )
+from photocal_procedures.symptoms import Diagnosis, Symptom
 
 
 def timings_of(parameters: Mapping[str, Any]) -> list[tuple[float, float]]:
@@ -96,6 +97,10 @@ def analyse_injection_time(evidence: Evidence) -> Result:
         "Response of a detector against injection time", {"power_W": power_W, "inequivalence": []}
     )
     rows: list[list[Cell]] = []
+    curves = response / (1 + drift.x * (times_s - first_middle_s)) - 1
+    diagnosis, settling = Diagnosis(evidence, faults.REVISION), faults.settling([lit])
+    rest_s = min(later.time - earlier.time for earlier, later in itertools.pairwise(lit)) - longest_s
+    heat_left = faults.heat_left(times_s, curves, max(rest_s, 0.0))
     for injection_s, window_s in timings[1:]:
         ratios = response @ window(injection_s, window_s)
         key = evidence.key(f"{injection_s!r} s/{window_s!r} s")
@@ -103,6 +108,13 @@ def analyse_injection_time(evidence: Evidence) -> Result:
         ratio = (float(np.mean(ratios)) + scatter) / (
             1 + drift * (injection_s - window_s / 2 - first_middle_s)
         )
+        # What is left in the darks after the injection is spread over it by their interpolation.
+        share = abs(injection_s - window_s / 2 - first_middle_s) / longest_s
+        symptoms = [
+            settling._replace(size=share * settling.size, noise=share * settling.noise),
+            Symptom(faults.COOLING, heat_left * (ratio.x - 1)),
+        ]
+        ratio += diagnosis.error(f"the change for {_timing(injection_s, window_s)}", ratio.u, symptoms)
         at = {"injection_s": injection_s, "window_s": window_s}
         at |= {"reference_injection_s": first_s, "reference_window_s": first_window_s}
         quantity = Quantity(ratio - 1, "1", at)
@@ -113,7 +125,6 @@ def analyse_injection_time(evidence: Evidence) -> Result:
         )
         rows.append([injection_s, window_s, Quantity(100 * quantity.number, "%")])
 
-    curves = response / (1 + drift.x * (times_s - first_middle_s)) - 1
     mean, spread = curves.mean(axis=0), curves.std(axis=0, ddof=1) / math.sqrt(len(lit))
     result.values |= {"time_s": times_s, "response": mean}
     about = f"{_timing(*timings[0])}, at {power_text(power_W)}"
@@ -139,7 +150,7 @@ def analyse_injection_time(evidence: Evidence) -> Result:
         )
     title = f"Responsivity during an injection of {power_text(power_W)}"
     result.figures = [Figure("response", title, "Time since the shutter opened (s)", "Change (%)", series)]
-    result.conditions = conditions(evidence)
+    result.conditions, result.checks = conditions(evidence), diagnosis.checks()
     result.method = (
         f"The beam fell on the detector's centre {len(lit)} times for {longest_s:g} s, each time from rest. "
         f"The signal was read every {parameters['interval_s']:g} s, corrected by the darks before and after, "
@@ -175,4 +186,8 @@ def _drift_per_s(evidence: Evidence, lit: list[Lit]) -> Uncertain:
     times, levels = times - times.mean(), levels / levels.mean() - 1
     slope, dof = float(times @ levels / (times @ times)), len(lit) - 2
     u = math.sqrt(np.sum((levels - slope * times) ** 2) / dof / (times @ times))
+    if evidence.has_term(faults.REVISION):
+        # A single step fits a line fairly well, but shows in the slopes from one injection to the next.
+        slopes = np.diff(levels) / np.diff(times)
+        u = max(u, abs(slope - float(np.median(slopes))))
     return slope + evidence.inputs.error(evidence.key("drift"), u, maths.MONITOR_DRIFT, dof)

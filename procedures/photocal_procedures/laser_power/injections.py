@@ -8,6 +8,8 @@ from typing import Any, ClassVar
 from photocal import InputError, RetakeError
 from photocal.bench.roles import Thermometer
 from photocal.run import Count, Text
+from photocal_procedures.laser_power.faults import REVISION
+from photocal_procedures.laser_power.outputs import CurrentOutput, certified_of
 from photocal_procedures.laser_power.power_setting import PowerSetting
 
 PER_MONITOR = "signal / monitor"
@@ -49,6 +51,7 @@ class Injections(PowerSetting):
 
     def prepare(self) -> None:
         super().prepare()
+        self.checks_itself = self.patched(REVISION)
         self.probe = self.role(self.thermometer, Thermometer)
         self.check_timing(self.standard, self.reference.injection_s, self.reference.window_s, self.readings)
 
@@ -115,8 +118,9 @@ class Injections(PowerSetting):
         self.wait(self.mounted[name].settle_s)
         self.measure_dark(name, cycle)
 
-    def measure_dark(self, name: str, cycle: int) -> tuple[float, float]:
-        signals, monitors = zip(*(self.read(name, cycle, "dark") for _ in range(_DARKS)), strict=True)
+    def measure_dark(self, name: str, cycle: int, table: str = "readings") -> tuple[float, float]:
+        darks = [self.read(name, cycle, "dark", table=table) for _ in range(_DARKS)]
+        signals, monitors = zip(*darks, strict=True)
         return statistics.fmean(signals), statistics.fmean(monitors)
 
     def read(
@@ -127,10 +131,11 @@ class Injections(PowerSetting):
         since_s: float = math.nan,
         x_mm: float = 0.0,
         y_mm: float = 0.0,
+        table: str = "readings",
     ) -> tuple[float, float]:
         signal, monitor = self.voltages(name)
         where = {"detector": name, "nominal_power": self.nominal_W, "cycle": cycle, "x": x_mm, "y": y_mm}
-        self.record("readings", **where, phase=phase, since_opening=since_s, signal=signal, monitor=monitor)
+        self.record(table, **where, phase=phase, since_opening=since_s, signal=signal, monitor=monitor)
         return signal, monitor
 
     def guard_power(self, dark: Sequence[float]) -> None:
@@ -143,11 +148,14 @@ class Injections(PowerSetting):
         power_W = (light[1] - dark[1]) * self.watts_per_monitor_V
         if not abs(power_W / self.nominal_W - 1) <= self.allowed_change:
             self.start_again(f"The monitor shows {power_W:.3g} W, where {self.nominal_W:g} W was set.")
-        is_standard = name == self.standard
-        nominal = (
-            self.reference.responsivity_V_per_W if is_standard else self.device.nominal_responsivity_V_per_W
-        )
-        if not abs((found := (light[0] - dark[0]) / power_W) / nominal - 1) <= _SIGNAL_TOLERANCE:
+        found, nominal, unit = (light[0] - dark[0]) / power_W, self.reference.responsivity_V_per_W, "V/W"
+        if name != self.standard:
+            certified = certified_of(self.device)
+            nominal, unit = certified.nominal, certified.unit.replace("1", "W/W")
+            if isinstance(self.output, CurrentOutput):  # its sign is the converter's, and for the analysis
+                found = math.copysign(found / self.output_range, nominal)
+        if not abs(found / nominal - 1) <= _SIGNAL_TOLERANCE:
             self.start_again(
-                f"The output of {name} is {found:.3g} V/W, where about {nominal:g} V/W is expected.", "cables"
+                f"The output of {name} is {found:.3g} {unit}, where about {nominal:g} {unit} is expected.",
+                "cables",
             )

@@ -8,6 +8,7 @@ from photocal.bench import Prompt, sockets
 from photocal.bench.roles import Attenuator, Mounted, PowerDetector, Shutter, Stage, Voltmeter
 from photocal.run import BenchProcedure, Number, Text
 from photocal_procedures.laser_power.certificates import PowerStandard
+from photocal_procedures.laser_power.outputs import CurrentOutput, OwnReadout
 from photocal_procedures.rest_of_way import RestOfWay
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
 from photocal_procedures.voltmeters import Integration
@@ -22,6 +23,7 @@ class PowerSetting(BenchProcedure):
     standard_voltmeter = Text("Role of the standard's voltmeter", "standard_voltmeter")
     monitor_voltmeter = Text("Role of the monitor's voltmeter", "monitor_voltmeter")
     sensor_voltmeter = Text("Role of the onboard sensor's voltmeter", "sensor_voltmeter")
+    converter = Text("Role of the converter, for a detector with a current output", "converter")
     shutter = Text("Role of the shutter; by default that of the light path", "").formerly("shutter")
     stage = Text("Role of the stage; by default that of the light path", "").formerly("stage")
     attenuator = Text("Role of the attenuator; with none, the operator sets the power", "")
@@ -44,6 +46,8 @@ class PowerSetting(BenchProcedure):
             self.standard: self.standard_voltmeter,
             "monitor": self.monitor_voltmeter,
         }
+        if self.device.readout:
+            del self.cables[self.detector]
         if self.device.sensor_V is not None:
             self.cables[f"{self.detector} sensor"] = self.sensor_voltmeter
         if len(set(self.cables.values())) < len(self.cables):
@@ -58,6 +62,7 @@ class PowerSetting(BenchProcedure):
             else config.standard(role, VoltmeterCertificate).range_V
             for output, role in self.cables.items()
         }
+        self._take_output()
         self._ask_the_path()
         self.blade, self.carriage = self.role(self.shutter, Shutter), self.role(self.stage, Stage)
         self.dimmer = self.role(self.attenuator, Attenuator) if self.attenuator else None
@@ -73,6 +78,17 @@ class PowerSetting(BenchProcedure):
             raise InputError(f"{self.detector} and {self.standard} have the same `position_mm`.")
         for power_W in self.powers():
             self._check_power(power_W)
+
+    def _take_output(self) -> None:
+        """The roles between the detector and the computer, beyond a voltmeter."""
+        self.output: CurrentOutput | OwnReadout | None = None
+        self.chains = [list(cable) for cable in self.cables.items()]
+        if role := self.device.readout:
+            self.integrations[self.detector] = monitor = self.integrations["monitor"]
+            self.output = OwnReadout(self, role, self.wavelength_nm, 2 * monitor.middle_s)
+        elif (A_per_W := self.device.nominal_responsivity_A_per_W) is not None:
+            self.output = CurrentOutput(self, self.converter, A_per_W, self.ranges_V[self.detector])
+            self.chains[0].insert(1, self.converter)
 
     def _ask_the_path(self) -> None:
         """For the roles that the step does not name."""
@@ -105,11 +121,13 @@ class PowerSetting(BenchProcedure):
         for name, each in self.mounted.items():
             if high > each.max_power_W:
                 raise LimitError(f"{about}, but {name} has `max_power_W` = {each.max_power_W:g}.")
-            if high * abs(nominal[name]) > self.ranges_V[name]:
+            if (V_per_W := nominal[name]) is not None and high * abs(V_per_W) > self.ranges_V[name]:
                 raise InputError(
-                    f"{about}, and {name} would give {high * abs(nominal[name]):.3g} V. The certificate of "
+                    f"{about}, and {name} would give {high * abs(V_per_W):.3g} V. The certificate of "
                     f"{self.cables[name]} ends at {self.ranges_V[name]:g} V."
                 )
+        if isinstance(self.output, CurrentOutput):
+            self.output.gain_for(high)
 
     @property
     def allowed_change(self) -> float:
@@ -122,10 +140,12 @@ class PowerSetting(BenchProcedure):
         for output, meter in self.meters.items():
             meter.select_range(self.ranges_V[output])
             meter.set_integration(self.integrations[output].recorded())
-        wanted = ", ".join(f"{output} to {role}" for output, role in self.cables.items())
-        chains = [list(cable) for cable in self.cables.items()]
-        prompt = Prompt(f"Connect {wanted}.", "connect_all", {"chains": chains})
-        self.bench.operator.arrange(["cables", *sockets(*chains)], prompt)
+        wanted = ", ".join(" to ".join(chain) for chain in self.chains)
+        prompt = Prompt(f"Connect {wanted}.", "connect_all", {"chains": self.chains})
+        self.bench.operator.arrange(["cables", *sockets(*self.chains)], prompt)
+        self.output_range = (
+            self.output.select(power_W * (1 + self.allowed_change)) if self.output else math.nan
+        )
         self.carriage.home()
         self.carriage.move_to(*self.reference.position_mm)
         for rest in self._rest:
@@ -191,7 +211,8 @@ class PowerSetting(BenchProcedure):
 
     def voltages(self, name: str) -> tuple[float, float]:
         """Together, so that the laser's fluctuations are the same in both."""
-        meter, monitor = self.meters[name], self.meters["monitor"]
+        own = self.output if name == self.detector and isinstance(self.output, OwnReadout) else None
+        meter, monitor = own or self.meters[name], self.meters["monitor"]
         meter.start_reading()
         monitor.start_reading()
         return meter.fetch_voltage(), monitor.fetch_voltage()

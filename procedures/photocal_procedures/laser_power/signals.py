@@ -34,13 +34,20 @@ class Lit:
     signal: Floats
     monitor: Floats
     rows: Readings
+    dark_before: tuple[float, float]
+    """The time and the signal of the darks before it."""
+    dark_after: tuple[float, float]
+    """Those of the first dark after it."""
 
     @classmethod
     def between(cls, rows: Readings, before: slice, light: slice, after: slice) -> Self:
         times, places = rows["time"], np.arange(len(rows))
         own = rows.take(places[before.start : after.stop])
         require_darkness(own, own["phase"] != "dark")
-        if len(steady := own.take(own["phase"] != "point")) > (steady["phase"] == "dark").sum():
+        if (
+            len(steady := own.take(~np.isin(own["phase"], ["point", "repeat"])))
+            > (steady["phase"] == "dark").sum()
+        ):
             require_darkness(steady, steady["phase"] != "dark", "signal")
 
         def net(column: Floats) -> Floats:
@@ -49,7 +56,14 @@ class Lit:
             return np.asarray(column[light] - np.interp(times[light], dark_times, darks))
 
         since_s, lit = rows["since_opening"][light], rows.take(places[light])
-        return cls(times[light], since_s, net(rows["signal"]), net(rows["monitor"]), lit)
+        signals = rows["signal"]
+        darks = (times[before].mean(), signals[before].mean()), (times[after][0], signals[after][0])
+        return cls(times[light], since_s, net(signals), net(rows["monitor"]), lit, *darks)
+
+    def left(self, drift_per_s: float = 0.0) -> float:
+        """The share of the signal that the first dark after it still shows."""
+        elapsed_s, change = np.subtract(self.dark_after, self.dark_before)
+        return float((change - drift_per_s * elapsed_s) / self.signal.mean())
 
     def require_window(self, injection_s: float, window_s: float, whose: str) -> None:
         """Refuses a reading outside the evaluation window, if it says when it was taken."""
@@ -107,13 +121,13 @@ def injections(rows: Readings, count: int | None = None) -> list[Lit]:
     return found
 
 
-def volts(evidence: Evidence, lit: Lit, voltmeter: str) -> Uncertain:
+def volts(evidence: Evidence, lit: Lit, voltmeter: str, source: str = "") -> Uncertain:
     """The mean signal, by the certificate of the voltmeter that this parameter names."""
     role = evidence.parameters[voltmeter]
     certificate = evidence.bench.standard(role, VoltmeterCertificate)
     cause = f"`signal` lies beyond the {certificate.range_V:g} V of the certificate of {role}."
     require(lit.rows, np.abs(lit.signal) <= _OVER_RANGE * certificate.range_V, cause)
-    meter = VoltmeterErrors(evidence, role, str(lit.rows["detector"][0]), lit.time)
+    meter = VoltmeterErrors(evidence, role, source or str(lit.rows["detector"][0]), lit.time)
     return meter.corrected(certificate.voltage(float(lit.signal.mean()), evidence.inputs))
 
 
@@ -146,8 +160,13 @@ def conditions(evidence: Evidence) -> dict[str, str]:
         "Wavelength": f"{parameters['wavelength_nm']:g} nm",
         "Beam": f"{parameters['beam_diameter_mm']:g} mm in diameter (1/e²)",
         "Room temperature": temperature_text(room),
-        "Voltmeter": evidence.describe(parameters["dut_voltmeter"]),
     }
+    if device.readout:
+        found["Read-out"] = evidence.describe(device.readout)
+    else:
+        found["Voltmeter"] = evidence.describe(parameters["dut_voltmeter"])
+    if device.nominal_responsivity_A_per_W is not None:
+        found["Converter"] = evidence.describe(parameters["converter"])
     if device.sensor_V is not None:
         sensor = temperatures["sensor"]
         found["Onboard sensor"] = f"{sensor.mean():.4f} V ({sensor.min():.4f} to {sensor.max():.4f} V)"

@@ -5,11 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.constants import golden
 
 from photocal import InputError
 from photocal.run import Count, LivePlot, Number
 from photocal_procedures.laser_power.injections import PER_MONITOR, Injections, per_monitor
-from photocal_procedures.laser_power.uniformity_analysis import analyse_uniformity, check_square
+from photocal_procedures.laser_power.uniformity_analysis import (
+    analyse_uniformity,
+    certified_places,
+    check_square,
+)
 
 _MOST_POINTS = 201
 
@@ -28,6 +33,7 @@ class Uniformity(Injections):
     step_mm = Number("Step", 0.5, 0.001, 100, "mm")
     radius_mm = Number("Distance from the centre at which the response is certified", 2, 0.001, 250, "mm")
     points_between_centres = Count("Most points between two returns to the centre", 3, 1, 1000)
+    repeats = Count("Further readings of each certified point; 0 for none", 10, 0, 1000).formerly(0)
 
     def powers(self) -> list[float]:
         return [self.power_W]
@@ -35,6 +41,8 @@ class Uniformity(Injections):
     def prepare(self) -> None:
         super().prepare()
         check_square(self.settings(), self.device)
+        if self.repeats == 1:
+            raise InputError("`repeats` must be 0, or at least 2 to show their scatter.")
         steps = round(self.span_mm / 2 / self.step_mm)
         if 2 * steps + 1 > _MOST_POINTS:
             raise InputError(f"a map has at most {_MOST_POINTS} points a side. Raise `step_mm`.")
@@ -46,10 +54,19 @@ class Uniformity(Injections):
         # At least two, so that the centre's own readings show the noise.
         self.pieces = max(2, math.ceil(len(self.offsets_mm) / self.points_between_centres))
 
+    @property
+    def point_s(self) -> float:
+        return self.device.settle_s + self.reading_s + 0.5
+
     def duration_s(self) -> float:
-        side, point_s = len(self.offsets_mm), self.device.settle_s + self.reading_s + 0.5
+        side, point_s = len(self.offsets_mm), self.point_s
         row_s = side * point_s + (self.pieces + 1) * (point_s + self.span_mm / 8)
-        return 2 * self.standard_duration_s() + self.device.rest_s + side * row_s
+        return (
+            2 * self.standard_duration_s()
+            + self.device.rest_s
+            + side * row_s
+            + 8.5 * self.repeats * (point_s + 0.5)
+        )
 
     def execute(self) -> None:
         with self.setup(self.set_power, self.power_W):
@@ -58,6 +75,8 @@ class Uniformity(Injections):
             with self.setup(self.warm_up, dark):
                 for row, y_mm in enumerate(self.offsets_mm):
                     self.block(f"row {row + 1}", self.scan_row, row, y_mm, dark)
+                for repeat in range(self.repeats):
+                    self.block(f"repeat {repeat + 1}", self.repeat, len(self.offsets_mm) + repeat, dark)
             self.block("dark after", self.measure_darkness, len(self.offsets_mm) - 1)
 
     def measure_darkness(self, row: int) -> tuple[float, float]:
@@ -79,6 +98,17 @@ class Uniformity(Injections):
         for piece in np.array_split(self.offsets_mm, self.pieces):
             for x_mm in piece.tolist():
                 self.read_at(row, "point", x_mm, y_mm)
+            self.expect_light(self.detector, self.read_at(row, "centre", 0.0, 0.0), dark)
+
+    def repeat(self, row: int, dark: Sequence[float]) -> None:
+        """One reading of a certified point could be a stray one, and says little of its own noise."""
+        # The pause and the order vary, so that no point can keep step with a swing of the laser.
+        self.wait(round(3 * self.point_s * (row * golden % 1), 3))
+        self.expect_light(self.detector, self.read_at(row, "centre", 0.0, 0.0), dark)
+        places = np.roll(certified_places(self.radius_mm), row, axis=0).tolist()
+        for pair in (places[:2], places[2:]):
+            for place in pair:
+                self.read_at(row, "repeat", *place)
             self.expect_light(self.detector, self.read_at(row, "centre", 0.0, 0.0), dark)
 
     def read_at(self, row: int, phase: str, x_mm: float, y_mm: float) -> tuple[float, float]:

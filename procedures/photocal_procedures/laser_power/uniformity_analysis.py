@@ -11,7 +11,7 @@ from photocal import InputError
 from photocal.analysis import Cell, Column, Figure, Floats, Map, Measurand, Quantity, Result, Series, Table
 from photocal.bench.roles import DetectorData
 from photocal.run import Evidence, Readings
-from photocal_procedures.laser_power import maths
+from photocal_procedures.laser_power import faults, maths
 from photocal_procedures.laser_power.certificates import detector_of
 from photocal_procedures.laser_power.signals import (
     checked_readings,
@@ -23,8 +23,10 @@ from photocal_procedures.laser_power.signals import (
 from photocal_procedures.rows import (
     require,
 )
+from photocal_procedures.symptoms import Diagnosis, Symptom
 
 _WILD = 0.1
+_SHARED_CENTRES = 0.85  # of the degrees of freedom, since neighbouring points have the same centres
 
 
 def fit_radius_mm(step_mm: float, device: DetectorData) -> float:
@@ -41,6 +43,22 @@ def check_square(parameters: Mapping[str, Any], device: DetectorData) -> None:
             f"`span_mm` must be at least {needed_mm:g}, to hold `radius_mm`, two steps and three times "
             f"`position_u_mm` on each side of the centre."
         )
+
+
+def certified_places(radius_mm: float) -> list[tuple[float, float]]:
+    return [(-radius_mm, 0.0), (radius_mm, 0.0), (0.0, -radius_mm), (0.0, radius_mm)]
+
+
+def _repeated(rows: Readings, changes: Floats, radius_mm: float) -> tuple[Floats, float, float]:
+    """The mean of each certified point's repeats, and the u and degrees of freedom that they share."""
+    places = np.array(certified_places(radius_mm))
+    off_mm = np.hypot(rows["x"][:, None] - places[:, 0], rows["y"][:, None] - places[:, 1])
+    require(rows, off_mm.min(axis=1) < 0.01 * radius_mm, 'a "repeat" lies at `radius_mm` along x or y.')
+    own = [changes[off_mm.argmin(axis=1) == index] for index in range(len(places))]
+    if len({len(each) for each in own}) > 1 or (count := len(own[0])) < 2:
+        raise rows.error(0, 'the four certified points need the same number of "repeat" rows, two or more.')
+    variance = float(np.var(own, axis=1, ddof=1).mean())
+    return np.mean(own, axis=1), math.sqrt(variance / count), _SHARED_CENTRES * len(own) * (count - 1)
 
 
 def _grid(points: Readings, span_mm: float, step_mm: float) -> tuple[Floats, NDArray[np.intp]]:
@@ -64,14 +82,15 @@ def analyse_uniformity(evidence: Evidence) -> Result:
     parameters, name = evidence.parameters, evidence.parameters["detector"]
     device = detector_of(evidence.bench, name)
     check_square(parameters, device)
-    readings = checked_readings(evidence, [parameters["power_W"]], ("centre", "point"))
+    readings = checked_readings(evidence, [parameters["power_W"]], ("centre", "point", "repeat"))
     (lit,) = injections(readings.where(detector=name), 1)
     row_of, is_centre = lit.rows["cycle"], lit.rows["phase"] == "centre"
     at_centre = np.hypot(lit.rows["x"], lit.rows["y"]) < 0.05 * parameters["step_mm"]
     require(lit.rows, at_centre | ~is_centre, 'a reading of the "centre" needs `x` and `y` of 0.')
-    if is_centre.all():
+    is_point, is_repeat = (lit.rows["phase"] == phase for phase in ("point", "repeat"))
+    if not is_point.any():
         raise lit.rows.error(0, 'no reading has the `phase` "point".')
-    offsets_mm, places = _grid(lit.rows.take(~is_centre), parameters["span_mm"], parameters["step_mm"])
+    offsets_mm, places = _grid(lit.rows.take(is_point), parameters["span_mm"], parameters["step_mm"])
     response, scatter = lit.signal / lit.monitor, []
     changes, variances = np.zeros(len(response)), np.zeros(len(response))
     # Row by row, since a row may have been taken long after the one before it.
@@ -88,8 +107,8 @@ def analyse_uniformity(evidence: Evidence) -> Result:
         )
         scatter.append(maths.centre_scatter(lit.times[centres], response[centres]))
     z, variances, residuals = (
-        changes[~is_centre][places],
-        variances[~is_centre][places],
+        changes[is_point][places],
+        variances[is_point][places],
         np.concatenate(scatter),
     )
     noise, dof = math.sqrt(np.mean(residuals**2)), sum(maths.scatter_dof(len(each)) for each in scatter)
@@ -118,13 +137,20 @@ def analyse_uniformity(evidence: Evidence) -> Result:
             f"{100 * np.abs(within).max():.0f} %. Look at the map for a wrong reading or an edge."
         )
     certified: list[list[Cell]] = []
-    for x, y in ((-radius_mm, 0.0), (radius_mm, 0.0), (0.0, -radius_mm), (0.0, radius_mm)):
+    repeated = _repeated(lit.rows.take(is_repeat), changes[is_repeat], radius_mm) if is_repeat.any() else None
+    diagnosis = Diagnosis(evidence, faults.REVISION)
+    # An output that lags carries a share of each reading into the next.
+    lag = Symptom(faults.SETTLING, lit.left() * float(np.ptp(within)))
+    for index, (x, y) in enumerate(certified_places(radius_mm)):
         i, j = (int(np.argmin(abs(offsets_mm - mm))) for mm in (x, y))
-        u, key = noise * math.sqrt(variances[j, i]), evidence.key(f"{x:g} mm/{y:g} mm")
-        error = evidence.inputs.error(key, u, maths.NOISE, dof, evidence.key("noise"))
-        quantity = Quantity(float(z[j, i]) + error, "1", at := {"x_mm": x, "y_mm": y})
-        result.values["nonuniformity"].append(quantity)
+        change, u, key = z[j, i], noise * math.sqrt(variances[j, i]), evidence.key(f"{x:g} mm/{y:g} mm")
+        if repeated:
+            change, u, dof = repeated[0][index], *repeated[1:]
         title = f"Change of response at {'x' if x else 'y'} = {x or y:+g} mm"
+        error = evidence.inputs.error(key, u, maths.NOISE, dof, evidence.key("noise"))
+        error += diagnosis.error(f"the {title[0].lower()}{title[1:]}", u, [lag])
+        quantity = Quantity(float(change) + error, "1", at := {"x_mm": x, "y_mm": y})
+        result.values["nonuniformity"].append(quantity)
         result.measurands.append(Measurand(title, quantity, name, "nonuniformity", at, deviation=True))
         certified.append([x, y, Quantity(100 * quantity.number, "%")])
     summary: list[list[Cell]] = [
@@ -169,12 +195,14 @@ def analyse_uniformity(evidence: Evidence) -> Result:
             detail=True,
         ),
     ]
-    result.conditions = conditions(evidence)
+    result.conditions, result.checks = conditions(evidence), diagnosis.checks()
     result.method = (
         f"A beam of {power_text(power_W)} was scanned over a square of {parameters['span_mm']:g} mm in "
         f"steps of {parameters['step_mm']:g} mm. Each signal was corrected for the dark, divided by that of "
         "a monitor, and compared with the readings at the centre before and after it, interpolated in time. "
         "x and y are the displacements of the detector, so the beam lies at −x, −y on it."
+        + f" Each certified change is the mean of {is_repeat.sum() // 4} further readings."
+        * bool(repeated)
     )
     result.usage = ["The map is smoothed by the beam. A narrower beam may meet larger changes."]
     return result

@@ -9,7 +9,9 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.in_line import Stretch
 from photocal_simulators.physics.light_table import LightTable, Stop
+from photocal_simulators.physics.optics import Light
 from photocal_simulators.physics.power_detector import Output, PowerDetector
+from photocal_simulators.physics.power_meter import lights
 from photocal_simulators.physics.stage import Stage
 from photocal_simulators.physics.timed_upset import Upset, UpsetTruth
 from photocal_simulators.physics.track import Track, average
@@ -25,9 +27,11 @@ _SAME_NAME = (
     "sensor_V_per_K",
     "power_W",
     "responsivity_V_per_W",
+    "aperture_mm",
 )
 _RENAMED = {
     "nominal_responsivity_V_per_W": "responsivity_V_per_W",
+    "nominal_responsivity_A_per_W": "responsivity_A_per_W",
     "temperature_coefficient_u_percent_per_K": "temperature_coefficient_sigma_percent_per_K",
     "temperature_u_K": "temperature_sigma_K",
     "nonlinearity_u_percent_per_decade": "nonlinearity_sigma_percent_per_decade",
@@ -44,6 +48,8 @@ class PowerBeamTruth(Truth):
     drift_percent_per_h: float = -0.2
     allan_deviation_percent: NonNegativeFloat = 0.02
     diameter_mm: PositiveFloat = 2.0
+    wavelength_nm: PositiveFloat = 1047.0
+    """Only a meter with its own read-out depends on it."""
     monitor_V_per_W: PositiveFloat = 5.0
     """For each watt in the main beam."""
     monitor_drift_percent_per_h: float = 0.02
@@ -109,6 +115,28 @@ class PowerBench:
         """`entry` is a standard's certificate, or a role's options."""
         self.detectors[name] = detector = PowerDetector(self._world, name, self, self._stated(entry))
         self._outputs[name], self._outputs[f"{name} sensor"] = detector, detector.sensor
+        if meter := entry.get("readout"):
+            self._plug_in(name, detector, meter)
+
+    def _plug_in(self, name: str, head: PowerDetector, meter: str) -> None:
+        """The head passes the power on, and the meter's own errors are those of any power meter."""
+        truths, nm = self._world.truths, self.truth.wavelength_nm
+        self._world.part(lights)[meter] = Light(head.mean, lambda time: nm)
+
+        def factor(range_dBm: float, **at: Any) -> float:
+            scale = truths[meter, "calibration_factor"](wavelength_nm=nm) or 0.0
+            return (
+                head.true_responsivity(**at) * scale * (1 + (truths[meter, "nonlinearity"](range_dBm) or 0.0))
+            )
+
+        def nonlinearity(reference_power_W: float, reference_range_dBm: float, **at: Any) -> float:
+            return (
+                factor(**at)
+                / factor(**{**at, "power_W": reference_power_W, "range_dBm": reference_range_dBm})
+                - 1
+            )
+
+        truths[name, "calibration_factor"], truths[name, "nonlinearity"] = factor, nonlinearity
 
     def level(self, time: float) -> float:
         return self._setting.at(time) * self._way.transmittance(time)
@@ -143,6 +171,8 @@ class PowerBench:
     def _stated(self, entry: Mapping[str, Any]) -> dict[str, Any]:
         stated = {key: entry[key] for key in _SAME_NAME if key in entry}
         stated |= {key: entry[name] for name, key in _RENAMED.items() if name in entry}
+        if entry.get("readout"):
+            stated |= {"offset_uW": 0.0, "offset_drift_uW_per_h": 0.0, "noise_uW": 0.0}
         if "gradient_percent_per_mm" in entry:
             stated["gradient_percent_per_mm"] = [entry["gradient_percent_per_mm"], 0.0]
         if entry.get("kind") == "power-standard":

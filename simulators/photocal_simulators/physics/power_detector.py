@@ -45,9 +45,13 @@ KINDS: dict[str, dict[str, Any]] = {
 
 class DetectorTruth(Truth):
     detector: Literal["thermopile", "sphere"]
-    responsivity_V_per_W: float
+    responsivity_V_per_W: float = 1.0
     """At its centre, at `temperature_C` and `power_W`, before the beam has warmed it."""
+    responsivity_A_per_W: float | None = None
+    """In its place, for a current output. The head of a meter needs neither."""
     responsivity_sigma_percent: NonNegativeFloat = 0.0
+    setup_sigma_percent: NonNegativeFloat = 0.0
+    """How its signal differs from one set-up to the next. Each night is one, and the truth is their mean."""
     power_W: PositiveFloat = 0.1
     nonlinearity_percent_per_decade: float = 0.0
     nonlinearity_sigma_percent_per_decade: NonNegativeFloat = 0.0
@@ -123,7 +127,9 @@ class PowerDetector:
         self._world, self._beam, self._room = world, beam, world.part(Laboratory)
         self._noise, lasting = world.noise(name), world.lasting(name)
         scale, bend, per_kelvin, warmer, x, y = lasting.normal(size=6).tolist()
-        self._responsivity = truth.responsivity_V_per_W * (1 + scale * truth.responsivity_sigma_percent / 100)
+        nominal = truth.responsivity_A_per_W or truth.responsivity_V_per_W
+        self._responsivity = nominal * (1 + scale * truth.responsivity_sigma_percent / 100)
+        self._setup = world.lasting(f"{name} set-up").normal(1, truth.setup_sigma_percent / 100)
         self._per_decade = (
             truth.nonlinearity_percent_per_decade + bend * truth.nonlinearity_sigma_percent_per_decade
         ) / 100
@@ -153,9 +159,9 @@ class PowerDetector:
                 - 1
             )
         )
-        world.truths[name, "nonuniformity"] = lambda x_mm, y_mm, **_: (
-            math.prod(self._seen(x_mm, y_mm)) / math.prod(self._seen(0.0, 0.0)) - 1
-        )
+        world.truths[name, "nonuniformity"] = self._true_nonuniformity
+        self._shifts_mm: dict[tuple[float, ...], float] = {}
+        """Where its mount stood when it was last read with the stage so far from `position_mm`."""
 
     @property
     def strongest_W(self) -> float:
@@ -184,6 +190,11 @@ class PowerDetector:
             warming_K = (sensor_V - truth.sensor_V) / truth.sensor_V_per_K
         return self._clipped(self._steady_responsivity(power_W, warming_K) * timing, power_W)
 
+    def _true_nonuniformity(self, x_mm: float, y_mm: float, **_: object) -> float:
+        """A map is about the place where `position_mm` put the beam, be that the centre or not."""
+        shift_mm = self._shifts_mm.get((round(x_mm, 1), round(y_mm, 1)), 0.0)
+        return math.prod(self._seen(x_mm - shift_mm, y_mm)) / math.prod(self._seen(-shift_mm, 0.0)) - 1
+
     def reflected(self, time: float) -> float:
         """The share by which it raises the monitor's reading."""
         share = self.truth.reflection_percent / 100
@@ -192,13 +203,16 @@ class PowerDetector:
     def mean(self, start: float, end: float) -> float:
         truth, middle = self.truth, (start + end) / 2
         self._advance(start)
+        if shift_mm := self._position_upset.at(middle):
+            x_mm, *others = self._beam_at(middle)
+            self._shifts_mm[tuple(round(mm, 1) for mm in (x_mm + shift_mm, *others))] = shift_mm
         signal_W, heat_W, tail_W = self._followed(self._time, middle)
         signal_W += truth.tail_percent / 100 * (tail_W - signal_W)
         # A slow detector smooths the laser's fluctuations, so the monitor does not take them all out.
         signal_W *= self._beam.fluctuation(start - 2 * truth.response_s, end)
         responsivity = self._steady_responsivity(max(self._beam.level(middle), 1e-9), self._warming_K(middle))
         signal_V = signal_W * responsivity * (1 - truth.droop_percent_per_W / 100 * heat_W)
-        signal_V = self._clipped(signal_V) * (1 + self._signal_upset.mean(start, end))
+        signal_V = self._clipped(signal_V) * self._setup * (1 + self._signal_upset.mean(start, end))
         dark_uW = truth.offset_uW + truth.offset_drift_uW_per_h * (middle - self._world.start) / 3600
         dark_uW += truth.noise_uW * self._noise.normal() / math.sqrt(max(end - start, 1e-6))
         dark_uW += self._offset_upset.mean(start, end)

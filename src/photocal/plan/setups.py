@@ -25,6 +25,7 @@ def with_setup(texts: Mapping[str, str], template: Path, name: str) -> dict[str,
     changes = tomlkit.parse(source)
     changed = with_setup(texts, template, str(changes["like"])) if "like" in changes else dict(texts)
     for file, text in changed.items():
+        text = changed[file] = _without(text, file, changes.get("without", []))
         if file.endswith("sequence.toml"):  # parsed anew, since a value takes on the comment of its new place
             changed[file] = _with_steps(text, tomlkit.parse(source).get("steps", {}))
         elif (part := file.removesuffix(".toml")) in changes:
@@ -32,6 +33,24 @@ def with_setup(texts: Mapping[str, str], template: Path, name: str) -> dict[str,
     for file in ("bench.toml", "sequence.toml"):  # their first lines say what they are for
         changed[file] = f"# {changes['what']}\n" + changed[file].partition("\n")[2]
     return changed
+
+
+def _without(text: str, file: str, places: list[str]) -> str:
+    """`places` are like "bench.roles.dut.serial", or "steps.dut" for a whole step."""
+    if file.endswith("sequence.toml"):
+        head, *parts = _STEP.split(text)
+        names = (tomlkit.parse(part).unwrap()["steps"][0]["name"] for part in parts)
+        return head + "".join(
+            part for name, part in zip(names, parts, strict=True) if f"steps.{name}" not in places
+        )
+    for part, *parents, key in (place.split(".") for place in places):
+        if file == f"{part}.toml":
+            table: Any = (document := tomlkit.parse(text))
+            for parent in parents:
+                table = table[parent]
+            del table[key]
+            text = tomlkit.dumps(document)
+    return text
 
 
 def _merged(text: str, changes: Any) -> str:

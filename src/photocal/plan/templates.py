@@ -44,11 +44,10 @@ def template_texts(name: str, setup: str | None = None) -> dict[str, str]:
         raise InputError(f"there is no template `{name}`. {nearest(name, known)}")
     date = (utc(time.time()).date() - _CERTIFICATE_AGE).isoformat()
     further = sorted({each.name for each in known[name].glob("*.toml")} - set(FILES))
-    texts = {
-        file: (known[name] / file).read_text(encoding="utf-8").replace("1970-01-01", date)
-        for file in (*FILES, *further)
-    }
-    return texts if setup is None else with_setup(texts, known[name], setup)
+    texts = {file: (known[name] / file).read_text(encoding="utf-8") for file in (*FILES, *further)}
+    if setup is not None:
+        texts = with_setup(texts, known[name], setup)
+    return {file: text.replace("1970-01-01", date) for file, text in texts.items()}
 
 
 def example_job(bench: str, sequence: str) -> str:

@@ -88,7 +88,8 @@ def test_the_papers_sensor_voltages_give_its_temperature_adjustments():
 
 
 EXACT_STANDARD = {
-    "standards.standard.expanded_percent": 0.002,
+    "standards.standard.expanded_percent": 0.005,
+    "budget": None,
     "standards.standard.drift_u_percent_per_year": 0.0,
     "standards.standard.nonlinearity_u_percent_per_decade": 0.0,
 }
@@ -112,7 +113,9 @@ NO_SENSOR = {
     ids=["warm room", "warm room and no sensor", "drifting laser and monitor", "drifting dark", "inverting"],
 )
 def test_effects_of_many_u_are_taken_out(bench, world):
-    lab = power_lab(responsivity(), bench={**EXACT_STANDARD, **bench}, world=world).run()
+    lab = power_lab(
+        responsivity(), bench={**EXACT_STANDARD, **bench}, world={"dut.setup_sigma_percent": 0.0, **world}
+    ).run()
     lab.assert_recovered()
     (quantity,) = lab.results["dut"].values["responsivity"]
     assert quantity.u / abs(quantity.value) < 3e-4  # the room alone is worth 0.26 %

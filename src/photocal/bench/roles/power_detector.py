@@ -38,6 +38,8 @@ class Mounted(Section):
     """How far from `temperature_C` the coefficient holds."""
     temperature_u_K: NonNegativeFloat = 0.0
     """The standard uncertainty of its temperature, where that is taken from the room's thermometer."""
+    aperture_mm: PositiveFloat | None = None
+    """The diameter of its aperture. With it, the beam is moved over the edges to check the centring."""
 
     def check_warming(self, name: str, warming_K: float) -> None:
         """Raises `PhotocalError` if the coefficient does not hold so far from `temperature_C`."""
@@ -54,8 +56,12 @@ class DetectorData(Mounted):
 
     detector: Literal["thermopile", "sphere"]
     """The kind of detector."""
-    nominal_responsivity_V_per_W: NotZero
+    nominal_responsivity_V_per_W: NotZero | None = None
     """Its rough responsivity, from which the voltmeter's range follows."""
+    nominal_responsivity_A_per_W: NotZero | None = None
+    """In its place, for a detector with a current output."""
+    readout: str | None = None
+    """In its place, for the head of a meter with its own read-out: the role of that meter."""
     position_u_mm: NonNegativeFloat
     """How well the beam is centred, along each axis."""
     gradient_percent_per_mm: NonNegativeFloat | None = None
@@ -64,6 +70,15 @@ class DetectorData(Mounted):
     """What its onboard sensor gives at `temperature_C`."""
     sensor_V_per_K: NotZero = 0.01
     """The slope of its onboard sensor."""
+
+    @model_validator(mode="after")
+    def _has_one_output(self) -> Self:
+        outputs = (self.nominal_responsivity_V_per_W, self.nominal_responsivity_A_per_W, self.readout or None)
+        if sum(each is not None for each in outputs) != 1:
+            raise ValueError(
+                "give one of `nominal_responsivity_V_per_W`, `nominal_responsivity_A_per_W` and `readout`."
+            )
+        return self
 
     @model_validator(mode="after")
     def _temperature_is_known(self) -> Self:
@@ -87,7 +102,7 @@ class DetectorData(Mounted):
 
 @runtime_checkable
 class PowerDetector(Protocol):
-    """A laser-power detector with no wire to the computer. A voltmeter reads it."""
+    """A laser-power detector with no wire to the computer. A voltmeter or its own meter reads it."""
 
     def detector_data(self) -> DetectorData:
         """Its `options` in the bench file."""
