@@ -42,6 +42,9 @@ class Symptom(NamedTuple):
         """What noise does not explain of it."""
         return self.beyond(_EXPLAINED)
 
+    def times(self, factor: float) -> "Symptom":
+        return Symptom(self.fault, factor * self.size, abs(factor) * self.noise, self.dof)
+
     def beyond(self, probability: float) -> float:
         if abs(self.size) <= 2 * self.noise:
             return 0.0

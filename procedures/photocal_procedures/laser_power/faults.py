@@ -3,7 +3,8 @@
 import itertools
 import math
 import operator
-from collections.abc import Sequence
+import statistics
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +121,8 @@ def step(results: Floats, earlier: Sequence[Floats]) -> Symptom:
     """In a power's own cycles, or in those of an earlier power: what has jumped there stays."""
 
     def symptom(values: Floats, size: float) -> Symptom:
-        noise = float(np.median(np.abs(np.diff(values)))) / _MEDIAN_STEP
+        # A step within a cycle shows in two differences, so the lower median counts.
+        noise = statistics.median_low(np.abs(np.diff(values)).tolist()) / _MEDIAN_STEP
         return Symptom(STEP, size / values.mean(), noise / abs(values.mean()), 0.75 * (len(values) - 1))
 
     own = symptom(results, float(np.ptp(results)))
@@ -167,23 +169,30 @@ def linearity(levels: Sequence[Sequence[Substitution]], decades: Sequence[float]
     ]
 
 
-def follows_laser(levels: Sequence[Sequence[Substitution]]) -> Check:
-    """A standard that clips stands still, while detector and monitor agree that the laser does not."""
+def follow_laser(levels: Sequence[Sequence[Substitution]]) -> Iterator[Check]:
+    """An output that clips stands still, while the other and the monitor agree that the laser does not."""
 
     def spread(values: Sequence[Floats]) -> float:
         return float(np.std(joined := np.concatenate(values)) / abs(joined.mean()))
 
-    def stands_still(cycles: Sequence[Substitution]) -> bool:
-        standard = [lit for each in cycles for lit in (each.before, each.after)]
-        detector = [each.on_detector for each in cycles]
-        laser = min(spread([lit.monitor for lit in each]) for each in (standard, detector))
-        disagreement = spread([lit.signal / lit.monitor for lit in detector])
-        return max(spread([lit.signal for lit in standard]), disagreement) < laser / 4
+    def stands_still(own: Sequence[Lit], other: Sequence[Lit]) -> bool:
+        laser = min(spread([lit.monitor for lit in each]) for each in (own, other))
+        disagreement = spread([lit.signal / lit.monitor for lit in other])
+        # A slow detector smooths the laser's noise, but not down to that of its own darks.
+        is_as_in_dark = np.std(np.concatenate([lit.signal for lit in own])) < 5 * np.mean(
+            [lit.dark_noise for lit in own]
+        )
+        is_still = is_as_in_dark and spread([lit.signal for lit in own]) < laser / 5
+        return bool(is_still and disagreement < 0.7 * laser)
 
-    if any(stands_still(each) for each in levels):
-        detail = "its output stands still while the power changes. Check that its amplifier does not clip."
-        return Check("The standard follows the laser", False, detail)
-    return Check("The standard follows the laser", True, "its output shows no sign of clipping.")
+    standard = [[lit for each in cycles for lit in (each.before, each.after)] for cycles in levels]
+    detector = [[each.on_detector for each in cycles] for cycles in levels]
+    for name, own, other in (("standard", standard, detector), ("detector", detector, standard)):
+        clips = any(map(stands_still, own, other))
+        detail = "its output shows no sign of clipping."
+        if clips:
+            detail = "its output stands still while the power changes. Check that nothing clips it."
+        yield Check(f"The {name} follows the laser", not clips, detail)
 
 
 def edges_found(name: str, aperture: Aperture) -> Check:

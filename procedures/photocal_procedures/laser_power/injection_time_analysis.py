@@ -111,7 +111,7 @@ def analyse_injection_time(evidence: Evidence) -> Result:
         # What is left in the darks after the injection is spread over it by their interpolation.
         share = abs(injection_s - window_s / 2 - first_middle_s) / longest_s
         symptoms = [
-            settling._replace(size=share * settling.size, noise=share * settling.noise),
+            settling.times(share),
             Symptom(faults.COOLING, heat_left * (ratio.x - 1)),
         ]
         ratio += diagnosis.error(f"the change for {_timing(injection_s, window_s)}", ratio.u, symptoms)

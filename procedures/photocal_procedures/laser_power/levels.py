@@ -80,7 +80,7 @@ def measured_levels(
             f"the result at {power_text(level.nominal_W)}", us[index], own, repr(level.nominal_W)
         )
         widened.append(replace(level, responsivity=level.responsivity * (1 + error + its_error)))
-    return widened, [*checks, faults.follows_laser(injected), *diagnosis.checks()]
+    return widened, [*checks, *faults.follow_laser(injected), *diagnosis.checks()]
 
 
 def _shared_symptoms(

@@ -38,6 +38,8 @@ class Lit:
     """The time and the signal of the darks before it."""
     dark_after: tuple[float, float]
     """Those of the first dark after it."""
+    dark_noise: float
+    """The standard deviation of the darks before it."""
 
     @classmethod
     def between(cls, rows: Readings, before: slice, light: slice, after: slice) -> Self:
@@ -58,7 +60,15 @@ class Lit:
         since_s, lit = rows["since_opening"][light], rows.take(places[light])
         signals = rows["signal"]
         darks = (times[before].mean(), signals[before].mean()), (times[after][0], signals[after][0])
-        return cls(times[light], since_s, net(signals), net(rows["monitor"]), lit, *darks)
+        return cls(
+            times[light],
+            since_s,
+            net(signals),
+            net(rows["monitor"]),
+            lit,
+            *darks,
+            float(signals[before].std()),
+        )
 
     def left(self, drift_per_s: float = 0.0) -> float:
         """The share of the signal that the first dark after it still shows."""

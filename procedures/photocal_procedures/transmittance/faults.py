@@ -74,12 +74,12 @@ class Faults:
         per_V = cycles.open_gain / cycles.sample_gain / abs(cycles.open_V)
         yield self._settling(cycles, per_V, value / cycles.open_V)
         yield self._change(name, wavelength_nm, cycles, warming)
-        if links := [
-            link._replace(size=value * link.size, noise=abs(value) * link.noise)
-            for gain, link in self._links.items()
+        if found := [
+            ranges.times(value)
+            for gain, ranges in self._links.items()
             if cycles.open_gain <= gain <= cycles.sample_gain
         ]:
-            yield max(links, key=_TERM)
+            yield max(found, key=_TERM)
         if self._stray:
             yield self._stray_light(wavelength_nm, self._survey.white_transmittance(name) - value)
         if self._places:

@@ -11,7 +11,10 @@ def command(
     ],
     setup: Annotated[
         str | None,
-        typer.Option(help="For spd-fibre: connector, splice-851 or direct-851. For spd-free-space: pulsed."),
+        typer.Option(
+            help="For spd-fibre: connector, splice-851 or direct-851. For spd-free-space: pulsed. "
+            "For laser-power: current or meter."
+        ),
     ] = None,
 ) -> None:
     """Write a bench, a sequence, a simulated world and a job to start from."""

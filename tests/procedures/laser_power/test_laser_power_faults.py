@@ -23,7 +23,7 @@ ON_SPHERE, TWO_POWERS = responsivity(cycles=5), responsivity(cycles=5, powers_W=
         (ON_SPHERE, {"standard.position_mm": [8.0, 0.0]}, "Edges of standard"),
         (on_thermopile(), {"thermopile.position_mm": [-98.0, 0.0]}, "Beam off the centre"),
         (on_thermopile(), {"standard.clipping_V": 3.9}, "The standard follows the laser"),
-        (ON_SPHERE, {"standard.signal_upset_percent": {"size": 2.0, "at_s": 500.0}}, "Step between cycles"),
+        (ON_SPHERE, {"dut.clipping_V": 0.8}, "The detector follows the laser"),
         (TWO_POWERS, {"standard.nonlinearity_percent_per_decade": 1.0}, "between powers"),
     ],
 )
@@ -46,6 +46,13 @@ def test_a_small_fault_is_a_term_of_its_own_size_and_cancels_between_powers(worl
     values = lab.results["dut"].values
     assert shares(values["responsivity"][0])[term] == pytest.approx(size, rel=0.15)
     assert values["nonlinearity"][0].u < 2e-4
+
+
+def test_a_step_in_the_standard_stays_in_the_budget_of_the_later_powers():
+    lab = power_lab(TWO_POWERS, world={"standard.signal_upset_percent": {"size": 0.25, "at_s": 500.0}}).run()
+    lab.assert_recovered()
+    for quantity in lab.results["dut"].values["responsivity"]:
+        assert shares(quantity)["Step between cycles"] == pytest.approx(0.0025, rel=0.2)
 
 
 def test_the_edges_find_a_detector_that_is_a_millimetre_off():

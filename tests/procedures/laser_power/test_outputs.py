@@ -4,6 +4,7 @@ import pytest
 
 from photocal.errors import InputError
 from photocal.evaluate.analyze import analyze
+from photocal.validation import Study
 from support.power_lab import NO_MAP, responsivity
 from support.template_lab import Lab, shares
 
@@ -14,6 +15,13 @@ POWERS_W = {"current": [0.1, 0.3], "meter": [0.0004, 0.004]}
 def lab_of(setup, bench=None, world=None, **parameters):
     step = responsivity(**{"powers_W": POWERS_W[setup], **parameters})
     return Lab("laser-power", [step], {**NO_MAP, **(bench or {})}, world, setup=setup)
+
+
+@pytest.mark.parametrize("setup", POWERS_W)
+def test_the_set_ups_own_sequence_is_right_within_its_uncertainty(setup):
+    trial = Study.of_template("laser-power", setup=setup).trial(0)
+    assert (trial.stopped, trial.without_truth, len(trial.errors)) == ("", [], 7)
+    assert max(abs(each.in_u) for each in trial.errors.values()) < 4
 
 
 def test_a_current_is_recovered_through_the_calibrated_gains_of_two_ranges():

@@ -59,9 +59,9 @@ class DetectorData(Mounted):
     nominal_responsivity_V_per_W: NotZero | None = None
     """Its rough responsivity, from which the voltmeter's range follows."""
     nominal_responsivity_A_per_W: NotZero | None = None
-    """In its place, for a detector with a current output."""
+    """Its rough responsivity, if it gives a current in place of a voltage."""
     readout: str | None = None
-    """In its place, for the head of a meter with its own read-out: the role of that meter."""
+    """The role of its own meter, if it is the head of one and has no other output."""
     position_u_mm: NonNegativeFloat
     """How well the beam is centred, along each axis."""
     gradient_percent_per_mm: NonNegativeFloat | None = None
