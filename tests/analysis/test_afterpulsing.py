@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from photocal.analysis.afterpulsing import Baseline, afterpulsing
+from photocal.analysis.afterpulsing.summary import afterpulsing_result
 from photocal.analysis.uncertain import Inputs
 from photocal.errors import InputError
 from support.photon_counts import Detector
@@ -157,3 +158,26 @@ def test_tags_that_can_give_no_number_are_refused(tags, message):
 def test_impossible_baselines_are_refused(start, end):
     with pytest.raises(InputError, match="baseline cannot run"):
         Baseline(start, end)
+
+
+def test_afterpulses_beyond_the_baseline_are_seen_and_widen_the_commands_result():
+    tags, truth = Detector(traps=((0.03, 15_000.0),)).record(3e3, 100_000, 1)
+    found = analyse(tags)
+    assert truth - found.probability.x > 20 * found.probability.u
+    assert found.late.is_seen and found.probability.x + found.late.share == pytest.approx(truth, abs=0.005)
+    stated = afterpulsing_result(found).values["afterpulse_probability"]
+    assert abs(stated.value - truth) < 2 * stated.u
+
+
+def test_steady_records_show_no_late_afterpulses_and_scatter_as_they_say():
+    records = (np.random.default_rng(seed).exponential(2e8, 30_000) + 52_000 for seed in range(60))
+    lates = [analyse(np.cumsum(gaps.astype(np.int64))).late for gaps in records]
+    assert not any(each.is_seen for each in lates)
+    assert np.sqrt(np.mean([(each.share / each.u) ** 2 for each in lates])) == pytest.approx(1, abs=0.32)
+
+
+def test_the_even_counts_of_a_saturated_detector_are_not_taken_for_pulses():
+    found = analyse(without_afterpulses(8.4e4, 100_000, 10_000_000), Baseline(10_500, 105_000))
+    assert found.dead_time.x == pytest.approx(1e-5, abs=4 * found.dead_time.u)
+    assert abs(found.probability.x) < 4 * found.probability.u
+    assert len(found.warnings) == 1 and "dead for 84% of the time" in found.warnings[0]

@@ -26,7 +26,9 @@ def efficiency(name="dut", **parameters):
 
 def afterpulsing(**parameters):
     return step(
-        "afterpulsing", "spd-afterpulsing", **{"rates_cps": [1e5, 1e6], "events": 50_000, **parameters}
+        "afterpulsing",
+        "spd-afterpulsing",
+        **{"rates_cps": [1e5, 1e6], "events": 50_000, "tail_s": 0, **parameters},
     )
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from photocal.analysis.afterpulsing import (
     delay_figure,
 )
 from photocal.run import Evidence, Readings
+from photocal_procedures.detector.afterpulsing_checks import CROSS_CHECKS, LATE, miscount, missed_share
 from photocal_procedures.detector.calibrated import Calibrated
 from photocal_procedures.detector.maths.rate_line import RateLine, covariance, rate_line
 from photocal_procedures.rows import (
@@ -45,7 +47,7 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
     sound = [(each.count_rate, each.probability) for each in records if each.probability is not None]
     if len(sound) < 2:
         raise PhotocalError(
-            f"fewer than two records give an afterpulse probability. {' '.join(warnings[-1:])}"
+            f"fewer than two records give an afterpulse probability. {' '.join(warnings[-2:])}"
         )
     rates, probabilities = (list(column) for column in zip(*sound, strict=True))
     line = rate_line(rates, probabilities, evidence.inputs, evidence.key("line"))
@@ -55,6 +57,14 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
             f"{line.dof} degrees of freedom). {100 * line.misfit:.2g} % was added to each point's "
             "uncertainty."
         )
+    late, checks = missed_share(records, _slow_record(evidence, baseline), line)
+    if late and evidence.has_term(CROSS_CHECKS):
+        # Each record has caught an unknown part of the tail, which tilts the line too.
+        level, tilt = (
+            evidence.inputs.error(evidence.key(name), late, LATE) for name in ("late", "late slope")
+        )
+        line = replace(line, intercept=line.intercept + level, slope=line.slope + tilt / 2 / max(rates))
+    more, agreement = miscount(evidence, max(probabilities, key=lambda each: each.x).x)
     # The records share the tagger's ticks, so a mean would not be better than the fullest one.
     fullest = max((each for each in records if each.dead_time is not None), key=lambda each: each.short_gaps)
     assert fullest.dead_time is not None
@@ -67,8 +77,12 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
         "highest_rate_cps": max(rates),
         "points": [_point(each) for each in records],
         "key": evidence.key("model"),
+        **({} if more is None else {"counter_over_tagger": Quantity(more, "1")}),
         **light.logged(),
     }
+    result.checks = [
+        each for each in checks if evidence.has_term(CROSS_CHECKS) or not each.passed
+    ] + agreement
     result.measurands = [
         Measurand("Dead time", values["dead_time"], role, "dead_time"),
         Measurand(
@@ -128,6 +142,16 @@ def _record(evidence: Evidence, tags: Readings, name: str, baseline: Baseline) -
             again = afterpulsing(tags.arrays("tags"), evidence.inputs, evidence.key(name), later)
             return found if again.probability is None else again
     return found
+
+
+def _slow_record(evidence: Evidence, baseline: Baseline) -> Afterpulsing | None:
+    tags = checked_table(evidence, "slow_tags", needed=False)
+    # It has few short gaps, so its baseline is later than the others' if it must be.
+    for start, end in ((baseline.start_ns, baseline.end_ns), (baseline.end_ns // 2, 2 * baseline.end_ns)):
+        with contextlib.suppress(TooFewTagsError):
+            if len(tags):
+                return _record(evidence, tags, "slow", Baseline(start, min(end, MAX_BASELINE_NS)))
+    return None
 
 
 def _baseline(evidence: Evidence, fastest: Readings) -> Baseline:

@@ -1,9 +1,10 @@
 """What all procedures of the photon-counting bench share: the light's way, and the log of conditions."""
 
 import math
+from collections.abc import Callable
 from typing import ClassVar
 
-from photocal import InputError
+from photocal import InputError, UnderRangeError
 from photocal.bench import Prompt
 from photocal.bench.roles import (
     Attenuator,
@@ -52,7 +53,7 @@ class Beam:
     }
 
     def __init__(self, procedure: BenchProcedure, end: str, attenuator_dB: float, gate_s: float) -> None:
-        self._procedure, self._bench, self._gate_s = procedure, procedure.bench, gate_s
+        self._procedure, self._bench, self.gate_s = procedure, procedure.bench, gate_s
         self._take_way(end, attenuator_dB)
         role, config = procedure.role, procedure.bench.config
         self.wavemeter = role("wavemeter", Wavemeter)
@@ -69,7 +70,7 @@ class Beam:
         """Output over monitor. It serves to choose ranges and levels."""
         self.stage: Stage | None = None
         self._switches: dict[str, OpticalSwitch] = {}
-        self._logged_at = -math.inf
+        self._logged_at, self._has_been_under_range = -math.inf, False
 
     def _take_way(self, end: str, attenuator_dB: float) -> None:
         role, light = self._procedure.role, self._bench.light
@@ -93,7 +94,7 @@ class Beam:
         held_dB = {name: self.lowest_dB(name) for name in others}
         held_dB |= dict.fromkeys(behind.attenuators, attenuator_dB / len(behind.attenuators))
         self.dimmer = role(self.dimmer_role, Attenuator)
-        self._held = [(role(name, Attenuator), dB) for name, dB in held_dB.items()]
+        self._held, self._held_dB = {name: role(name, Attenuator) for name in held_dB}, held_dB
         self.output, self.shutter = role(behind.gate, Shutter), role(ahead.gate, Shutter)
         shutters = dict.fromkeys([*way.shutters, *arm.shutters])
         self._kept_open = [role(name, Shutter) for name in shutters if name not in (ahead.gate, behind.gate)]
@@ -146,23 +147,49 @@ class Beam:
         return diameter_um
 
     def set_up(self) -> None:
-        """The attenuators behind the splitter are set only here, since each move changes the ratio."""
+        """Only this and `turn_to` set the attenuators behind the splitter, since a move changes the ratio."""
         self.shutter.close_shutter()
         self.output.close_shutter()
         self.log_conditions(now=True)
         nominal_nm = self.monitor_certificate.wavelength_nm
-        for attenuator in (self.dimmer, *(each for each, _ in self._held)):
+        for attenuator in (self.dimmer, *self._held.values()):
             attenuator.set_wavelength(nominal_nm)
         self.monitor.set_wavelength(nominal_nm)
         self.darkest_dB = self.input_dB = self.dimmer.set_attenuation(self.dimmer.max_attenuation_dB())
-        for attenuator, setting_dB in self._held:
-            attenuator.set_attenuation(setting_dB)
+        for name, attenuator in self._held.items():
+            attenuator.set_attenuation(self._held_dB[name])
         self.attenuator_set = self._procedure.now()
-        self.gate = self.monitor.set_averaging(self._gate_s)
+        self.gate = self.monitor.set_averaging(self.gate_s)
         for shutter in self._kept_open:
             shutter.open_shutter()
         if self.stage is not None:
             self.stage.home()
+
+    def turn_to(self, attenuator_dB: float) -> None:
+        """A set-up that gives the attenuators behind the splitter another setting, which then stays."""
+        self.shutter.close_shutter()
+        scale = math.pow(10, -attenuator_dB / 10) / self._passed
+        self._passed, self._stated_ratio = self._passed * scale, self._stated_ratio * scale
+        self.expected_ratio *= scale
+        for name in (behind := self.way.behind.attenuators):
+            self._held_dB[name] = attenuator_dB / len(behind)
+            self._held[name].set_attenuation(self._held_dB[name])
+        self.attenuator_set = self._procedure.now()
+
+    def or_zero(self, read: Callable[[], float]) -> float:
+        """A meter's reading. One that gives no number in the dark is taken at its zero, with a warning."""
+        try:
+            return read()
+        except UnderRangeError:
+            if not self._procedure.patched("under-range"):
+                raise
+        if not self._has_been_under_range:
+            self._has_been_under_range = True
+            self._procedure.warn(
+                "A meter gives no number in the dark, so its dark readings are taken as 0 W and its own zero "
+                "is relied on. Have it read in watts if it can."
+            )
+        return 0.0
 
     def go_dark(self) -> None:
         """Before anything is swapped: closed, blocked behind the splitter, and fully dimmed."""
@@ -215,7 +242,7 @@ class Beam:
         """The monitor's power just now, on whatever range suits. `fix_monitor_range` must follow."""
         self.monitor.select_range(None)
         self.monitor.set_averaging(GLANCE_S)
-        return max(self.monitor.read_power(), 0.0)
+        return max(self.or_zero(self.monitor.read_power), 0.0)
 
     def fix_monitor_range(self, power_W: float) -> float:
         self.monitor.select_range(HEADROOM * power_W)

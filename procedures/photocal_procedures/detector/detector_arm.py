@@ -1,7 +1,7 @@
 """What the procedures that put light on the photon detector share."""
 
 from collections.abc import Iterator, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from photocal.bench import Prompt
 from photocal.bench.roles import PhotonDetector
@@ -40,16 +40,16 @@ class DetectorArm:
         if self.centring is not None:
             self.centring.input_dB = self.working_dB
         if at_best_polarization:
-            self.maximize_counts()
+            self.have_turned(True, self.working_dB)
 
-    def maximize_counts(self) -> None:
-        self.light.make_ready(self.working_dB)
+    def have_turned(self, to_most: bool, input_dB: float) -> None:
+        """Has the operator set the polarization for the most counts or the least, unless it is so already."""
+        self.light.make_ready(input_dB)
         self.beam.shutter.open_shutter()
         self.light.counter.start_counting(0.25, 100_000)  # keeps the counter's display alive
-        text = (
-            f"Light is on {self.detector}. Turn the polarization controller until the counter shows the most."
-        )
-        self._procedure.bench.operator.arrange(_POLARIZATION, Prompt(text, "maximize_counts"))
+        aim, action = ("most", "maximize_counts") if to_most else ("least", "minimize_counts")
+        text = f"Light is on {self.detector}. Turn the polarization controller until the counter shows"
+        self._procedure.bench.operator.arrange(_POLARIZATION, Prompt(f"{text} the {aim}.", action))
         self.beam.shutter.close_shutter()
         self.light.counter.abort_counting()
 
@@ -64,9 +64,20 @@ class DetectorArm:
     def count_and_monitor(self) -> tuple[int, float]:
         """Over the same gate, so that the laser's noise cancels."""
         self.counter_gate = self.light.counter.start_counting(self.beam.gate)
-        monitor_W = self.beam.monitor.read_power()
+        monitor_W = self.beam.or_zero(self.beam.monitor.read_power)
         self.light.replay_admission(monitor_W)
         return self.light.counter.fetch_counts()[0], monitor_W
+
+    def settings(self, input_dB: float, monitor_W: float) -> dict[str, Any]:
+        """Fixes the monitor's range for this power, and gives the columns that describe a block of counts."""
+        centre = self.latest_centre
+        return {
+            "monitor_range": self.beam.fix_monitor_range(monitor_W),
+            "input_attenuation": input_dB,
+            "attenuator_set": self.beam.attenuator_set,
+            "x": centre.x_mm if centre else 0.0,
+            "y": centre.y_mm if centre else 0.0,
+        }
 
     def centre(self) -> Centre | None:
         """None for a detector on a fibre."""

@@ -6,13 +6,15 @@ from statistics import fmean
 from typing import ClassVar
 
 from photocal import InputError, RetakeError
-from photocal.run import BenchProcedure, Count, Flag, LivePlot, Number, Numbers, Text
+from photocal.run import BenchProcedure, Count, Flag, LivePlot, Measured, Number, Numbers, Text
 from photocal_procedures.detector.beam import PROMPT_S, Beam
 from photocal_procedures.detector.centring import CENTRING_S
-from photocal_procedures.detector.corrections import Corrections
+from photocal_procedures.detector.control import CONTROLS, Control
+from photocal_procedures.detector.corrections import Corrections, DetectorAfterpulsing
 from photocal_procedures.detector.detector_arm import DetectorArm
 from photocal_procedures.detector.efficiency_analysis import COMPLETE_BUDGET
 from photocal_procedures.detector.efficiency_result import analyse_efficiency
+from photocal_procedures.detector.hand_polarization import HandPolarization
 from photocal_procedures.detector.parameters import (
     DETECTOR,
     JOINT,
@@ -22,11 +24,10 @@ from photocal_procedures.detector.parameters import (
     gate_length,
     rising,
 )
-from photocal_procedures.detector.reference_arm import CYCLE_GATES, ReferenceArm, chosen_reference
+from photocal_procedures.detector.reference_arm import CYCLE_GATES, PLATEAU_UM, ReferenceArm, chosen_reference
 from photocal_procedures.nanowire.polarization_search import SEARCH_TABLES, PolarizationSearch, controller_of
 
 _GATE = {
-    "point": "count",
     "counts": "count",
     "gate": "s",
     "monitor": "W",
@@ -41,6 +42,8 @@ _RATIO_MARGIN = 1.15
 _SEARCHES = 3
 _JUMP = 5.0
 """In standard deviations of the difference between two dark readings."""
+_HARMLESS_JUMP = 5e-4
+"""Of the counts under light."""
 
 
 class DetectionEfficiency(BenchProcedure):
@@ -51,10 +54,14 @@ class DetectionEfficiency(BenchProcedure):
         **Beam.tables,
         **DetectorArm.tables,
         **ReferenceArm.tables,
-        "counts": _GATE,
-        "darks": _GATE,
+        "counts": {"point": "count", **_GATE},
+        "darks": {"point": "count", **_GATE},
+        "controls": {"part": "text", "lit": "count", **_GATE},
+        "attestations": {"turned": "count"},
+        "trap_plateau": {"x": "mm", "y": "mm", "monitor": "W", "trap": "V"},
         **SEARCH_TABLES,
     }
+    optional_tables = ("controls", "attestations", "trap_plateau")
     live_plot = LivePlot(
         "counts",
         "count rate (1/s)",
@@ -84,6 +91,7 @@ class DetectionEfficiency(BenchProcedure):
     recentre_s = Number("Time between centrings; 0 for one only", 600, 0, 86400, "s")
     maximize_polarization = Flag("Set the polarization for the most counts, by a search or by hand", True)
     polarization_tolerance_percent = Number("Share of the counts that a search may miss", 0.3, 0.01, 10, "%")
+    polarization_rounds = Count("Times that the operator undoes and sets the polarization", 3, 2, 100)
     ratio_input_dB = Number("Input attenuation for the ratio", 0, 0, 120, "dB")
     ratio_repeats = Count("Measurements of the ratio, before and again after", 2, 1, 100)
     afterpulsing = Text("Step or standard that measured afterpulsing; none if empty", "afterpulsing")
@@ -101,6 +109,12 @@ class DetectionEfficiency(BenchProcedure):
         if self.maximize_polarization and controller_of(self, self.detector):
             self.search = PolarizationSearch(self, self.detector, self.detector_arm.shine, self.count_gates)
         rising(self.rates_cps, "rates_cps", 3)
+        self.control = (
+            Control(self, self.detector_arm, self.rates_cps[-1]) if self.patched(CONTROLS) else None
+        )
+        self.is_by_hand = self.maximize_polarization and not self.search
+        if self.control and (place := self.reference_arm.trap_at) is not None:
+            self.beam.reach(self.reference, place, PLATEAU_UM)
         self.beam.check_input(self.ratio_input_dB)
         if beyond := [rate for rate in self.report_at_cps if rate > self.rates_cps[-1]]:
             raise InputError(f"`report_at_cps` has {beyond[0]:g}, beyond the highest of `rates_cps`.")
@@ -148,6 +162,16 @@ class DetectionEfficiency(BenchProcedure):
             known.afterpulsing.require_planned(self.rates_cps[-1])
         if known.stability:
             known.stability.require_measured_at(self.ratio_input_dB, "ratio_input_dB")
+        self.return_dB = (
+            self._earlier_dB(known.stability.result) if self.control and known.stability else None
+        )
+
+    def _earlier_dB(self, ratio: Measured) -> float | None:
+        """The setting behind the splitter at which this reference has measured the ratio in this session."""
+        if not ratio.is_of_this_session:
+            return None
+        is_same = chosen_reference(self.bench.light, ratio.parameters["reference"]) == self.reference
+        return float(ratio.parameters["attenuator_dB"]) if is_same else None
 
     def duration_s(self) -> float:
         lit_s = self.gates * self.gate_s
@@ -159,9 +183,13 @@ class DetectionEfficiency(BenchProcedure):
             + self.reference_arm.proof_s
             + (self.ratio_repeats * CYCLE_GATES + 2) * self.gate_s * self.reference_arm.pace
         )
-        prompts = (self.maximize_polarization and not self.search) + (
-            3 if self.detector_arm.centring is None else 0
-        )
+        by_hand = self.is_by_hand * (2 * self.polarization_rounds if self.control else 1)
+        prompts = by_hand + (3 if self.detector_arm.centring is None else 0)
+        if self.control:
+            control_s = (self.control.gates(self.gate_s) + 1) * self.gate_s
+            counting_s += (len(self.rates_cps) + 2 + by_hand) * (control_s + 2)
+            gates = (CYCLE_GATES + 2) * (self.return_dB is not None) + 5 * (self.beam.stage is not None)
+            ratio_s += gates * self.gate_s * self.reference_arm.pace
         centrings = (
             0
             if self.detector_arm.centring is None
@@ -173,16 +201,41 @@ class DetectionEfficiency(BenchProcedure):
     def execute(self) -> None:
         with self.setup(self.beam.set_up):
             self.beam.expect(_RATIO_MARGIN * self.take_ratio("before"))
-            with self.setup(self.detector_arm.select, self.maximize_polarization and not self.search):
+            with self.setup(self.detector_arm.select, self.is_by_hand and not self.control):
                 self.detector_arm.centre()
                 if self.search and not self.find_polarization(self.search):
                     return
-                for point, input_dB, _ in self.detector_arm.each_rate(self.rates_cps):
-                    self.take_point(point, input_dB)
-                if self.recentre_s:
-                    self.detector_arm.centre()
+                if self.control:
+                    self.control.find_level(self.tagged_dead_time_s())
+                if not (self.control and self.is_by_hand):
+                    self.take_points()
+                elif not self.take_points_by_hand(self.control):
+                    return
             self.take_ratio("after")
         self.beam.close_log()
+
+    def tagged_dead_time_s(self) -> float:
+        if not self.afterpulsing:
+            return 0.0
+        return float(self.calibration(DetectorAfterpulsing, self.afterpulsing, self.detector).dead_time.x)
+
+    def take_points_by_hand(self, control: Control) -> bool:
+        """False if the best polarization was not found. The analysis says why."""
+        tolerance = self.polarization_tolerance_percent / 100
+        if not HandPolarization(self, self.detector_arm, control, self.polarization_rounds, tolerance).run():
+            return False
+        with self.setup(self.detector_arm.have_turned, True, control.input_dB):  # it asks after a resume
+            self.take_points()
+        return True
+
+    def take_points(self) -> None:
+        take_control = self.control.take if self.control else lambda: None
+        take_control()
+        for point, input_dB, _ in self.detector_arm.each_rate(self.rates_cps):
+            self.take_point(point, input_dB)
+            take_control()
+        if self.recentre_s:
+            self.detector_arm.centre()
 
     def find_polarization(self, search: PolarizationSearch) -> bool:
         """Leaves the paddles at the best state. If that is not proved, the analysis says why."""
@@ -197,19 +250,22 @@ class DetectionEfficiency(BenchProcedure):
 
     def take_ratio(self, part: str) -> float:
         with self.setup(self.reference_arm.select):
-            powers_W = self.block(f"ratio {part}, survey", self.reference_arm.survey, self.ratio_input_dB)[
-                "powers_W"
-            ]
-            return fmean(
-                self.block(
-                    f"ratio {part} {repeat + 1}",
-                    self.reference_arm.measure_ratio,
-                    part,
-                    self.ratio_input_dB,
-                    powers_W,
-                )
-                for repeat in range(self.ratio_repeats)
-            )
+            if part != "before" or self.return_dB is None:
+                return self.read_ratio(part, self.ratio_repeats)
+            with self.setup(self.beam.turn_to, self.return_dB):
+                self.read_ratio("return", 1)
+            with self.setup(self.beam.turn_to, self.attenuator_dB):
+                return self.read_ratio(part, self.ratio_repeats)
+
+    def read_ratio(self, part: str, repeats: int) -> float:
+        arm, input_dB = self.reference_arm, self.ratio_input_dB
+        powers_W = self.block(f"ratio {part}, survey", arm.survey, input_dB)["powers_W"]
+        if self.control and part == "before" and arm.trap_at is not None:
+            self.block("plateau of the trap", arm.prove_plateau, input_dB, powers_W)
+        return fmean(
+            self.block(f"ratio {part} {repeat + 1}", arm.measure_ratio, part, input_dB, powers_W)
+            for repeat in range(repeats)
+        )
 
     def take_point(self, point: int, input_dB: float) -> None:
         name = f"{self.rates_cps[point]:g} counts/s"
@@ -240,14 +296,8 @@ class DetectionEfficiency(BenchProcedure):
             return None
         self.beam.log_conditions()
         self.detector_arm.stand_at(centre)
-        settings = {
-            "point": point,
-            "monitor_range": self.beam.fix_monitor_range(self.detector_arm.light.make_ready(input_dB)),
-            "input_attenuation": input_dB,
-            "attenuator_set": self.beam.attenuator_set,
-            "x": centre.x_mm if centre else 0.0,
-            "y": centre.y_mm if centre else 0.0,
-        }
+        monitor_W = self.detector_arm.light.make_ready(input_dB)
+        settings = {"point": point, **self.detector_arm.settings(input_dB, monitor_W)}
 
         def read(table: str) -> int:
             counts, monitor = self.detector_arm.count_and_monitor()
@@ -262,11 +312,15 @@ class DetectionEfficiency(BenchProcedure):
         self.beam.shutter.close_shutter()
         if self.interleave_darks:
             darks.append(read("darks"))
-            if abs(darks[1] - darks[0]) > _JUMP * math.sqrt(1.5 * sum(darks) + 1):  # afterpulses widen it
+            by_chance = _JUMP * math.sqrt(1.5 * sum(darks) + 1)  # afterpulses widen it
+            harmless = _HARMLESS_JUMP * counts / self.gates if self.control else 0.0
+            if abs(darks[1] - darks[0]) > max(by_chance, harmless):
                 rates = " to ".join(f"{dark / self.detector_arm.counter_gate:.0f}" for dark in darks)
                 raise RetakeError(
                     f"The dark rate of {self.detector} jumped from {rates} counts/s. If it often does, "
                     "lower `gates`."
+                    + " If it always rises, the detector glows after light, or the shutter closes late."
+                    * bool(self.control and darks[1] > darks[0])
                 )
         return [
             counts,

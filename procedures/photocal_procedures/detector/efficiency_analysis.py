@@ -54,6 +54,8 @@ class Point:
     photons: Uncertain
     efficiency: Uncertain
     singles: list[Single]
+    number: int
+    """Its `point` in the tables."""
 
 
 class Measurement:
@@ -63,7 +65,7 @@ class Measurement:
         self.has_complete_budget = evidence.has_term(COMPLETE_BUDGET)
         self._extrapolations: dict[float, Uncertain] = {}
         self._known = Corrections(evidence, evidence.parameters, in_free_space=light.is_trap)
-        require_among(light.reference_rows, "part", ("before", "after"))
+        require_among(light.reference_rows, "part", ("before", "after", "return"))
         self.before, self.after = light.ratios("before"), light.ratios("after")
         counts, self._darks = _gates(evidence, "counts"), _gates(evidence, "darks")
         self._check_ratios(counts)
@@ -89,7 +91,7 @@ class Measurement:
                 centre = np.interp(counts["time"], self._centres["time"], self._centres[axis])
                 cause = f"`{axis}` is off the detector, whose centre is in the table `centres`."
                 require(counts, np.abs(counts[axis] - centre) < radius_mm, cause)
-        self._monitor_noise = self._noise_of_monitor()
+        self.monitor_noise = self._noise_of_monitor()
         require_among(self._darks, "point", sorted(counts.distinct("point")), "the table `counts`")
         self._blocks = blocks_of(counts, "point", *_SETTINGS)
         self.points: list[Point] = []
@@ -202,15 +204,15 @@ class Measurement:
             each: (math.sqrt(np.mean(step**2) / 2), step.size) for each, step in steps.items() if step.size
         }
 
-    def _photons(self, name: str, lit: Readings, dark: Readings) -> Uncertain:
+    def photons(self, name: str, lit: Readings, dark: Readings) -> Uncertain:
         time, range_dBm = float(lit["time"].mean()), float(lit["monitor_range"][0])
         reading = float(lit["monitor"].mean() - dark["monitor"].mean())
         if not reading > 0:
             raise lit.error(0, "the monitor shows no light above its dark reading. Raise `attenuator_dB`.")
         with blaming(lit):
             monitor = self.light.monitor(reading, range_dBm, time)
-        if range_dBm in self._monitor_noise:
-            noise, dof = self._monitor_noise[range_dBm]
+        if range_dBm in self.monitor_noise:
+            noise, dof = self.monitor_noise[range_dBm]
             u, key = noise / reading * math.sqrt(1 / len(lit) + 1 / len(dark)), self._evidence.key("monitor")
             monitor *= 1 + self._inputs.error(
                 f"{key}/{name}", u, equations.MONITOR_NOISE, dof, f"{key}/{range_dBm:g} dBm"
@@ -244,7 +246,7 @@ class Measurement:
         photons, seconds, singles = [], [], []
         for name, lit in (each for each in self._blocks if each[1]["point"][0] == point):
             dark = self._dark_for(lit, darks)
-            photons.append(self._photons(name, lit, dark))
+            photons.append(self.photons(name, lit, dark))
             seconds.append(float(lit["gate"].sum()))
             (rate, u), (dark_rate, u_dark) = self._rate(lit), self._rate(dark)
             net = self.afterpulses.photon_counts(exact(rate), exact(dark_rate))
@@ -259,4 +261,4 @@ class Measurement:
         if not net.x > 0:
             raise rows.error(0, f"at {rate:.3g} counts/s the detector counted no more than in the dark.")
         flux = weighted_sum(np.array(seconds) / sum(seconds), photons)
-        return Point(rate, dark_rate, sum(seconds), flux, net / flux, singles)
+        return Point(rate, dark_rate, sum(seconds), flux, net / flux, singles, point)

@@ -19,13 +19,14 @@ from photocal.analysis import (
     Series,
     Table,
     Uncertain,
-    exact,
 )
 from photocal.run import Evidence
 from photocal_procedures.detector.efficiency_analysis import Measurement, Point
+from photocal_procedures.detector.hand_polarization import hand_polarization
 from photocal_procedures.detector.maths.rate_line import RateLine
 from photocal_procedures.detector.paper_evaluation import paper_uncertainty
 from photocal_procedures.detector.rate_curve import RateCurve
+from photocal_procedures.detector.steadiness import Steadiness
 from photocal_procedures.nanowire.polarization_proof import SHORTFALL, proofs
 from photocal_procedures.texts import exponent_text
 
@@ -70,7 +71,10 @@ def efficiency_measurands(efficiencies: list[Quantity], role: str, repetition_MH
 
 def analyse_efficiency(evidence: Evidence) -> Result:
     parameters, result = evidence.parameters, Result("Detection efficiency of a single-photon detector")
-    searched, polarized = len(evidence.readings("responses")) > 0, exact(1.0)
+    searched = len(evidence.readings("responses")) > 0
+    polarized, result.checks = hand_polarization(evidence)
+    if result.failed:
+        return replace(result, item=parameters["detector"])
     for nm, proof in (
         proofs(evidence, parameters["polarization_tolerance_percent"] / 100) if searched else {}
     ).items():
@@ -85,13 +89,16 @@ def analyse_efficiency(evidence: Evidence) -> Result:
     if len(points) < 3:
         too_few = f"only {len(points)} of the count rates could be reached, and the line needs three."
         raise PhotocalError(" ".join([too_few, *measured.left_out, "Change `rates_cps` or `attenuator_dB`."]))
+    steady = Steadiness(evidence, measured)
+    points = measured.points = steady.points
     rates = [point.rate for point in points]
     curve = RateCurve(measured, evidence)
     line, dead_time, dark_rate = curve.line, curve.dead_time, curve.dark_rate
     repetition_MHz = parameters["repetition_MHz"]
+    result.checks += steady.checks(line)
 
     def efficiency(rate: float) -> Uncertain:
-        return polarized * curve.at(rate)
+        return polarized * steady.factor * curve.at(rate)
 
     wanted = sorted({*USUAL_RATES, *parameters["report_at_cps"]})
     reported = [
@@ -109,9 +116,9 @@ def analyse_efficiency(evidence: Evidence) -> Result:
 
     result.values = {
         "efficiency": reported,
-        "dead_time": Quantity(dead_time, "s"),
+        "dead_time": Quantity(dead_time if repetition_MHz else steady.dead_time(dead_time), "s"),
         "dark_rate_cps": dark_rate,
-        "points": [on_curve(point.rate, point.efficiency) for point in points],
+        "points": [on_curve(point.rate, point.efficiency * steady.factor) for point in points],
         "chi_squared": line.chi_squared,
         "ratio": Quantity(measured.ratio_before, "1"),
         "ratio_drift": Quantity(measured.drift, "1"),
@@ -126,7 +133,7 @@ def analyse_efficiency(evidence: Evidence) -> Result:
     detail = f"{most.x:.4f} at zero rate, with u = {most.u:.4f}."
     if most.x > 1:
         detail += " Check the counter for double counting, and the reference's certificate."
-    result.checks.insert(0, Check("Efficiency at most 1", most.x <= 1 + 4 * most.u, detail))
+    result.checks.insert(0, Check("Efficiency at most 1", most.x <= 1 + 4 * most.u, detail, of_sense=True))
     result.warnings = _warnings(evidence, measured, line, dead_time, wanted[len(reported) :])
     result.tables = [_summary(reported), _points_table(points, result.values["points"], line)]
     result.figures = [

@@ -9,6 +9,7 @@ from photocal import InputError
 from photocal.analysis import Effect, Inputs, Uncertain, total
 from photocal.bench import Certificate
 from photocal_procedures.detector.maths import equations
+from photocal_procedures.standards.plausible import outside
 
 STABILITY_SPAN_DB = 30.0
 
@@ -30,6 +31,14 @@ class Optics(Certificate):
     alignment_u_percent: NonNegativeFloat | None = None
     converter_drift_u_ppm_per_year: NonNegativeFloat = 0.0
     """Of each gain of the trap's converter."""
+
+    def doubts(self) -> list[str]:
+        percents = [key for key in type(self).model_fields if key.endswith("_u_percent")]
+        bounds = dict.fromkeys(percents, (0.0, 10.0))
+        bounds |= {"attenuator_repeatability_dB": (0, 0.5), "fibre_end_u": (0, 0.04)}
+        if self.fibre_index != 1:  # which says that the end is coated
+            bounds["fibre_index"] = (1.4, 1.55)
+        return super().doubts() + outside(self, "", **bounds)
 
     def stated(self, key: str) -> float:
         """A figure that only one kind of coupling needs."""

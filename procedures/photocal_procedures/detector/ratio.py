@@ -12,6 +12,7 @@ from photocal_procedures.detector.parameters import (
     rising,
 )
 from photocal_procedures.detector.ratio_analysis import analyse_ratio
+from photocal_procedures.detector.ratio_steadiness import AGAIN
 from photocal_procedures.detector.reference_arm import CYCLE_GATES, ReferenceArm, chosen_reference
 
 
@@ -30,6 +31,7 @@ class OutputRatio(BenchProcedure):
     input_attenuations_dB = Numbers("Input attenuations", [0, 5, 10, 15, 20, 25, 30], 0, 120, "dB")
 
     def prepare(self) -> None:
+        self.returns = self.patched(AGAIN)
         self.reference = chosen_reference(self.bench.light, self.reference)
         self.beam = Beam(self, self.reference, self.attenuator_dB, self.gate_s)
         self.reference_arm = ReferenceArm(self, self.beam, self.reference)
@@ -38,7 +40,7 @@ class OutputRatio(BenchProcedure):
 
     def duration_s(self) -> float:
         settings = self.input_attenuations_dB
-        cycles = len(settings) + min((settings[-1] - settings[0]) / 7, len(settings) - 1)
+        cycles = self.returns + len(settings) + min((settings[-1] - settings[0]) / 7, len(settings) - 1)
         return (
             PROMPT_S
             + 40
@@ -48,7 +50,7 @@ class OutputRatio(BenchProcedure):
 
     def execute(self) -> None:
         with self.setup(self.beam.set_up), self.setup(self.reference_arm.select):
-            before = None
+            before = first = None
             for input_dB in self.input_attenuations_dB:
                 now = self.block(f"{input_dB:g} dB, survey", self.reference_arm.survey, input_dB)
                 if before is not None and before["ranges"] != now["ranges"]:
@@ -63,5 +65,8 @@ class OutputRatio(BenchProcedure):
                 self.block(
                     f"{input_dB:g} dB", self.reference_arm.measure_ratio, "own", input_dB, now["powers_W"]
                 )
-                before = now
+                before, first = now, first or now
+            if self.returns and first:
+                at_first = (self.input_attenuations_dB[0], first["powers_W"])
+                self.block("the first setting again", self.reference_arm.measure_ratio, AGAIN, *at_first)
         self.beam.close_log()

@@ -24,6 +24,7 @@ from photocal.run import Evidence
 from photocal_procedures.detector.calibrated import Calibrated, Ratio
 from photocal_procedures.detector.corrections import DIM_SETTINGS
 from photocal_procedures.detector.maths.equations import RATIO_STABILITY
+from photocal_procedures.detector.ratio_steadiness import AGAIN, with_unrest
 from photocal_procedures.rows import (
     require_among,
 )
@@ -33,13 +34,14 @@ _STEP_LEVEL = 0.9999
 
 def analyse_ratio(evidence: Evidence) -> Result:
     light = Calibrated(evidence)
-    require_among(light.reference_rows, "part", ("own", "held"))
+    require_among(light.reference_rows, "part", ("own", "held", AGAIN))
     own = sorted(light.ratios("own", RATIO_STABILITY), key=lambda each: each.input_dB)
     held = _held(own, light.ratios("held", RATIO_STABILITY))
     # Each link of this chain compares two readings on the same ranges.
     relative = [exact(1.0)]
     for before, now in itertools.pairwise(own):
         relative.append(relative[-1] * held.get(now.input_dB, now).number / before.number)
+    relative = with_unrest(evidence, relative, own, light.ratios(AGAIN, RATIO_STABILITY))
     dim = relative[-DIM_SETTINGS:]
     spread = stdev(each.x for each in dim)
     beyond = evidence.inputs.error(evidence.key("dim"), spread, RATIO_STABILITY, DIM_SETTINGS - 1)

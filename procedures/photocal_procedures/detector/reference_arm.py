@@ -16,6 +16,9 @@ BRIGHT_GATES = 4
 CYCLE_GATES = BRIGHT_GATES + 2
 _PROOF_GATE_S, _PROOF_READINGS = 2.0, 11
 _CLEARANCE_MM = 2.0
+PLATEAU_UM = 200.0
+"""How far the beam must be able to move on the trap, with no change beyond `_PLATEAU_CHANGE`."""
+_PLATEAU_CHANGE = 0.01
 _FAINTEST = 0.003
 """Of the expected ratio. With less the light is not getting to the reference."""
 
@@ -169,7 +172,29 @@ class ReferenceArm:
     def read_both(self) -> tuple[float, float]:
         self.beam.monitor.start_reading()
         self.standard.start_reading()
-        return self.beam.monitor.fetch_power(), self.standard.fetch()
+        return self.beam.or_zero(self.beam.monitor.fetch_power), self.beam.or_zero(self.standard.fetch)
+
+    def prove_plateau(self, input_dB: float, powers_W: list[float]) -> None:
+        """A trap whose aperture clips the beam reads less on one side of its place than on the other."""
+        stage, place, step = self.beam.stage, self.trap_at, PLATEAU_UM / 1000
+        assert stage is not None and place is not None
+        self.beam.dim(input_dB)
+        self.select_ranges(powers_W)
+        dark, found = self.read_both(), []
+        self.beam.shutter.open_shutter()
+        for across, up in ((step, 0.0), (0.0, step), (-step, 0.0), (0.0, -step)):
+            stage.move_to(x := round(place.x_mm + across, 4), y := round(place.y_mm + up, 4))
+            monitor, trap = (lit - unlit for lit, unlit in zip(self.read_both(), dark, strict=True))
+            self._procedure.record("trap_plateau", x=x, y=y, monitor=monitor, trap=trap)
+            found.append(abs(trap / monitor) if monitor > 0 else 0.0)
+        self.beam.shutter.close_shutter()
+        stage.move_to(place.x_mm, place.y_mm)
+        if (change := 1 - min(found) / (max(found) or 1)) > _PLATEAU_CHANGE:
+            raise RetakeError(
+                f"the signal of {self.reference} changes by {100 * change:.1f} % within {PLATEAU_UM:g} µm "
+                "of its place, so its aperture may clip the beam. Correct "
+                f"`roles.{self.reference}.options.position_mm`."
+            )
 
     def read_series(self, part: str, lit: bool, gates: int, settings: dict[str, Any]) -> list[float]:
         """Gives the means of monitor and reference."""

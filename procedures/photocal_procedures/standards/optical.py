@@ -5,8 +5,9 @@ from typing import Annotated, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from photocal import InputError
-from photocal.analysis import Effect, Inputs, Uncertain
+from photocal.analysis import Effect, Inputs, Uncertain, photon_rate
 from photocal.bench import Certificate, Section
+from photocal_procedures.standards.plausible import outside
 
 METER_CALIBRATION = Effect("Reference meter's calibration", "B")
 REFERENCE_DRIFT = Effect("Reference's drift since its calibration", "B")
@@ -15,6 +16,12 @@ TRAP_RESPONSIVITY = Effect("Trap's responsivity", "B")
 WAVELENGTH = Effect("Wavelength", "B")
 
 Wavelength = Annotated[float, Field(ge=200, le=5000)]
+_U_PERCENT = (0.0, 10.0)
+_ELEMENTARY_CHARGE = 1.602176634e-19
+_SILICON_NM = (450.0, 950.0)
+"""Where even a bare photodiode gives an electron for most photons."""
+_ONE_PAIR_FROM_NM = 380.0
+"""Below it, a photon can make two electrons in silicon."""
 
 
 class SpectralCertificate(Certificate):
@@ -32,6 +39,10 @@ class SpectralCertificate(Certificate):
         """The response at this time over that on the certificate's date."""
         u = (self.drift_u_percent_per_year or 0.0) / 100 * self.age_years(time)
         return 1 + inputs.error(self.input_key("drift"), u, REFERENCE_DRIFT)
+
+    def doubts(self) -> list[str]:
+        slopes = {"spectral_slope_per_nm": (-0.03, 0.03), "spectral_slope_u_per_nm": (0.0, 0.01)}
+        return super().doubts() + outside(self, "", **slopes)
 
     def require(self, wavelength_nm: float) -> None:
         """Raises `InputError` if the certificate does not hold at this wavelength."""
@@ -94,6 +105,13 @@ class MeterCertificate(SpectralCertificate):
             raise ValueError(f"two entries are for the range of {repeated[0]} dBm.")
         return self
 
+    def doubts(self) -> list[str]:
+        found = super().doubts()
+        found += outside(self, "", calibration_factor=(0.75, 1.33), calibration_u_percent=_U_PERCENT)
+        for number, each in enumerate(self.ranges, 1):
+            found += outside(each, f"ranges.{number}.", nonlinearity_percent=(-10, 10), u_percent=(0, 10))
+        return found
+
     def range(self, range_dBm: float) -> MeterRange:
         for each in self.ranges:
             if each.range_dBm == range_dBm:
@@ -131,6 +149,21 @@ class TrapCertificate(SpectralCertificate):
     responsivity_A_per_W: PositiveFloat
     responsivity_u_percent: PositiveFloat
 
+    def doubts(self) -> list[str]:
+        found, nm = (
+            super().doubts() + outside(self, "", responsivity_u_percent=_U_PERCENT),
+            self.wavelength_nm,
+        )
+        ideal = _ELEMENTARY_CHARGE * photon_rate(1.0, nm)
+        least = 0.6 if _SILICON_NM[0] <= nm <= _SILICON_NM[1] else 0.1
+        most = (1 + 3 * self.responsivity_u_percent / 100) * (1 if nm >= _ONE_PAIR_FROM_NM else 2)
+        if not least <= (efficiency := self.responsivity_A_per_W / ideal) <= most:
+            found.append(
+                f"`responsivity_A_per_W` is {self.responsivity_A_per_W:g}, a quantum efficiency of "
+                f"{100 * efficiency:.0f} %. At {nm:g} nm, 100 % is {ideal:.3f} A/W."
+            )
+        return found
+
     def responsivity(self, wavelength_nm: Uncertain, inputs: Inputs) -> Uncertain:
         """The responsivity in A/W at this wavelength (equation 33 of Gerrits et al.)."""
         u = self.responsivity_u_percent / 100
@@ -147,6 +180,9 @@ class WavemeterCertificate(Certificate):
     correction_nm: float = 0.0
     u_nm: PositiveFloat
     range_nm: Annotated[list[Wavelength], Field(min_length=2, max_length=2)]
+
+    def doubts(self) -> list[str]:
+        return super().doubts() + outside(self, "", correction_nm=(-5, 5), u_nm=(0, 5))
 
     def corrected(self, reading_nm: float) -> float:
         """A reading with its correction. Raises `InputError` beyond the certificate's range."""

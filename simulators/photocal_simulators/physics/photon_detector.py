@@ -110,10 +110,12 @@ class PhotonDetector:
             position = lasting.normal(truth.position_mm, truth.position_sigma_um / 1000)
             output.mount(name, position.tolist(), truth.diameter_um)
         self._jumps = sorted(world.start + time for time in truth.dark_jump_times_s or [])
+        self._turned_to = set[str]()
         self._dwells = world.lasting(f"{name} dark rate")
         if name == self._optics.roles.detector:
             world.hands["maximize_counts"] = self.maximize_counts
-            world.hands["minimize_counts"] = lambda: self._optics.polarization.set(azimuth_deg=90.0)
+            world.hands["minimize_counts"] = self.minimize_counts
+            world.hands["attest_turning"] = lambda: "turned" if len(self._turned_to) == 2 else ""
         world.truths.update(
             {
                 (name, "efficiency"): self.true_efficiency,
@@ -174,6 +176,11 @@ class PhotonDetector:
         if not self.flux(now, now):
             raise SimulationError("the operator cannot maximize the counts: no light reaches the detector.")
         self._optics.polarization.set()
+        self._turned_to.add("most")
+
+    def minimize_counts(self) -> None:
+        self._optics.polarization.set(azimuth_deg=90.0)
+        self._turned_to.add("least")
 
     def rates(self, start: float, end: float) -> Iterator[tuple[float, float, float, float]]:
         """The steady spans of an interval: start, end, and the rates `light` and `dark` of `Counting`."""

@@ -54,7 +54,7 @@ OTHER = {"driver": "photon-detector", "serial": "N2", "limits": {"max_photons_pe
             {"standards.optics.collection_u_percent": None},
             "collection_u_percent` is missing",
         ),
-        (SPACE, None, {"standards.trap.wavelength_nm": 633.0}, "no wavelength lies within"),
+        (SPACE, None, {"standards.trap.wavelength_nm": 900.0}, "no wavelength lies within"),
         (FIBRE, None, {"roles.dut.limits": {}}, "`roles.dut.limits.max_photons_per_s` is missing"),
         (FIBRE, None, {"standards.reference_meter.calibration_factor": None}, "give both"),
         (FIBRE, None, {"standards.monitor.ranges": [{"range_dBm": 0, "u_percent": 0.1}] * 2}, "two entries"),
@@ -176,10 +176,10 @@ STOPS = {
     ),
     "double counting": (
         FIBRE,
-        efficiency(),
+        afterpulsing(),
         {"roles.counter.options.impedance_ohm": 1_000_000},
         {},
-        "double counting",
+        "takes some twice",
     ),
 }
 
@@ -219,7 +219,8 @@ def test_a_detector_and_a_pinhole_that_are_not_quite_in_place_are_found(tmp_path
 def test_a_reference_that_gets_too_little_does_not_raise_the_light_beyond_the_flux_limit(tmp_path):
     # As with a fibre that is not seated: the measured ratio is a hundred times too low.
     found = night(tmp_path, FIBRE, [efficiency()], world={"reference_meter.calibration_factor": 0.01})
-    assert "Efficiency at most 1" in str(found.error)
+    assert [each.name for each in found["dut"].failed] == ["Efficiency at most 1"]
+    assert found.said("gives no certificate")
     found.assert_unharmed()
 
 

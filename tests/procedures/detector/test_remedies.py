@@ -35,8 +35,10 @@ def test_a_jump_of_the_dark_rate_biases_the_papers_method_and_not_ours(tmp_path)
     jump_s = float(first_gate - quiet.simulation.world.start)
     spoilt, saved = measure(False, jump_s), measure(True, jump_s)
 
+    assert "Points on a line" in str(spoilt.error)
+    spoilt.error = None  # to see what it has found
     # 400 counts/s more on 3000, for nine tenths of the time.
-    assert point_error(spoilt, 0)[0] == pytest.approx(0.11, abs=0.02) and point_error(spoilt, 0)[1] > 10
+    assert point_error(spoilt, 0)[0] == pytest.approx(0.11, abs=0.02) and point_error(spoilt, 0)[1] > 4
     assert spoilt["dut"].values["efficiency"][0].value > 1.03 * 0.928
     assert len(saved.said("dark rate of dut jumped")) == 1 and not quiet.said("jumped")
     assert abs(point_error(saved, 0)[1]) < 4
@@ -62,10 +64,10 @@ def test_a_drifting_stage_biases_a_single_centring_and_not_a_schedule(tmp_path):
         tmp_path, SPACE, steps, bench, world | {"alignment": None, "splitter.dim_sigma_percent": 0.0}
     )
     # The second point is 950 s after the centring: 26 µm at 0.1 % each.
+    assert point_error(found, 1, "once")[0] == pytest.approx(0.026, abs=0.012)
     assert (
-        point_error(found, 1, "once")[0] == pytest.approx(0.026, abs=0.012)
-        and point_error(found, 1, "once")[1] > 4
-    )
+        found["once"].values["efficiency"][1].budget[0].effect.name.startswith("Unrest")
+    )  # its controls saw it
     assert all(abs(point_error(found, index)[1]) < 4 for index in range(3))
     found.assert_recovered("dut")
     at_1e5 = found["dut"].values["efficiency"][1]

@@ -21,6 +21,7 @@ MAX_BASELINE_NS = 1_000_000
 KEPT_GAPS = 1 << 18
 """So many distinct gaps, the shortest, are kept to the picosecond."""
 BATCH = 1 << 20
+OCTAVES = 24
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,14 @@ class Delays:
     short_gap_counts: Counts
     tick: float
     """The tagger's time step."""
+    long_gaps: Counts
+    """The gaps beyond the baseline, in octaves from its end. The last holds all that are longer still."""
+    long_gap_sums: Floats
+
+    @property
+    def long_edges(self) -> Floats:
+        """Where each of those octaves begins."""
+        return self.baseline.bins * BIN_PS * 2.0 ** np.arange(OCTAVES)
 
     @property
     def edges(self) -> Floats:
@@ -109,7 +118,7 @@ def gather(blocks: Iterable[Tags], baseline: Baseline) -> Delays:
     gap_counts = np.zeros_like(pairs.counts)
     shortest = _ShortestGaps(baseline.first_bin * BIN_PS)
     last: Tags = np.empty(0, np.int64)
-    duration = 0
+    duration, long_gaps, long_sums = 0, np.zeros(OCTAVES, np.int64), np.zeros(OCTAVES)
     for block in blocks:
         for start in range(0, len(block), BATCH):
             new = block[start : start + BATCH]
@@ -125,11 +134,16 @@ def gather(blocks: Iterable[Tags], baseline: Baseline) -> Delays:
                 )
             duration += int(tags[-1]) - int(tags[0])
             last = tags[-1:]
-            gaps = gaps[gaps < pairs.span_ps]
+            is_short = gaps < pairs.span_ps
+            gaps, long = gaps[is_short], gaps[~is_short]
+            octaves = np.minimum(np.frexp(long / pairs.span_ps)[1] - 1, OCTAVES - 1)
+            long_gaps += np.bincount(octaves, minlength=OCTAVES)
+            long_sums += np.bincount(octaves, long, OCTAVES)
             np.add.at(gap_counts, gaps // BIN_PS, 1)
             shortest.add(gaps)
     values, counts = shortest.tally()
-    return Delays(baseline, pairs.events, duration, pairs.counts, gap_counts, values, counts, _tick(values))
+    found = (pairs.counts, gap_counts, values, counts, _tick(values), long_gaps, long_sums)
+    return Delays(baseline, pairs.events, duration, *found)
 
 
 def _tick(gaps: Tags) -> float:

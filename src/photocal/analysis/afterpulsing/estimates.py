@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from photocal.analysis.afterpulsing.dead_time import JITTER_PS, dead_time_edge
 from photocal.analysis.afterpulsing.delays import BIN_PS, Baseline, Delays, gather
 from photocal.analysis.afterpulsing.flatness import pairs_are_flat, pulse_period, settled_bin, waiting_times
+from photocal.analysis.afterpulsing.late import Late, late_afterpulses
 from photocal.analysis.delay_histogram import Tags
 from photocal.analysis.uncertain import Effect, Inputs, Uncertain
 from photocal.errors import InputError
 
 PS = 1e-12
 FEWEST_GAPS = 10
+_OFTEN_DEAD = 0.2
 
 EDGE = Effect("Edge of the dead time", "A")
 PULSE_SPACING = Effect("Spacing of the light pulses", "B")
@@ -41,6 +43,7 @@ class Afterpulsing:
         "dead_time",
         "events",
         "excess",
+        "late",
         "probability",
         "short_gaps",
         "shortest_gap",
@@ -56,6 +59,9 @@ class Afterpulsing:
     warnings: list[str]
     """Why a figure is missing or doubtful."""
     delays: Delays
+    late: Late | None = None
+    """Afterpulses that outlast the baseline, and that `probability` lacks: their `share` of the counts, its
+    `u`, the delay `reach_ps` up to which they were sought, and whether it `is_seen` above the noise."""
 
     @property
     def baseline(self) -> Baseline:
@@ -94,12 +100,21 @@ def afterpulsing(
     settled = settled_bin(delays) if period is None else None
     dead_time = _dead_time(delays, period, inputs, key)
     excess = _excess(delays, inputs, key) if flat else None
-    probability = None
+    probability = late = None
     if dead_time is not None and settled is not None and delays.gaps[settled:].sum() >= FEWEST_GAPS:
         probability = _probability(delays, settled, dead_time, inputs, key)
+        late = late_afterpulses(delays, settled)
 
     warnings = []
-    if not flat:
+    rate = (delays.events - 1) / (delays.duration * PS)
+    dead_s = int(delays.short_gaps[0]) * PS
+    if is_saturated := period is None and not flat and rate * dead_s > _OFTEN_DEAD:
+        warnings.append(
+            f"With a dead time of {1e6 * dead_s:.3g} µs at {rate:.3g} counts/s, the detector is dead for "
+            f"{rate * dead_s:.0%} of the time, so the excess is not meaningful and is not given. "
+            "Use less light."
+        )
+    elif not flat:
         warnings.append(
             f"The baseline ({delays.baseline}) is not flat, so the excess is not meaningful and is not "
             "given. Either the light is bunched, or afterpulses outlast the baseline's start. Use steady "
@@ -120,7 +135,7 @@ def afterpulsing(
             f"The rate after a count does not settle within the baseline ({delays.baseline}), so no "
             "afterpulse probability is given. Keep the light steady throughout, or use a later baseline."
         )
-    elif not flat:
+    elif not (flat or is_saturated):
         warnings.append(
             f"The afterpulse probability rests on the flat part, from {settled * BIN_PS / 1e6:.3g} µs on. "
             "It holds only if the light itself is not bunched."
@@ -130,7 +145,8 @@ def afterpulsing(
             "Short delays are rarer than chance allows, so the afterpulse probability is negative. The "
             "detector recovers slowly, or the light is antibunched."
         )
-    return Afterpulsing(None if dead_time is None else dead_time * PS, excess, probability, warnings, delays)
+    dead_time = None if dead_time is None else dead_time * PS
+    return Afterpulsing(dead_time, excess, probability, warnings, delays, late)
 
 
 def _require_enough(delays: Delays) -> None:

@@ -47,7 +47,18 @@ def pulse_period(delays: Delays) -> float | None:
         return None
     lowest = int(np.argmax(teeth > 0.5 * teeth.max()))
     peak = lowest + int(np.argmax(teeth[lowest : lowest + 2 * padding]))
-    return BIN_PS * padding * counts.size / peak
+    period = BIN_PS * padding * counts.size / peak
+    return None if _is_own_rhythm(delays, period) else period
+
+
+def _is_own_rhythm(delays: Delays, period: float) -> bool:
+    """A detector that is mostly dead counts at nearly even steps, which leaves a comb too.
+
+    Its gaps fill the time from the dead time to the period, where pulsed light has hardly any.
+    """
+    shortest = int(delays.short_gaps[0])
+    before_period = delays.gaps[: int(0.98 * period) // BIN_PS][:-4].sum()
+    return bool(period < 2 * shortest and before_period > delays.events / 3)
 
 
 def pairs_are_flat(delays: Delays, period: float | None) -> bool:

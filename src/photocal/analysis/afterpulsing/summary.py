@@ -8,6 +8,7 @@ from photocal.analysis.afterpulsing.delays import BIN_PS, summed_between
 from photocal.analysis.afterpulsing.estimates import FEWEST_GAPS, PS, Afterpulsing, TooFewTagsError
 from photocal.analysis.figure import Figure, Series
 from photocal.analysis.result import Cell, Column, Measurand, Quantity, Result, Table
+from photocal.analysis.uncertain import Effect, Inputs
 
 
 def delay_figure(found: Afterpulsing, name: str = "delay-histogram") -> Figure:
@@ -42,11 +43,21 @@ def afterpulsing_result(found: Afterpulsing, title: str = "Dead time and afterpu
         "count_rate_cps": found.count_rate,
         "shortest_gap_s": found.shortest_gap,
     }
+    probability, late = found.probability, found.late
+    if probability is not None and late is not None and late.is_seen:
+        probability += Inputs().error(
+            "late", late.share, Effect("Afterpulses that outlast the baseline", "B")
+        )
+        result.warnings.append(
+            f"Another {100 * late.share:.2g} % of the counts follow within {late.reach_ps / 1e6:.3g} µs, "
+            "beyond chance. Afterpulses outlast the baseline, or the light flickers. That share was added to "
+            "the uncertainty of the probability; use a later baseline."
+        )
     rows: list[list[Cell]] = []
     for key, name, number, unit, shown_unit, scale in (
         ("dead_time", "Dead time", found.dead_time, "s", "ns", 1e9),
         ("excess", "Excess over the baseline", found.excess, "1", "%", 100),
-        ("afterpulse_probability", "Afterpulse probability", found.probability, "1", "%", 100),
+        ("afterpulse_probability", "Afterpulse probability", probability, "1", "%", 100),
     ):
         result.values[key] = quantity = None if number is None else Quantity(number, unit)
         if quantity is None:
