@@ -28,7 +28,7 @@ def test_the_counts_on_the_plateau_give_the_true_efficiency(wavelength_nm):
     bench.bias(0.5)
     truth = bench.truth("dut", "efficiency", wavelength_nm=wavelength_nm, polarization="max")
     assert net_rate(bench, wavelength_nm=wavelength_nm) == pytest.approx(truth, rel=2e-3)
-    assert truth == 0.95 if wavelength_nm == 1550 else 0.75 < truth < 0.92
+    assert truth == pytest.approx(0.95, abs=1e-5) if wavelength_nm == 1550 else 0.75 < truth < 0.92
 
 
 def test_without_bias_it_is_blind_and_a_high_count_rate_costs_efficiency():

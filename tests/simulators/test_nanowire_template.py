@@ -5,9 +5,10 @@ import pytest
 
 from photocal.bench import roles
 from photocal.bench.bench import Bench
-from photocal.bench.config import load_bench
+from photocal.bench.config import BenchConfig
 from photocal.bench.operator import Prompt
 from photocal.links.transcript import Transcript
+from photocal.plan.templates import template_texts
 from photocal.run.environment import WorldSpec
 from photocal.validation.draws import drawn_world
 from support.nanowire_bench import TEMPLATE, NanowireWorld, template_table
@@ -17,7 +18,7 @@ ATTENUATORS = ("attenuator_1", "attenuator_2", "attenuator_3")
 
 @pytest.mark.parametrize(("suffix", "port", "bias_V", "jitter_ps"), [("", 2, 0.5, 81), ("_2", 3, 0.8, 51)])
 def test_each_detector_gets_the_light_that_its_reference_has_measured(suffix, port, bias_V, jitter_ps):
-    config = load_bench(TEMPLATE / "bench.toml")
+    config = BenchConfig(TEMPLATE / "bench.toml", template_texts("snspd")["bench.toml"])
     simulated = WorldSpec.for_bench(config, seed=1).build(config)
     simulation, dut, reference = simulated.simulation, f"dut{suffix}", f"reference_meter{suffix}"
     bench = Bench(config, simulated, Transcript(simulated.clock, lambda entry: None), simulated)

@@ -1,5 +1,6 @@
 """The bench of the template `snspd`, worked through its physics or through its roles."""
 
+import datetime
 import tomllib
 from pathlib import Path
 
@@ -18,7 +19,9 @@ TEMPLATE = Path(photocal_procedures.templates.__file__).parent / "snspd"
 
 
 def template_table(name):
-    return tomllib.loads((TEMPLATE / name).read_text(encoding="utf-8"))
+    """With certificates that are new when the simulation starts."""
+    today = datetime.datetime.fromtimestamp(START, datetime.UTC).date().isoformat()
+    return tomllib.loads((TEMPLATE / name).read_text(encoding="utf-8").replace("1970-01-01", today))
 
 
 class NanowireWorld:

@@ -4,10 +4,10 @@ import math
 
 import tomlkit
 
+from photocal.plan.templates import template_texts
 from photocal.validation import Study
 from photocal_simulators.physics.bias import BiasCircuit
 from photocal_simulators.physics.nanowire import Nanowire
-from support.nanowire_bench import TEMPLATE
 from support.template_lab import Lab, edited
 
 DIM = [31, 31, 31]
@@ -25,9 +25,7 @@ def lit(name, procedure, bias_V=0.48, **parameters):
 class NanowireLab(Lab):
     def __init__(self, *steps, bench=None, world=None, drawn=False):
         """With `drawn`, each seed has another detector."""
-        bench_text, world_text = (
-            (TEMPLATE / f"{name}.toml").read_text("utf-8") for name in ("bench", "world")
-        )
+        bench_text, world_text = (template_texts("snspd")[f"{name}.toml"] for name in ("bench", "world"))
         self.study = Study(
             "nanowire",
             edited(bench_text, bench or {}),

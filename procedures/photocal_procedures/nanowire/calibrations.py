@@ -52,6 +52,21 @@ class PolarizationSettings(Calibration):
         state = self._state(laser_nm, polarization)
         return float(state["shortfall"]), float(state["shortfall_u"])
 
+    @property
+    def bias_V(self) -> float:
+        """At which it searched, or 0 if that was not recorded."""
+        return float(self.values["bias_V"] or 0.0)
+
+    @property
+    def attenuations_dB(self) -> list[float]:
+        return list(self.result.parameters["attenuations_dB"])
+
+    def worst_over_best(self, laser_nm: float) -> tuple[float, float]:
+        """Of the count rates at the two settings, less the dark rate, and its u."""
+        best, worst = (self._state(laser_nm, each) for each in ("max", "min"))
+        share = worst["net_cps"] / best["net_cps"]
+        return share, math.hypot(worst["u_cps"], share * best["u_cps"]) / best["net_cps"]
+
     def _state(self, laser_nm: float, polarization: str) -> Mapping[str, Any]:
         self.require([laser_nm])
         state: Mapping[str, Any] = min(

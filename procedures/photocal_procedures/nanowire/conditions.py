@@ -5,8 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from photocal.analysis import Check
 from photocal.bench.roles import CryostatThermometer
 from photocal.run import BenchProcedure, Evidence
+from photocal_procedures.switch.departure import trend
 
 CONDITIONS = {"conditions": {"bias": "V", "trigger_level": "V", "temperature": "K", "wavelength": "nm"}}
 """A table in which any cell may be empty."""
@@ -16,6 +18,7 @@ _STATED = {
     "temperature": ("Detector's temperature", "K", ".3f"),
     "wavelength": ("Wavelength", "nm", "g"),
 }
+_MOST_WARMING = 0.012
 _HELD_AS = {"bias": "voltage_V", "trigger_level": "trigger_level_V"}
 
 
@@ -55,6 +58,14 @@ def logged_conditions(evidence: Evidence, *columns: str) -> dict[str, str]:
         if not any(np.allclose(values, each, 0, 1e-4) for each in held):
             found[name] = span(values, unit, form) if values else "not recorded"
     return found
+
+
+def temperature_holds(evidence: Evidence) -> list[Check]:
+    """A cold stage may swing with its compressor, but must not drift."""
+    if len(kelvins := _logged(evidence, "temperature")) < 4:
+        return []
+    cure = "Wait until the cold stage is steady, or recycle it."
+    return [trend(kelvins).check("The temperature holds", "It has drifted by", _MOST_WARMING, cure)]
 
 
 def at_bias(evidence: Evidence) -> dict[str, float]:

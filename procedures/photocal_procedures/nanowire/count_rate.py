@@ -4,11 +4,13 @@ import math
 from typing import ClassVar
 
 from photocal import InputError
-from photocal.run import BenchProcedure, Count, LivePlot, Numbers
+from photocal.run import BenchProcedure, Count, LivePlot, Numbers, Text
 from photocal_procedures.nanowire import parameters as shared
 from photocal_procedures.nanowire.count_rate_analysis import FEWEST_RATES, analyse_count_rate
 from photocal_procedures.nanowire.known_light import POWER_S, TABLES, KnownLight
+from photocal_procedures.nanowire.miscounts import DURATION_S, MISCOUNT_TABLES, Miscounts
 from photocal_procedures.switch.calibrations import at_wavelength, counting_settings
+from photocal_procedures.switch.controls import CONTROL, CONTROL_TABLES
 from photocal_procedures.switch.photons import measured_settings
 
 
@@ -16,7 +18,8 @@ class CountRate(BenchProcedure):
     key = "spd-count-rate"
     analysis = analyse_count_rate
     item_parameter = "detector"
-    tables: ClassVar = {**TABLES, "counts": {**TABLES["counts"], "attenuation": "dB"}}
+    tables: ClassVar = {**TABLES, "counts": {**TABLES["counts"], "attenuation": "dB"}, **MISCOUNT_TABLES}
+    optional_tables = (*CONTROL_TABLES, *MISCOUNT_TABLES)
     live_plot = LivePlot(
         "counts",
         "attenuation",
@@ -45,6 +48,8 @@ class CountRate(BenchProcedure):
     gate_s = shared.GATE
     gates = shared.GATES
     dark_gates = shared.DARK_GATES
+    control_s = CONTROL
+    tagger = Text("Role of a time tagger on the same pulses, to look for afterpulses; none if empty", "")
     warm_up_s = shared.WARM_UP
 
     def prepare(self) -> None:
@@ -68,11 +73,14 @@ class CountRate(BenchProcedure):
         for each in self.settings_dB:
             counting_settings(self, found, self.detector, lasers_nm, each)
         self.known.light.check(lasers_nm, *self.settings_dB)
+        self.miscounts = Miscounts(self, self.known.held, self.known.light) if self.tagger else None
 
     def duration_s(self) -> float:
         return (
             self.warm_up_s
             + POWER_S
+            + self.known.controls.duration_s(1)
+            + DURATION_S * bool(self.tagger)
             + self.rounds * (POWER_S + 2 * len(self.settings_dB) * self.known.point_s)
         )
 
@@ -81,10 +89,13 @@ class CountRate(BenchProcedure):
         with self.setup(known.start), self.setup(known.tune, nm):
             known.take_power("power 0", nm)
             for number in range(1, self.rounds + 1):
-                with self.setup(known.polarize, nm, "max", self.settings_dB[0]):
+                with known.controlled(f"{number}", nm, "max", self.settings_dB[0]):
                     # Up and down again, so that a steady drift of laser or polarization cancels.
                     for way, order in (("up", 1), ("down", -1)):
                         for each in self.settings_dB[::order]:
                             key = f"{number}/{way}/{each[-1]:g} dB"
                             self.block(key, known.count, nm, "max", each, {"attenuation": each[-1]})
                 known.take_power(f"power {number}", nm)
+            if self.miscounts:
+                self.block("miscounts", self.miscounts.take, nm, self.settings_dB[0])
+            known.take_other_controls(nm, ["max"], self.settings_dB[0])

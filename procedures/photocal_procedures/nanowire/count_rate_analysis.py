@@ -12,11 +12,13 @@ from photocal.run import Evidence, Readings
 from photocal_procedures.detector.maths.rate_line import RateLine, rate_line
 from photocal_procedures.nanowire import held_efficiency as held
 from photocal_procedures.nanowire.known_light import as_sweep
+from photocal_procedures.nanowire.miscounts import miscounts
 from photocal_procedures.rows import blaming, require, require_same
 from photocal_procedures.switch import effects
 from photocal_procedures.switch.bias_sweep_analysis import Curves
 from photocal_procedures.switch.calibrations import AttenuatorTransmissions, at_wavelength
-from photocal_procedures.switch.photons import darkest_settings
+from photocal_procedures.switch.controls_analysis import ControlResults
+from photocal_procedures.switch.photons import darkest_settings, measured_settings, monitor_holds
 from photocal_procedures.switch.rows import finite, table
 
 FEWEST_RATES = 3
@@ -34,7 +36,7 @@ class _Rate:
     """With every correction but that for dead time."""
 
 
-def _rate(evidence: Evidence, rows: Readings, warnings: list[str]) -> _Rate:
+def _rate(evidence: Evidence, rows: Readings, controls: ControlResults, warnings: list[str]) -> _Rate:
     """`rows` are the gates at one setting, which are taken as a sweep of one bias."""
     parameters, last_dB = evidence.parameters, float(rows["attenuation"][0])
     own = replace(evidence, readings=lambda name: rows if name == "counts" else evidence.readings(name))
@@ -47,17 +49,21 @@ def _rate(evidence: Evidence, rows: Readings, warnings: list[str]) -> _Rate:
     with blaming(rows):
         (source,) = at_wavelength(parameters["attenuators"], values["sources"], point.laser_nm)
         settings_dB = [*(source["counting_dB"] or darkest_settings(values, source))[:-1], last_dB]
-        curves = Curves(as_sweep(own, attenuations_dB=settings_dB), sweeps, point.laser_nm, warnings)
+        curves = Curves(
+            as_sweep(own, attenuations_dB=settings_dB), sweeps, controls, point.laser_nm, warnings
+        )
     if not curves.plateaus or point.light is None or point.dark is None:
         raise rows.error(point.row, f"at {last_dB:g} dB the light hardly raises the counts.")
     # The last attenuator is set anew at each visit.
-    u_set = source["repeatability"] / math.sqrt(len(rows.distinct("block")))
+    known = measured_settings(values, source)[-1].get(last_dB, source)
+    u_set = known["repeatability"] / math.sqrt(len(rows.distinct("block")))
     anew = evidence.inputs.error(
         evidence.key(f"{last_dB:g} dB/set"),
         u_set,
         effects.ATTENUATOR_REPEATABILITY,
         source["repeatability_dof"],
     )
+    anew += evidence.inputs.error(evidence.key(f"{last_dB:g} dB/return"), controls.unsteady, effects.RETURN)
     return _Rate(
         last_dB, curves, point.light.x, point.dark.x, curves.plateaus[0].efficiency.number * (1 + anew)
     )
@@ -73,7 +79,8 @@ def analyse_count_rate(evidence: Evidence) -> Result:
     settings_dB = np.unique(finite(rows, "attenuation"))[::-1]
     if len(settings_dB) < FEWEST_RATES:
         raise InputError(f"a dead time needs counts at {FEWEST_RATES} values of `attenuation`.")
-    rates = [_rate(evidence, rows.where(attenuation=each), result.warnings) for each in settings_dB]
+    controls = ControlResults(evidence, spurious := miscounts(evidence))
+    rates = [_rate(evidence, rows.where(attenuation=each), controls, result.warnings) for each in settings_dB]
     rates_cps, key = [each.light_cps for each in rates], evidence.key("line")
     line = rate_line(rates_cps, [each.efficiency for each in rates], evidence.inputs, key, relative=True)
     dead, dark_cps = (
@@ -95,18 +102,30 @@ def analyse_count_rate(evidence: Evidence) -> Result:
         for each in rates
     ]
     result.values = {"dead_time": dead, "efficiency": efficiency, "wavelength_nm": nm, "points": points}
+    result.values |= {"miscounts": spurious, "response": controls.response(float(lit["wavelength"][0]))}
     at: dict[str, float | str] = {
         "wavelength_nm": nm,
         "polarization": "max",
         "bias_V": float(rows["bias"][0]),
     }
     result.measurands = [
-        Measurand("Apparent dead time", dead, role, "apparent_dead_time", {"bias_V": at["bias_V"]}),
         Measurand(
             f"Efficiency at {nm:g} nm, extrapolated to zero count rate", efficiency, role, "efficiency", at
         ),
+        Measurand("Apparent dead time", dead, role, "apparent_dead_time", {"bias_V": at["bias_V"]}),
     ]
-    result.checks = [held.at_most_one([efficiency]), *_checks(dead, line)]
+    result.points = [
+        Measurand(
+            f"Efficiency at {each['attenuation_dB']:g} dB",
+            each["efficiency"],
+            role,
+            "efficiency",
+            at | {"count_rate_cps": each["count_rate_cps"]},
+        )
+        for each in points
+    ]
+    result.checks = [held.at_most_one([efficiency]), *_checks(dead, line), *controls.checks]
+    result.checks += monitor_holds([rates[0].curves.monitor_change])
     result.warnings = list(dict.fromkeys(result.warnings))
     if line.misfit:
         result.warnings.append(

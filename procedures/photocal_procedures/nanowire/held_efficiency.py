@@ -34,7 +34,7 @@ def at_most_one(efficiencies: Iterable[Quantity]) -> Check:
     passed = most.value <= 1 + _BEYOND * most.u
     hint = " Check the trigger level for double counting, the attenuators' settings and the certificate."
     detail = f"The highest is {most.value:.4f}, with u = {most.u:.4f}."
-    return Check("Efficiency at most 1", passed, detail + hint * (not passed))
+    return Check("Efficiency at most 1", passed, detail + hint * (not passed), of_sense=True)
 
 
 def conditions(

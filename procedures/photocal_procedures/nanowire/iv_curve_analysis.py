@@ -19,7 +19,7 @@ from photocal.analysis import (
     Table,
 )
 from photocal.run import Evidence
-from photocal_procedures.nanowire.conditions import logged_conditions
+from photocal_procedures.nanowire.conditions import logged_conditions, temperature_holds
 from photocal_procedures.nanowire.maths.switching import LIFETIME_S, Switching, switching
 from photocal_procedures.rows import checked_table, require
 from photocal_procedures.switch.latch import BiasCircuit
@@ -144,6 +144,7 @@ def analyse_iv_curve(evidence: Evidence) -> Result:
         f"{100 * _MOST_SCATTER:g} %."
     )
     result.checks.append(Check("The switching repeats", scatter <= _MOST_SCATTER, detail + hint))
+    result.checks += temperature_holds(evidence)
     if np.isnan(ramps.rows["dwell"]).any():
         result.warnings.append(f"Where `dwell` is empty, each bias is taken to have lasted {LIFETIME_S:g} s.")
     if len(switched_V) < 4:

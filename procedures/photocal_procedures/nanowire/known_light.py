@@ -1,6 +1,7 @@
 """Counts at a held bias under a photon rate that is known, into the tables of the switch method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +10,14 @@ from photocal_procedures.nanowire.conditions import CONDITIONS
 from photocal_procedures.nanowire.held_detector import LOOK_S, HeldDetector
 from photocal_procedures.standards.meter import nonlinearity_of
 from photocal_procedures.switch.bias_sweep import BiasSweep
+from photocal_procedures.switch.bias_sweep_points import POLARIZATIONS
 from photocal_procedures.switch.calibrations import AttenuatorTransmissions
+from photocal_procedures.switch.controls import CONTROL_TABLES, Controls
 from photocal_procedures.switch.light import SwitchedLight
 from photocal_procedures.switch.meter import ZeroedMeter
 from photocal_procedures.switch.polarizer import Polarizer
 
-TABLES = {"counts": BiasSweep.tables["counts"], "powers": BiasSweep.tables["powers"], **CONDITIONS}
+TABLES = {**{name: BiasSweep.tables[name] for name in ("counts", "powers")}, **CONDITIONS, **CONTROL_TABLES}
 POWER_S = 20.0
 """About as long as a reading of the open power takes."""
 
@@ -33,17 +36,19 @@ class KnownLight:
         self.light = SwitchedLight(procedure, given["detector"], given["monitor"])
         self.light.check(wavelengths_nm)
         self._meter = ZeroedMeter(procedure, given["monitor"], self.light)
-        self._held = HeldDetector(procedure, given["detector"], self.light, given["thermometer"])
+        self.held = HeldDetector(procedure, given["detector"], self.light, given["thermometer"])
         self._polarizer = Polarizer(procedure, given["detector"], given["polarization"], wavelengths_nm)
         nonlinearity_of(procedure, given["nonlinearity"], given["monitor"])
         self.attenuators = procedure.calibration(
             AttenuatorTransmissions, given["attenuators"], given["monitor"]
         )
+        self.light.settle_s = self.attenuators.result.parameters["settle_s"]
+        self.controls = Controls(procedure, self.held.wire, self._meter, self.held.count)
         self.point_s: float = 2 + 3 * LOOK_S + (given["gates"] + 2 * given["dark_gates"]) * given["gate_s"]
 
     def start(self) -> None:
         """The outermost set-up."""
-        self._held.wire.start()
+        self.held.wire.start()
         self.light.start(self._first_nm, self._given["warm_up_s"], [self._meter.role])
 
     def tune(self, nm: float) -> None:
@@ -54,11 +59,47 @@ class KnownLight:
     def polarize(self, nm: float, polarization: str, settings_dB: Sequence[float]) -> None:
         """A set-up within `tune`."""
         self.light.send(self._given["detector"], settings_dB)
-        self._polarizer.set(nm, polarization, self.light, self._held.wire)
+        self._polarizer.set(nm, polarization, self.light, self.held.wire)
+
+    @contextmanager
+    def controlled(
+        self, key: str, nm: float, polarization: str, settings_dB: Sequence[float]
+    ) -> Iterator[None]:
+        """Sets the polarization, and puts the blocks inside between two control counts."""
+        block = self._procedure.block
+        with self._procedure.setup(self.polarize, nm, polarization, settings_dB):
+            block(f"{key}/control before", self._count_control, nm, polarization, settings_dB)
+            yield
+            block(f"{key}/control after", self._count_control, nm, polarization, settings_dB)
+
+    def take_other_controls(self, nm: float, counted: Sequence[str], settings_dB: Sequence[float]) -> None:
+        """After the counts at a wavelength: the polarization that they lack, the leak, the attenuators."""
+        procedure, key = self._procedure, f"{nm:g} nm/control"
+        for polarization in POLARIZATIONS if self._given["polarization"] else ():
+            if polarization not in counted:
+                with procedure.setup(self.polarize, nm, polarization, settings_dB):
+                    procedure.block(
+                        f"{key} {polarization}", self._count_control, nm, polarization, settings_dB
+                    )
+        if nm == self._first_nm:
+            procedure.block(f"{key} leak", self._count_control, nm, "leak", settings_dB)
+        with procedure.without_hold(self.held.wire.bias_role):
+            procedure.block(f"{key} attenuators", self.controls.read_attenuators, nm, settings_dB)
+
+    def _count_control(self, nm: float, purpose: str, settings_dB: Sequence[float]) -> None:
+        """With the light of the search, so that it can be compared with that too."""
+        self.held.log_conditions(nm)
+        if purpose == "leak":
+            self.controls.count_leak(nm, self.held.bias_V)
+        else:
+            search = self._polarizer.search
+            self.controls.count(
+                nm, purpose, search.attenuations_dB if search else settings_dB, self.held.bias_V
+            )
 
     def take_power(self, key: str, nm: float) -> None:
         """A block with no bias, since what the switch leaks of the open power would latch the detector."""
-        with self._procedure.without_hold(self._held.wire.bias_role):
+        with self._procedure.without_hold(self.held.wire.bias_role):
             self._procedure.block(key, self._read_power, nm)
 
     def _read_power(self, nm: float) -> None:
@@ -70,7 +111,7 @@ class KnownLight:
         self, nm: float, polarization: str, settings_dB: Sequence[float], more: Mapping[str, float]
     ) -> None:
         """Dark, light, dark, within a block. `more` are further columns."""
-        held, given, dark_cps = self._held, self._given, 0.0
+        held, given, dark_cps = self.held, self._given, 0.0
         held.log_conditions(nm)
         self.light.send(given["detector"], settings_dB)
         row = {"wavelength": nm, "polarization": polarization, "bias": held.bias_V, **more}

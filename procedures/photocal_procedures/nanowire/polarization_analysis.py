@@ -6,8 +6,8 @@ from typing import Any
 from photocal import InputError
 from photocal.analysis import Column, Measurand, Quantity, Result, Table
 from photocal.run import Evidence
-from photocal_procedures.nanowire.conditions import logged_conditions
-from photocal_procedures.nanowire.polarization_proof import SHORTFALL, SIGNS, WORDS, Proof, proofs
+from photocal_procedures.nanowire.conditions import at_bias, logged_conditions
+from photocal_procedures.nanowire.polarization_proof import MISFIT, SHORTFALL, SIGNS, WORDS, Proof, proofs
 from photocal_procedures.switch.effects import COUNTING, DEAD_TIME
 
 _MOST_DEAD = 0.5
@@ -19,7 +19,7 @@ def analyse_polarization(evidence: Evidence) -> Result:
     found = proofs(evidence, parameters["tolerance_percent"] / 100)
     lit = {nm: proof for nm, proof in found.items() if proof.visits.has_light}
     states = [_state(evidence, nm, proof) for nm, proof in lit.items()]
-    result.values = {"states": states}
+    result.values = {"states": states, "bias_V": at_bias(evidence).get("bias_V")}
     result.checks = [check for nm, proof in found.items() for check in proof.verdict(nm)]
     is_corrected = bool(parameters["dead_time_ns"])
     result.measurands = [
@@ -74,10 +74,13 @@ def _state(evidence: Evidence, nm: float, proof: Proof) -> dict[str, Any]:
             raise InputError("with `dead_time_ns` the detector would be dead for over half of the time.")
         shortfall = proof.shortfalls[name]
         missed = SIGNS[name] * shortfall.mean + error(f"{key}/shortfall", shortfall.u, SHORTFALL)
+        missed += error(f"{key}/misfit", proof.misfit_cps, MISFIT)
         nets.append(light / (1 - light * dead_s) - dark / (1 - dark * dead_s) + missed)
         state[name] = {
             "angles_deg": proof.angles_deg[name],
             "count_rate_cps": light.x,
+            "net_cps": net,
+            "u_cps": u,
             "shortfall": shortfall.mean / max(net, u),
             "shortfall_u": shortfall.u / max(net, u),
         }

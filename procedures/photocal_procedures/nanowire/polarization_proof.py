@@ -17,11 +17,12 @@ from photocal_procedures.rows import checked_table, require, require_among
 from photocal_procedures.switch.counting import Rates
 
 SHORTFALL = Effect("Distance from the extreme polarization", "B")
+MISFIT = Effect("Readings that depart from the fitted response", "A")
 SIGNS = {"max": 1, "min": -1}
 WORDS = {"max": "best", "min": "worst"}
 _PURPOSES = ("dark", "survey", "neighbour", *SIGNS)
 _BY_CHANCE = 4.0
-_MISFIT_LEVEL = 0.001
+_MISFIT_LEVEL, _TERM_LEVEL = 0.001, 0.02
 _LEAST_FOR_A_PADDLE = 10
 
 
@@ -81,6 +82,12 @@ class Proof:
     @property
     def holds(self) -> bool:
         return all(check.passed for check in self.checks)
+
+    @property
+    def misfit_cps(self) -> float:
+        """What the readings depart from the fit beyond their noise, unless that is chance."""
+        fit = self.response
+        return fit.excess if fit.chi_squared > special.chdtri(fit.dof, _TERM_LEVEL) else 0.0
 
     def verdict(self, laser_nm: float) -> list[Check]:
         """For a result: the checks that failed, or else one that stands for them all."""

@@ -8,6 +8,7 @@ from photocal_procedures.nanowire.known_light import POWER_S, TABLES, KnownLight
 from photocal_procedures.nanowire.wavelength_analysis import analyse_wavelength
 from photocal_procedures.switch.bias_sweep_points import POLARIZATIONS
 from photocal_procedures.switch.calibrations import counting_settings
+from photocal_procedures.switch.controls import CONTROL, CONTROL_TABLES
 
 
 class Wavelength(BenchProcedure):
@@ -16,6 +17,7 @@ class Wavelength(BenchProcedure):
     item_parameter = "detector"
     fresh_for_s = 3600.0  # the readings of the laser's power must enclose the counts closely
     tables = TABLES
+    optional_tables = tuple(CONTROL_TABLES)
     live_plot = LivePlot(
         "counts",
         "wavelength",
@@ -49,6 +51,7 @@ class Wavelength(BenchProcedure):
     gate_s = shared.GATE
     gates = shared.GATES
     dark_gates = shared.DARK_GATES
+    control_s = CONTROL
     warm_up_s = shared.WARM_UP
 
     def prepare(self) -> None:
@@ -66,6 +69,7 @@ class Wavelength(BenchProcedure):
 
     def duration_s(self) -> float:
         each_s = 2 * POWER_S + len(self.polarizations) * self.known.point_s
+        each_s += self.known.controls.duration_s(len(self.polarizations))
         return self.warm_up_s + len(self.wavelengths_nm) * each_s
 
     def execute(self) -> None:
@@ -75,6 +79,7 @@ class Wavelength(BenchProcedure):
                 with self.setup(known.tune, nm):
                     known.take_power(f"{nm:g} nm/power before", nm)
                     for state in self.polarizations:
-                        with self.setup(known.polarize, nm, state, self.settings_dB):
+                        with known.controlled(f"{nm:g} nm/{state}", nm, state, self.settings_dB):
                             self.block(f"{nm:g} nm/{state}", known.count, nm, state, self.settings_dB, {})
                     known.take_power(f"{nm:g} nm/power after", nm)
+                    known.take_other_controls(nm, self.polarizations, self.settings_dB)

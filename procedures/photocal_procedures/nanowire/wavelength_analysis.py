@@ -8,6 +8,8 @@ from photocal_procedures.nanowire import held_efficiency as held
 from photocal_procedures.nanowire.known_light import as_sweep
 from photocal_procedures.switch.bias_sweep_analysis import Curves
 from photocal_procedures.switch.bias_sweep_points import WORDS
+from photocal_procedures.switch.controls_analysis import ControlResults
+from photocal_procedures.switch.photons import monitor_holds
 
 
 def analyse_wavelength(evidence: Evidence) -> Result:
@@ -17,7 +19,8 @@ def analyse_wavelength(evidence: Evidence) -> Result:
         held.sweeps_at_one_bias(evidence),
     )
     lasers_nm = dict.fromkeys(each.laser_nm for each in sweeps.points)
-    measured = [Curves(evidence, sweeps, nm, result.warnings) for nm in lasers_nm]
+    controls = ControlResults(evidence)
+    measured = [Curves(evidence, sweeps, controls, nm, result.warnings) for nm in lasers_nm]
     points: list[dict[str, Any]] = [
         {
             "wavelength_nm": curves.wavelength_nm,
@@ -38,7 +41,8 @@ def analyse_wavelength(evidence: Evidence) -> Result:
         len(points) == len(sweeps.points),
         f"It does at {len(points)} of {len(sweeps.points)} settings.",
     )
-    result.checks = [Check("Light adds counts", is_lit, detail)]
+    result.checks = [Check("Light adds counts", is_lit, detail), *controls.checks]
+    result.checks += monitor_holds([each.monitor_change for each in measured])
     if not points:
         return result
     result.checks.append(held.at_most_one(each["efficiency"] for each in points))

@@ -1,19 +1,26 @@
 """From the readings of an `attenuator-transmission` step at one wavelength to transmissions and photons."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from photocal.analysis import Effect, Floats, Quantity, Uncertain, photon_rate, total
 from photocal.run import Evidence, Readings
 from photocal_procedures.rows import blaming
 from photocal_procedures.switch import effects
 from photocal_procedures.switch.calibrations import Monitor, Values, at_wavelength
+from photocal_procedures.switch.departure import Departure
 from photocal_procedures.switch.rows import finite, power
 from photocal_procedures.switch.runs import Runs
+from photocal_procedures.switch.settling import creeps
 from photocal_procedures.switch.spectral_factor import interpolated
+
+_WORSE_LEVEL = 0.01
+"""Only by chance does a setting scatter so much more than the others, in this share of sound ones."""
 
 
 @dataclass(frozen=True)
@@ -59,19 +66,41 @@ class Attenuators:
         if not self._alone:
             raise rows.error(0, "no reading has one attenuator in and all the others out.")
         self._closing = self._open[self._open > np.flatnonzero(self._is_in.any(axis=1))[-1]].tolist()
-        self._sigma, self._dof = self._repeatability()
+        self._squares = {key: self._squares_of(runs) for key, runs in self._alone.items()}
+        self._sigma, self._dof = self._repeatability(lambda key: True)
+        self.creeps = self._creeps()
         self.transmissions = {key: self._transmission(*key) for key in sorted(self._alone)}
         several: dict[tuple[float, ...], list[int]] = {}
         for run in np.flatnonzero(self._is_in.sum(axis=1) > 1).tolist():
             several.setdefault(tuple(self._settings[run].tolist()), []).append(run)
         self.together = [self._together(runs) for runs in several.values()]
+        self._allow_for_bend()
+
+    def _allow_for_bend(self) -> None:
+        """Attenuators that interact also made the nonlinearity's step, which bends every dim reading alike.
+
+        The pairs' corrections take the same error out of a photon rate again.
+        """
+        found = [Departure(each.over_product.x - 1, each.over_product.u) for each in self.together]
+        bend = 1 + self._error("bend", Departure.worst(found).excess, effects.STEP_INTERACTION)
+        self.transmissions = {key: each * bend for key, each in self.transmissions.items()}
+        self.together = [
+            each if each.correction is None else replace(each, correction=each.correction / bend)
+            for each in self.together
+        ]
 
     def _error(self, name: str, u: float, effect: Effect, dof: float = math.inf, pool: str = "") -> Uncertain:
         name, pool = (self._evidence.key(f"{self.laser_nm:g} nm/{each}") for each in (name, pool or name))
         return self._evidence.inputs.error(name, u, effect, dof, pool)
 
-    def _scattered(self, name: str, times: float, effect: Effect) -> Uncertain:
-        return 1 + self._error(name, self._sigma * math.sqrt(times), effect, self._dof, "repeatability")
+    def _scattered(self, name: str, times: float, key: tuple[int, float] | None = None) -> Uncertain:
+        """With the repeatability of the setting `key`, or else of the worst attenuator."""
+        if key is None:
+            sigma, dof = max(self._own_repeatability(each) for each in self._alone)
+        else:
+            sigma, dof = self._own_repeatability(key)
+        pool = "repeatability" if sigma == self._sigma else ""
+        return 1 + self._error(name, sigma * math.sqrt(times), effects.TRANSMISSION, dof, pool)
 
     def _bracket(self, run: int) -> list[int]:
         place = int(np.searchsorted(self._open, run))
@@ -98,18 +127,39 @@ class Attenuators:
     def _ratio(self, run: int, by_paper: bool = False) -> Uncertain:
         return self._power([run], by_paper) / self._power(self._bracket(run), by_paper)
 
-    def _repeatability(self) -> tuple[float, int]:
-        """The relative scatter of a reading after an attenuator has moved, with its degrees of freedom.
+    def _squares_of(self, runs: list[int]) -> tuple[float, int]:
+        """A sum of squares of the relative scatter after an attenuator has moved, and its degrees of freedom.
 
         It shows between the two open readings about each attenuated one, and between repeated transmissions.
         """
-        brackets = {tuple(self._bracket(run)) for runs in self._alone.values() for run in runs}
-        squares = sum((self._power([a]).x / self._power([b]).x - 1) ** 2 / 2 for a, b in sorted(brackets))
-        dof = len(brackets)
-        for runs in self._alone.values():
-            ratios = np.array([self._ratio(run).x for run in runs])
-            squares, dof = squares + np.sum((ratios / ratios.mean() - 1) ** 2) / 1.5, dof + len(runs) - 1
-        return math.sqrt(squares / dof), dof
+        brackets = sorted({tuple(self._bracket(run)) for run in runs})
+        squares = sum((self._power([a]).x / self._power([b]).x - 1) ** 2 / 2 for a, b in brackets)
+        ratios = np.array([self._ratio(run).x for run in runs])
+        return float(squares + np.sum((ratios / ratios.mean() - 1) ** 2) / 1.5), len(brackets) + len(runs) - 1
+
+    def _repeatability(self, chosen: Callable[[tuple[int, float]], bool]) -> tuple[float, int]:
+        own = [each for key, each in self._squares.items() if chosen(key)]
+        dof = sum(each for _, each in own)
+        return math.sqrt(sum(each for each, _ in own) / dof) if dof else 0.0, dof
+
+    def _own_repeatability(self, key: tuple[int, float]) -> tuple[float, int]:
+        """That of all settings together, unless this one or its attenuator is clearly worse than the rest."""
+        found = [(self._sigma, self._dof)]
+        for size in (1, 2):
+            own, dof = self._repeatability(lambda each, size=size: each[:size] == key[:size])  # type: ignore[misc]
+            rest, rest_dof = self._repeatability(lambda each, size=size: each[:size] != key[:size])  # type: ignore[misc]
+            if rest_dof and own**2 > special.fdtri(dof, rest_dof, 1 - _WORSE_LEVEL) * rest**2:
+                found.append((own, dof))
+        return max(found)
+
+    def _creeps(self) -> dict[int, Departure]:
+        """By attenuator, how far its transmission moves on waiting, with it in and then with it out."""
+        found = creeps(self._evidence)
+        return {
+            number: Departure(found[f"{number + 1} in"] - found.get(f"{number + 1} out", 0.0), self._sigma)
+            for number in range(len(self.out_dB))
+            if f"{number + 1} in" in found
+        }
 
     def _transmission(self, attenuator: int, setting_dB: float, by_paper: bool = False) -> Uncertain:
         runs, name = self._alone[attenuator, setting_dB], f"attenuator {attenuator + 1}/{setting_dB:g} dB"
@@ -121,12 +171,14 @@ class Attenuators:
             self._scatter[runs] / self._means[runs] / np.sqrt(self._runs.size[runs])
         ) / len(runs)
         mean *= 1 + self._error(f"{name}/noise", float(noise), effects.TRANSMISSION)
-        return mean * self._scattered(name, 1.5 / len(runs), effects.TRANSMISSION)
+        creep = self.creeps.get(attenuator, Departure()).excess
+        mean *= 1 + self._error(f"attenuator {attenuator + 1}/settling", creep, effects.SETTLING)
+        return mean * self._scattered(name, 1.5 / len(runs), (attenuator, setting_dB))
 
     def _together(self, runs: list[int]) -> Together:
         run, moved = runs[0], np.flatnonzero(self._is_in[runs[0]]).tolist()
         ratio = total(map(self._ratio, runs)) / len(runs)
-        ratio *= self._scattered(f"together {run}", 1.5 * len(moved) / len(runs), effects.TRANSMISSION)
+        ratio *= self._scattered(f"together {run}", 1.5 * len(moved) / len(runs))
         for which in moved:
             if (key := (which, float(self._settings[run, which]))) not in self.transmissions:
                 cause = (
@@ -166,6 +218,7 @@ class Attenuators:
             "counting_dB": list(self._evidence.parameters["attenuations_dB"]),
             "repeatability": self._sigma,
             "repeatability_dof": self._dof,
+            "laser_stability": self._evidence.parameters["laser_stability_percent"] / 100,
         }
 
     def listed(self) -> list[dict[str, Any]]:
@@ -177,6 +230,7 @@ class Attenuators:
                 "laser_nm": self.laser_nm,
                 "wavelength_nm": self.wavelength_nm,
                 "transmission": Quantity(number, "1"),
+                "repeatability": self._own_repeatability((attenuator, setting_dB))[0],
                 "transmission_by_paper": Quantity(self._transmission(attenuator, setting_dB, True), "1"),
             }
             for (attenuator, setting_dB), number in self.transmissions.items()
@@ -209,7 +263,7 @@ class Attenuators:
                 ),
                 "repeatability": each["repeatability"],
                 "repeatability_dof": each["cycles"] - 1,
-                "monitor": each["monitor"],
+                **{key: each[key] for key in ("monitor", "paddles", "paddles_dof", "time_s")},
             }
             for each in ratios
         ]

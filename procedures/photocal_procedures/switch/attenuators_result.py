@@ -20,8 +20,10 @@ from photocal.analysis import (
 from photocal.run import Evidence
 from photocal_procedures.switch.attenuators_analysis import Attenuators
 from photocal_procedures.switch.calibrations import SwitchPorts
-from photocal_procedures.switch.photons import darkest_settings, photons
+from photocal_procedures.switch.departure import Departure
+from photocal_procedures.switch.photons import darkest_settings, monitor_holds, photons, since_ratio
 from photocal_procedures.switch.rows import at_text, by_wavelength, table
+from photocal_procedures.switch.settling import settles
 
 _ITEM = "attenuators"
 _NEAR_DB, _NEAR_SHARE = 1.0, 0.05
@@ -64,6 +66,10 @@ def analyse_attenuators(evidence: Evidence) -> Result:
     result.checks = [
         _near_settings(each, source) for each, source in zip(measured, values["sources"], strict=True)
     ] + [_open_power_holds(each) for each in measured]
+    if creeps := list(measured[0].creeps.values()):
+        result.checks.append(settles(Departure.worst(creeps), "an attenuator"))
+    changes = [since_ratio(source, port) for source in values["sources"] for port in source["ports"]]
+    result.checks += monitor_holds(changes)
     result.warnings += _warnings(measured)
     result.figures = [_figure(measured)]
     result.method = (

@@ -3,7 +3,7 @@
 import math
 from typing import ClassVar
 
-from photocal import InputError
+from photocal import InputError, RetakeError
 from photocal.bench.roles import CryostatThermometer
 from photocal.run import BenchProcedure, Count, LivePlot, Number, Numbers, Text, Texts
 from photocal_procedures.nanowire.calibrations import DeadTime
@@ -11,7 +11,8 @@ from photocal_procedures.standards.meter import nonlinearity_of
 from photocal_procedures.switch.bias_sweep_points import POLARIZATIONS
 from photocal_procedures.switch.bias_sweep_result import analyse_sweep
 from photocal_procedures.switch.calibrations import AttenuatorTransmissions, counting_settings
-from photocal_procedures.switch.detector import BiasedDetector
+from photocal_procedures.switch.controls import CONTROL, CONTROL_TABLES, Controls
+from photocal_procedures.switch.detector import BiasedDetector, Gates
 from photocal_procedures.switch.latch import LATCH
 from photocal_procedures.switch.light import SwitchedLight
 from photocal_procedures.switch.meter import ZeroedMeter
@@ -20,6 +21,7 @@ from photocal_procedures.switch.polarizer import Polarizer
 _OVERHEAD_S, _POWER_S = 4.0, 15.0
 _BY_HAND_AT = 0.8
 """The share of the highest bias at which the operator sets the polarization."""
+_LOWER_BY, _LOWER_BIASES = 0.85, 12
 
 
 class BiasSweep(BenchProcedure):
@@ -40,7 +42,9 @@ class BiasSweep(BenchProcedure):
         # The monitor with all attenuators out, before and after the counts.
         "powers": {"wavelength": "nm", "range": "dBm", "power": "W"},
         "temperature": {"temperature": "K"},
+        **CONTROL_TABLES,
     }
+    optional_tables = tuple(CONTROL_TABLES)
     live_plot = LivePlot(
         "counts",
         x="bias",
@@ -88,6 +92,7 @@ class BiasSweep(BenchProcedure):
     gates = Count("Gates under light, at each bias", 4, 1, 10000)
     dark_gates = Count("Gates in the dark before those, and as many after", 1, 1, 10000)
     settle_s = Number("Wait after each change of the bias", 0.1, 0, 3600, "s")
+    control_s = CONTROL
     thermometer = Text("Role of the detector's thermometer; none if empty", "")
     warm_up_s = Number("Wait after the laser has come on", 120, 0, 86400, "s")
 
@@ -103,6 +108,7 @@ class BiasSweep(BenchProcedure):
             raise InputError('`polarizations` must hold "max", "min", or both.')
         nonlinearity_of(self, self.nonlinearity, self.monitor)
         measured = self.calibration(AttenuatorTransmissions, self.attenuators, self.monitor)
+        light.settle_s = measured.result.parameters["settle_s"]
         self.settings_dB = counting_settings(
             self, measured, self.detector, self.wavelengths_nm, self.attenuations_dB
         )
@@ -113,6 +119,7 @@ class BiasSweep(BenchProcedure):
                 raise InputError("give either `dead_time` or `dead_time_ns`.")
         self.polarizer = Polarizer(self, self.detector, self.polarization, self.wavelengths_nm)
         self.cryostat = self.role(self.thermometer, CryostatThermometer) if self.thermometer else None
+        self.controls = Controls(self, self.wire, self.meter, self.count_unlatched)
 
     def _biases(self) -> list[float]:
         """From zero outwards, since a latched detector stays so at the lower biases."""
@@ -134,17 +141,68 @@ class BiasSweep(BenchProcedure):
     def duration_s(self) -> float:
         bias_s = _OVERHEAD_S + self.settle_s + (self.gates + 2 * self.dark_gates) * self.gate_s
         curves = len(self.wavelengths_nm) * len(self.polarizations)
-        return self.warm_up_s + curves * (len(self.biases) * bias_s + 1.5 * _POWER_S)
+        controls_s = len(self.wavelengths_nm) * self.controls.duration_s(len(self.polarizations))
+        return self.warm_up_s + controls_s + curves * (len(self.biases) * bias_s + 1.5 * _POWER_S)
 
     def execute(self) -> None:
+        search = self.polarizer.search
+        # The control counts are taken as the search's were, so that they can be compared with those too.
+        self.control_V = (search and search.bias_V) or round(_BY_HAND_AT * self.biases[-1], 3)
+        self.control_dB = search.attenuations_dB if search else self.settings_dB
         with self.setup(self.start):
             for nm in self.wavelengths_nm:
                 with self.setup(self.light.tune, nm), self.setup(self.meter.tune, nm):
-                    self.block(f"{nm:g} nm/power", self.read_power, nm)
-                    for polarization in self.polarizations:
-                        with self.setup(self.polarize, nm, polarization):
-                            self.sweep(nm, polarization)
-                        self.block(f"{nm:g} nm/{polarization}/power", self.read_power, nm)
+                    self.take_curves(nm)
+
+    def take_curves(self, nm: float) -> None:
+        self.block(f"{nm:g} nm/power", self.read_power, nm)
+        for polarization in POLARIZATIONS if self.polarization else ():
+            if polarization not in self.polarizations:
+                with self.setup(self.polarize, nm, polarization):
+                    self.take_control(nm, polarization, "alone")
+        for polarization in self.polarizations:
+            with self.setup(self.polarize, nm, polarization):
+                self.take_control(nm, polarization, "before")
+                self.sweep(nm, polarization)
+                self.take_control(nm, polarization, "after")
+                if (nm, polarization) == (self.wavelengths_nm[0], self.polarizations[0]):
+                    self.take_control(nm, "leak", "once")
+            self.block(f"{nm:g} nm/{polarization}/power", self.read_power, nm)
+        self.block(f"{nm:g} nm/attenuators", self.read_attenuators, nm)
+
+    def take_control(self, nm: float, purpose: str, when: str) -> None:
+        key = f"{nm:g} nm/{purpose}/control {when}"
+        self.control_V = self.block(key, self.count_control, nm, purpose, when != "after")
+
+    def count_control(self, nm: float, purpose: str, may_lower: bool) -> float:
+        """Gives the bias. Until a curve has begun, one that latches the detector gives way to a lower."""
+        for tried in range(_LOWER_BIASES + 1):
+            self.light.close()
+            bias_V = self.wire.set_bias(round(self.control_V * _LOWER_BY**tried, 3), self.settle_s)
+            try:
+                if purpose == "leak":
+                    self.controls.count_leak(nm, bias_V)
+                else:
+                    self.controls.count(nm, purpose, self.control_dB, bias_V)
+            except RetakeError:
+                if not may_lower or tried == _LOWER_BIASES:
+                    raise
+            else:
+                break
+        return bias_V
+
+    def count_unlatched(self, gate_s: float, gates: int) -> Gates:
+        found, bias_V = self.wire.count(gate_s, gates), self.wire.bias_V
+        if found.latched:
+            self.wire.clear_latch()
+            raise RetakeError(
+                f"{self.detector} has latched in a control count at {bias_V:g} V. Check that it is cold."
+            )
+        return found
+
+    def read_attenuators(self, nm: float) -> None:
+        self.wire.remove_bias()
+        self.controls.read_attenuators(nm, self.settings_dB)
 
     def start(self) -> None:
         self.wire.start(self.trigger_level_V)
@@ -177,6 +235,7 @@ class BiasSweep(BenchProcedure):
         """Dark, light, dark. Gives the rate under light, or None after a latch, which it clears."""
         wire, rate_cps = self.wire, 0.0
         self.light.close()
+        self.light.send(self.detector, self.settings_dB)
         setting = {
             "wavelength": nm,
             "polarization": polarization,

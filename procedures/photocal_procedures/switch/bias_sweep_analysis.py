@@ -20,7 +20,8 @@ from photocal_procedures.switch.calibrations import (
     port_in,
     port_of,
 )
-from photocal_procedures.switch.photons import darkest_settings, measured_settings, photons
+from photocal_procedures.switch.controls_analysis import ControlResults
+from photocal_procedures.switch.photons import darkest_settings, measured_settings, photons, since_ratio
 from photocal_procedures.switch.plateau import Rise, plateau_start, rise
 from photocal_procedures.switch.rows import by_wavelength, finite, power, same_wavelength
 from photocal_procedures.switch.runs import Runs
@@ -44,10 +45,15 @@ class Plateau:
 
 class Curves:
     def __init__(
-        self, evidence: Evidence, sweeps: Sweeps, laser_nm: float | None, warnings: list[str]
+        self,
+        evidence: Evidence,
+        sweeps: Sweeps,
+        controls: ControlResults,
+        laser_nm: float | None,
+        warnings: list[str],
     ) -> None:
         self._evidence, self._parameters, self._warnings = evidence, evidence.parameters, warnings
-        self._sweeps, self._laser_nm = sweeps, laser_nm
+        self._sweeps, self._controls, self._laser_nm = sweeps, controls, laser_nm
         self.points = [each for each in sweeps.points if each.laser_nm == laser_nm]
         self._name = name = self._parameters["attenuators"]
         values = evidence.calibration(AttenuatorTransmissions, name, self._parameters["monitor"]).values
@@ -58,19 +64,13 @@ class Curves:
             self._settings(values, source),
             evidence.key(f"{source['laser_nm']:g} nm"),
         )
+        port = self._parameters["port"] or port_of(evidence.bench, self._parameters["detector"])
+        self._port = port_in(name, source, port)
+        own, time = self._power(values, source), float(sweeps.lit_times[1].max())
         self.photons = photons(
-            values,
-            source,
-            port_in(
-                name,
-                source,
-                self._parameters["port"] or port_of(evidence.bench, self._parameters["detector"]),
-            ),
-            self.settings_dB,
-            evidence.inputs,
-            self._key,
-            self._power(values, source),
+            values, source, self._port, self.settings_dB, evidence.inputs, self._key, own, own and time
         )
+        self.monitor_change = since_ratio(source, self._port, own[0].x, time) if own else None
         self._source_nm: float = source["laser_nm"]
         self.dead_s = self._stated("dead_time", "ns", 1e-9, effects.DEAD_TIME)
         if step := self._parameters["dead_time"]:
@@ -138,7 +138,15 @@ class Curves:
         """Light less dark over the photon rate, with no other correction."""
         if (net := point.net) is None:
             return None
-        return self._with_paper(net / self.photons.number, point.paper_variance)
+        return self._with_paper(
+            self._doubted(net, point.polarization) / self.photons.number, point.paper_variance
+        )
+
+    def _doubted(self, net_cps: Uncertain, polarization: str) -> Uncertain:
+        """With the terms of the control readings, and for the loss at this polarization's angles."""
+        swing, dof = self._port["paddles"], self._port["paddles_dof"] or math.inf
+        loss = self._evidence.inputs.error(f"{self._key}/{polarization}/paddles", swing, effects.PADDLES, dof)
+        return self._controls.applied(net_cps, self._source_nm, polarization) * (1 + loss)
 
     def _with_paper(self, efficiency: Uncertain, variance: float) -> Quantity:
         rate, u_rate = self.photons.value, self.photons.beside["paper_u"]
@@ -249,7 +257,7 @@ class Curves:
                 "the highest biases. To certify it at chosen biases all the same, give `plateau_V`."
             )
             return None
-        counted = total(map(self._counted, points)) / len(points)
+        counted = self._doubted(total(map(self._counted, points)) / len(points), polarization)
         # The value is to hold at any bias of the plateau.
         u_flat = found.unexplained / math.sqrt(12)
         flat = 1 + self._evidence.inputs.error(f"{self._key}/flatness", u_flat, effects.FLATNESS)

@@ -12,7 +12,9 @@ from photocal_procedures.switch import bias_sweep_pages as pages
 from photocal_procedures.switch.attenuators_result import settings_text
 from photocal_procedures.switch.bias_sweep_analysis import Curves, Plateau
 from photocal_procedures.switch.bias_sweep_points import WORDS, Sweeps
+from photocal_procedures.switch.controls_analysis import ControlResults
 from photocal_procedures.switch.latch import BiasCircuit
+from photocal_procedures.switch.photons import monitor_holds
 from photocal_procedures.switch.rows import finite
 
 _BEYOND = 4.0
@@ -26,7 +28,8 @@ def analyse_sweep(evidence: Evidence) -> Result:
     parameters, role = evidence.parameters, evidence.parameters["detector"]
     result, sweeps = Result("Detection efficiency against bias", item=role), Sweeps(evidence)
     lasers_nm = dict.fromkeys(each.laser_nm for each in sweeps.points)
-    measured = [Curves(evidence, sweeps, nm, result.warnings) for nm in lasers_nm]
+    controls = ControlResults(evidence)
+    measured = [Curves(evidence, sweeps, controls, nm, result.warnings) for nm in lasers_nm]
     parameters = {**parameters, "dead_time_ns": float(f"{1e9 * measured[0].dead_s.x:.6g}")}
     if parameters["dead_time"]:
         parameters["dead_time_u_ns"] = 1e9 * measured[0].dead_s.u
@@ -58,7 +61,8 @@ def analyse_sweep(evidence: Evidence) -> Result:
         if each["efficiency"] is not None
         for at in [{key: each[key] for key in ("wavelength_nm", "polarization", "bias_V")}]
     ]
-    result.checks = _checks(values)
+    result.checks = [*_checks(values), *controls.checks]
+    result.checks += monitor_holds([each.monitor_change for each in measured])
     result.warnings = list(dict.fromkeys([*result.warnings, *_warnings(parameters, sweeps, measured)]))
     result.tables, result.figures = pages.tables(values), pages.figures(values)
     result.conditions = _conditions(evidence, sweeps, measured)
@@ -142,7 +146,7 @@ def _checks(values: Mapping[str, Any]) -> list[Check]:
         f"The highest {what} is {most.value:.4f}, with u = {most.u:.4f}.",
     )
     hint = " Check the trigger level for double counting, the attenuators' settings and the certificate."
-    checks = [Check("Efficiency at most 1", passed, detail + hint * (not passed))]
+    checks = [Check("Efficiency at most 1", passed, detail + hint * (not passed), of_sense=True)]
     least = min(points, key=lambda each: each["efficiency"].value / each["counting_u"])
     passed = least["efficiency"].value >= -(_BEYOND + 1) * least["counting_u"]
     detail = "At no bias does the dark rate exceed that under light by more than its noise."

@@ -89,6 +89,9 @@ class SwitchedLight:
         """Of the gate. None while it is not known."""
         self._nm, self._settings_dB = math.nan, [math.nan] * len(self._attenuators)
         self._ports: dict[str, str] = {}
+        self.settle_s = 0.0
+        """So long `open` waits after a switch or an attenuator has moved."""
+        self._has_moved = False
 
     def check(self, wavelengths_nm: Sequence[float], *settings_dB: Sequence[float]) -> None:
         """Refuses what the bench cannot do. Sends nothing."""
@@ -153,7 +156,7 @@ class SwitchedLight:
                 self.close()
                 self._ports.pop(port.role, None)
                 self._switches[port.role].select_port(int(port.name))
-                self._ports[port.role] = port.name
+                self._ports[port.role], self._has_moved = port.name, True
         self.attenuate(settings_dB)
 
     def attenuate(self, settings_dB: Sequence[float]) -> None:
@@ -162,13 +165,21 @@ class SwitchedLight:
         for index in sorted(moving, key=lambda index: settings_dB[index] < self._settings_dB[index]):
             self._settings_dB[index] = math.nan
             self._attenuators[index].set_attenuation(settings_dB[index])
-            self._settings_dB[index] = settings_dB[index]
+            self._settings_dB[index], self._has_moved = settings_dB[index], True
 
-    def open(self) -> None:
+    def open(self, onto_meter: bool = False) -> None:
+        """A meter needs time after the dark too."""
         if self.is_open is not True:
-            self.is_open = None
+            self.is_open, self._has_moved = None, self._has_moved or onto_meter
             self._gate.open_shutter()
             self.is_open = True
+        if self._has_moved and self.settle_s:
+            self._procedure.wait(self.settle_s)
+        self._has_moved = False
+
+    def darkest_dB(self) -> list[float]:
+        """The highest setting of each attenuator. Ask it in a block or a set-up."""
+        return [each.max_attenuation_dB() for each in self._attenuators]
 
     def close(self) -> None:
         if self.is_open is not False:

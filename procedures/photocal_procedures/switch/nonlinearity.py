@@ -4,11 +4,12 @@ import math
 from typing import ClassVar
 
 from photocal import InputError
-from photocal.run import BenchProcedure, Choice, Count, LivePlot, Number, Numbers, Text
+from photocal.run import BenchProcedure, Choice, Count, Flag, LivePlot, Number, Numbers, Text
 from photocal_procedures.switch.light import SwitchedLight
 from photocal_procedures.switch.meter import ZeroedMeter
 from photocal_procedures.switch.nonlinearity_fit import HIGHEST_ORDER, fewest_attenuations
 from photocal_procedures.switch.nonlinearity_result import analyse_nonlinearity
+from photocal_procedures.switch.settling import SETTLE
 
 _TOP_ROOM, _ROOM = 1.42, 1.1
 """The open power gets more room than a later step will give it, and the top of every other range less."""
@@ -47,6 +48,7 @@ class MeterNonlinearity(BenchProcedure):
         "auto",
         ["auto", "scatter", "relative"],
     )
+    root_rival = Flag("Whether the choice of model includes a rival that is no polynomial", True)
     interaction_u_percent = Number("How far two attenuators may differ from their product", 0, 0, 5, "%")
     wavelengths_nm = Numbers("Settings of the laser", [1550], 100, 30000, "nm")
     span_dB = Number("The most by which later steps will dim the light on this meter", 33, 0, 100, "dB")
@@ -55,10 +57,12 @@ class MeterNonlinearity(BenchProcedure):
     overlap_dB = Number("How far each range is read into the next", 5, 0.1, 10, "dB")
     readings = Count("Readings at each setting", 1, 1, 1000)
     averaging_s = Number("Averaging time of a reading", 0.5, 0.001, 10, "s")
+    settle_s = SETTLE
     warm_up_s = Number("Wait after the laser has come on", 120, 0, 86400, "s")
 
     def prepare(self) -> None:
         self.light = light = SwitchedLight(self, self.meter)
+        light.settle_s = self.settle_s
         light.check(self.wavelengths_nm)
         if len(light.attenuators) < 2:
             raise self.bench.light.lacks(self.meter, "a second attenuator, to make the step")
@@ -72,7 +76,7 @@ class MeterNonlinearity(BenchProcedure):
 
     def duration_s(self) -> float:
         pairs = (self.span_dB // _RANGE_DB + 1) * (_RANGE_DB + self.overlap_dB) / self.spacing_dB
-        each_s = pairs * (_PAIR_S + 2 * self.readings * self.averaging_s)
+        each_s = pairs * (_PAIR_S + 2 * (self.settle_s + self.readings * self.averaging_s))
         return self.warm_up_s + len(self.wavelengths_nm) * each_s
 
     def execute(self) -> None:
@@ -108,6 +112,7 @@ class MeterNonlinearity(BenchProcedure):
             for largest_W in both_W:
                 for step_dB in (0.0, self.step_dB):
                     self.read(nm, largest_W, level_dB, step_dB)
+        self.sensor.confirm_zero(own_W)
 
     def read(self, nm: float, largest_W: float, level_dB: float, step_dB: float) -> None:
         """The last attenuator makes the step. The level moves as few as it can, since they interact."""

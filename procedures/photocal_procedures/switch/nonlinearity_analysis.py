@@ -15,9 +15,11 @@ from photocal_procedures.switch import effects
 from photocal_procedures.switch.nonlinearity_fit import (
     Fit,
     Pairs,
+    as_polynomials,
     fewest_attenuations,
     fit_nonlinearity,
     rival_fits,
+    root_fit,
     share_beyond_noise,
 )
 from photocal_procedures.switch.rows import at_text, finite, power
@@ -132,9 +134,18 @@ class Nonlinearity:
             )
             for number, each in enumerate(self.rivals)
         ]
+        self.root = root_fit(self.fit) if evidence.parameters["root_rival"] else None
+        shape = self._input("shape", effects.MODEL)
+        change, to_zero = self._of_shape()
+        models.append((shape, change))
         self.transmission, self.ranges = self._uncertain(
             [*self._of_fit(False), *self._of_steps(False), *models, *self._of_interaction()]
         )
+        self.factors = [
+            Quantity(known["factor"].number + shape * float(more), "1")
+            for known, more in zip(self.ranges, to_zero, strict=True)
+        ]
+        """As they are at no light. Unlike a correction, that rests on the model's way to zero."""
         self.ranges_by_paper = self._uncertain([*self._of_fit(True), *self._of_steps(True)])[1]
 
     def _vector(self, fit: Fit) -> Floats:
@@ -145,6 +156,15 @@ class Nonlinearity:
     def _input(self, name: str, effect: Effect, dof: float = math.inf, pool: str = "") -> Uncertain:
         name, pool = (self._evidence.key(f"{each}{at_text(self.laser_nm)}") for each in (name, pool or name))
         return self._evidence.inputs.error(name, 1.0, effect, dof, pool)
+
+    def _of_shape(self) -> tuple[Floats, Floats]:
+        """How the rival with a root changes the corrections, and the range factors beyond that."""
+        if self.root is None:
+            return 0 * self._vector(self.fit), np.zeros(len(self.fit.orders))
+        coefficients, factors = as_polynomials(self.root, self._terms)
+        vector = np.concatenate([[self.root.transmission], coefficients.ravel(), factors])
+        share = share_beyond_noise(self.fit, self.root)
+        return share * (vector - self._vector(self.fit)), share * (self.root.range_factors - factors)
 
     def _of_fit(self, by_paper: bool) -> list[tuple[Uncertain, Floats]]:
         name, effect = ("paper's fit", effects.PAPER) if by_paper else ("fit", effects.FIT)

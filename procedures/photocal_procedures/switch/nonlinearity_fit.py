@@ -5,7 +5,7 @@ range's largest reading. The step has one transmission τ, so f(w) = τ f(v) for
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from photocal_procedures.switch.runs import Indices
 HIGHEST_ORDER = 6
 _POWERS = np.arange(1, HIGHEST_ORDER + 1)
 """Of x. They reach one order further than a user may, for the comparison of models."""
+_ROOT_POWERS = (0.5, *range(1, HIGHEST_ORDER))
 _RULED_OUT = 2.0
 """A model whose residuals are so many times those of the chosen one is no rival to it."""
 
@@ -31,6 +32,7 @@ class Pairs:
     attenuation: Floats
     readings: Floats
     scatter: Floats
+    powers: tuple[float, ...] = tuple(_POWERS.tolist())
 
     @cached_property
     def largest(self) -> Floats:
@@ -39,7 +41,9 @@ class Pairs:
     @cached_property
     def terms(self) -> Floats:
         """x^(k-1) by pair, reading and k."""
-        return np.asarray((self.readings / self.largest[self.range, None])[..., None] ** _POWERS)
+        return np.asarray(
+            (self.readings / self.largest[self.range, None])[..., None] ** np.array(self.powers)
+        )
 
     def shared(self, lower: int) -> list[tuple[Indices, Indices]]:
         """For each attenuation that was read on this range and on the one above: its pairs on both."""
@@ -179,6 +183,31 @@ def rival_fits(chosen: Fit) -> list[Fit]:
     if pairs.scatter.all():
         fits.append(fit_nonlinearity(pairs, chosen.orders, not chosen.by_scatter))
     return [each for each in fits if each.rms <= _RULED_OUT * chosen.rms]
+
+
+def root_fit(chosen: Fit) -> Fit | None:
+    """The chosen model with a term in √x more, since a meter may bend most where its reading is least.
+
+    Polynomials of any order agree with each other there, and so hide their error. None if too few powers.
+    """
+    pairs = chosen.pairs
+    orders = [order + 1 if 1 < order < HIGHEST_ORDER else 0 for order in chosen.orders]
+    for each, order in enumerate(orders):
+        if not order or np.unique(pairs.attenuation[pairs.range == each]).size < fewest_attenuations(order):
+            return None
+    return fit_nonlinearity(replace(pairs, powers=_ROOT_POWERS), orders, chosen.by_scatter)
+
+
+def as_polynomials(fit: Fit, terms: int) -> tuple[Floats, Floats]:
+    """The coefficients and range factors that come nearest to its corrections, where it was read."""
+    pairs, coefficients, factors = fit.pairs, [], []
+    for each, factor in enumerate(fit.range_factors):
+        readings = pairs.readings[own := pairs.range == each].ravel()
+        corrections = fit.straightened[own].ravel() / readings / factor
+        at_zero, *rest = np.polynomial.polynomial.polyfit(readings / pairs.largest[each], corrections, terms)
+        coefficients.append(np.array(rest) / at_zero)
+        factors.append(1 / at_zero)
+    return np.array(coefficients), np.array(factors) / factors[0]
 
 
 def share_beyond_noise(rival: Fit, chosen: Fit) -> float:

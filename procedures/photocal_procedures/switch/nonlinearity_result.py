@@ -15,6 +15,8 @@ from photocal_procedures.switch.rows import at_text, by_wavelength, table
 
 _LARGEST_RMS = 0.01
 _LARGEST_CORRECTION = 0.2
+_WORSE_BY, _SMALL_RMS = 1.5, 7e-4
+"""A model fails if its residuals are so many times a rival's, unless they are this small."""
 _OUTLIER = 5.0
 """In units of the root mean square of the other residuals."""
 
@@ -30,12 +32,12 @@ def analyse_nonlinearity(evidence: Evidence) -> Result:
         result.measurands += [
             Measurand(
                 f"Factor of the {known['range_dBm']:g} dBm range{at}",
-                known["factor"],
+                factor,
                 role,
                 "range_factor",
                 {"range_dBm": known["range_dBm"], **where},
             )
-            for known in each.ranges[1:]
+            for known, factor in zip(each.ranges[1:], each.factors[1:], strict=True)
         ]
         result.tables += [_table(each, suffix), _models(each, suffix), _coefficients(each, suffix)]
         result.figures += _figures(each, suffix)
@@ -80,10 +82,10 @@ def _table(each: Nonlinearity, suffix: str) -> Table:
     rows: list[list[Cell]] = [
         [
             *(known[key] for key in ("range_dBm", "lowest_W", "largest_W", "order")),
-            known["factor"] if known["factor"].u else "1",
+            factor if factor.u else "1",
             _bend(each, known),
         ]
-        for known in each.ranges
+        for known, factor in zip(each.ranges, each.factors, strict=True)
     ]
     note = (
         f"The step's transmission is {each.transmission.x:.6f}. The residuals of {len(each.found.rows)} "
@@ -106,7 +108,8 @@ def _models(each: Nonlinearity, suffix: str) -> Table:
     columns = [Column("Model"), Column("Orders"), Column("Weights"), Column("Residuals", "% rms", ".3f")]
     columns += [Column("Step's transmission", "", ".6f"), Column("Last range's factor", "", ".5f")]
     rows = [row(each.fit, "chosen"), *(row(fit, "rival") for fit in each.rivals)]
-    note = "The root mean square departure of these models from the chosen one is a term of the budget."
+    rows += [row(each.root, "with a root")] if each.root else []
+    note = "How far these models depart from the chosen one is a term of the budget."
     return Table(f"models{suffix}", f"The choice of model{at_text(each.laser_nm)}", columns, rows, note)
 
 
@@ -155,7 +158,16 @@ def _checks(each: Nonlinearity) -> list[Check]:
     fit, at = each.fit, at_text(each.laser_nm)
     corrected = fit.straightened / fit.range_factors[fit.pairs.range, None]
     largest = float(np.abs(corrected / fit.pairs.readings - 1).max())
+    best = min(other.rms for other in (fit, *each.rivals, each.root or fit))
+    suits = fit.rms <= max(_WORSE_BY * best, _SMALL_RMS)
+    cure = " The meter bends otherwise. Raise `order`, or use less light or another meter."
     return [
+        Check(
+            f"The polynomial suits the meter{at}",
+            suits,
+            f"It leaves {100 * fit.rms:.3f} % rms, and the best rival {100 * best:.3f} %."
+            + cure * (not suits),
+        ),
         Check(
             f"The step repeats{at}",
             fit.rms <= _LARGEST_RMS,

@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from photocal import InputError
-from photocal.analysis import Inputs, Quantity, Uncertain
+from photocal.analysis import Check, Inputs, Quantity, Uncertain
 from photocal_procedures.switch import effects
+from photocal_procedures.switch.departure import Departure
 
 Values = Mapping[str, Any]
+_SAME_DAY_S, _MOST_CHANGE = 12 * 3600.0, 0.03
 
 
 def measured_settings(values: Values, source: Values) -> list[dict[float, Values]]:
@@ -39,6 +41,30 @@ def _interaction(values: Values, source: Values, settings_dB: Sequence[float]) -
     return math.prod(pairs.values())
 
 
+def since_ratio(
+    source: Values, port: Values, power_W: float | None = None, time: float | None = None
+) -> Departure | None:
+    """How far the open power has moved since the switch's ratio. By default it is the source's own.
+
+    Beyond what the laser may do, that can as well be the monitor or its port. None for another day's ratio.
+    """
+    if abs((time or source["to_s"]) - port["time_s"]) > _SAME_DAY_S:
+        return None
+    change = (power_W or source["power"].value) / port["monitor"]["power_W"] - 1
+    return Departure(change, source["laser_stability"] / 2)
+
+
+def monitor_holds(changes: Sequence[Departure | None]) -> list[Check]:
+    if not (found := [each for each in changes if each]):
+        return []
+    cure = (
+        "Check the monitor's connector, and measure the switch again. If you know that it is the laser, "
+        "raise `laser_stability_percent` in the attenuators' step."
+    )
+    worst, name = max(found, key=lambda each: abs(each.value)), "The monitor reads as at the switch's ratio"
+    return [worst.check(name, "The open power has changed by", _MOST_CHANGE, cure)]
+
+
 def photons(
     values: Values,
     source: Values,
@@ -47,11 +73,12 @@ def photons(
     inputs: Inputs,
     key: str,
     power: tuple[Uncertain, Uncertain] | None = None,
+    time: float | None = None,
 ) -> Quantity:
     """N = P₀ a₁ a₂ … λ / (h c S CF), with the paper's uncertainty beside it.
 
     Switch and attenuators are set once more for each use, which `key` names. `power` stands in for the
-    source's own P₀, with our uncertainty and with the paper's.
+    source's own P₀, with our uncertainty and with the paper's, and was read at `time`.
     """
     known = measured_settings(values, source)
     if len(settings_dB) != len(known):
@@ -59,9 +86,13 @@ def photons(
             f"`attenuations_dB` has {len(settings_dB)} settings, but {len(known)} were measured."
         )
     ours, theirs = power or (source["power"].number, source["power_by_paper"].number)
+    if change := since_ratio(source, port, ours.x, time):
+        ours = ours * (
+            1 + inputs.error(f"{key}/monitor", change.excess / math.sqrt(3), effects.MONITOR_CHANGE)
+        )
     ours = ours * port["photons_per_joule"].number
     theirs = theirs * port["photons_per_joule_by_paper"].number
-    moved = 0
+    scatters = []
     for number, (setting_dB, measured) in enumerate(zip(settings_dB, known, strict=True)):
         if setting_dB == source["out_dB"][number]:
             continue
@@ -72,12 +103,11 @@ def photons(
             )
         ours *= measured[setting_dB]["transmission"].number
         theirs *= measured[setting_dB]["transmission_by_paper"].number
-        moved += 1
+        scatters.append(measured[setting_dB]["repeatability"])
     ours *= _interaction(values, source, settings_dB)
-    for name, of, times, effect in (
-        ("attenuators", source, moved, effects.ATTENUATOR_REPEATABILITY),
-        ("switch", port, 1, effects.SWITCH_REPEATABILITY),
+    for name, of, u, effect in (
+        ("attenuators", source, math.hypot(*scatters), effects.ATTENUATOR_REPEATABILITY),
+        ("switch", port, port["repeatability"], effects.SWITCH_REPEATABILITY),
     ):
-        u = of["repeatability"] * math.sqrt(times)
         ours *= 1 + inputs.error(f"{key}/{name}", u, effect, of["repeatability_dof"])
     return Quantity(ours, "1/s", {"paper_u": math.hypot(theirs.u, theirs.x * port["repeatability"])})

@@ -27,10 +27,16 @@ class Polarizer:
         elif controller:
             raise InputError(f"{controller} sets the polarization, so name a search in `polarization`.")
 
+    @property
+    def search(self) -> PolarizationSettings | None:
+        """None where the operator sets the polarization."""
+        if not self._search:
+            return None
+        return self._procedure.calibration(PolarizationSettings, self._search, self._detector)
+
     def set(self, nm: float, polarization: str, light: SwitchedLight, wire: BiasedDetector) -> None:
         """For the operator, the detector must be biased and the light sent to it. It ends dark."""
-        if self._search:
-            found = self._procedure.calibration(PolarizationSettings, self._search, self._detector)
+        if found := self.search:
             self._paddles.set_paddles(found.angles(nm, polarization))
             return
         light.open()

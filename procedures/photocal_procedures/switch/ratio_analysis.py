@@ -24,6 +24,8 @@ from photocal_procedures.rows import require
 from photocal_procedures.switch import effects
 from photocal_procedures.switch.calibrations import Monitor
 from photocal_procedures.switch.certificates import MeterTable
+from photocal_procedures.switch.departure import trend
+from photocal_procedures.switch.ratio_controls import RatioControls
 from photocal_procedures.switch.rows import at_text, by_wavelength, power, table
 from photocal_procedures.switch.runs import Runs, changes
 
@@ -37,13 +39,20 @@ def analyse_switch(evidence: Evidence) -> Result:
     certificate = evidence.bench.standard(parameters["reference"], MeterTable)
     result = Result("Ratio of an optical switch", item=parameters["switch"])
     ratios, series = [], []
-    for nm, rows in by_wavelength(table(evidence, "powers")):
+    powers, controls = table(evidence, "powers"), None
+    for nm, rows in by_wavelength(powers):
         monitor = Monitor(evidence, rows, nm, result.warnings)
         for port, both in _cycles(evidence, rows, nm, monitor, result).items():
             cycles = [ours for ours, _ in both]
             name, values = f"port {port}{at_text(nm)}", [each.x for each in cycles]
-            ratio = Quantity(mean_of(cycles, evidence.inputs, evidence.key(name), effects.SWITCH_RATIO), "1")
-            scatter = statistics.stdev(values) / ratio.value
+            mean = mean_of(cycles, evidence.inputs, evidence.key(name), effects.SWITCH_RATIO)
+            scatter = statistics.stdev(values) / mean.x
+            controls = controls or RatioControls(evidence, nm, scatter)
+            # A mean lies half a drift from the last cycle, which is the nearest to the counts.
+            drift = evidence.inputs.error(
+                evidence.key(f"{name}/drift"), trend(values).excess / 2, effects.RATIO_DRIFT
+            )
+            ratio = Quantity(mean * (controls.factor + drift), "1")
             row = int(np.argmax(rows["port"] == parameters["monitor_port"]))
             ratios.append(
                 {
@@ -53,6 +62,9 @@ def analyse_switch(evidence: Evidence) -> Result:
                     "ratio_by_paper": Quantity(total(theirs for _, theirs in both) / len(both), "1"),
                     "cycles": len(cycles),
                     "repeatability": scatter,
+                    "paddles": controls.swing,
+                    "paddles_dof": controls.swing_dof if controls.swing else None,
+                    "time_s": float(rows["time"][row]),
                     "monitor": monitor.sample(rows["monitor"][row], rows["monitor_range"][row], row),
                 }
             )
@@ -64,11 +76,12 @@ def analyse_switch(evidence: Evidence) -> Result:
             result.checks.append(Check(f"The switch repeats, {name}", scatter <= _LARGEST_SCATTER, detail))
             departures = 100 * (np.array(values) / ratio.value - 1)
             series.append(Series(name, "points", np.arange(1.0, len(values) + 1), departures))
+    result.checks += controls.checks if controls else []
     result.values = {
         "ratios": ratios,
         "reference_factors": [
             Quantity(factor, "1", {"wavelength_nm": nm})
-            for nm, factor in certificate.factors(evidence.inputs).items()
+            for nm, factor in certificate.factors(float(powers["time"].max()), evidence.inputs).items()
         ],
     }
     result.tables = [_table(ratios)]

@@ -38,6 +38,9 @@ class AttenuatorTruth(Restless):
     creep_percent: Annotated[float, Field(ge=-100, le=100)] = 0.0
     """The share of a move, in dB, that is still to come when it says that it has arrived."""
     creep_s: PositiveFloat = 5.0
+    slip_dB: float = 0.0
+    """How much darker its filter is from `slip_at_s` on, unless it is out."""
+    slip_at_s: NonNegativeFloat = 0.0
     leak_dB: PositiveFloat | None = None
     """The attenuation of light that goes round the filter."""
 
@@ -56,6 +59,7 @@ class Attenuator:
         self._phase = lasting.uniform(0, 2 * math.pi)
         self.interaction = lasting.normal() * self.truth.interaction_sigma_percent / 100
         self._setting, self._unrest = (0.0, 0.0), Unrest(world, role, self.truth)
+        self._slips_at = world.start + self.truth.slip_at_s
         self._creeps = [(0.0, 0.0)]
         """The time of each move, and the dB that were then still to come."""
         self.filter_dB, self.passing = Track(0.0), Track(0.0 if fitted else 1.0)
@@ -107,6 +111,8 @@ class Attenuator:
 
     def transmittance(self, time: float) -> float:
         filter_dB = self.filter_dB.at(time) * self._dispersion(self.laser.tuned_nm.at(time))
+        if self.truth.slip_dB and time >= self._slips_at:
+            filter_dB += self.truth.slip_dB * min(filter_dB, 1.0)
         if self.truth.creep_percent:
             filter_dB -= self._to_come_dB(time)
         passed = math.pow(10, -(self.truth.insertion_loss_dB + filter_dB) / 10)

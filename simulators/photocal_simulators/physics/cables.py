@@ -116,7 +116,7 @@ class _FromNanowire(_FromDetector):
         return _NOISE_BANDWIDTH_HZ * math.exp(-(((abs(level_V) + band_V) / self._noise_V) ** 2) / 2)
 
     def _height_at(self, time: float) -> float:
-        return self.height_V * self.wire.share(time)
+        return self.height_V * self.wire.share(time) * self.wire.gain(time)
 
     def _counted(self, pulses: int, gate_s: float, height_V: float, level_V: float, band_V: float) -> int:
         noise = self.wire.noise
@@ -134,7 +134,8 @@ class _NanowireTags:
         cable, wire, noise = self._cable, self._cable.wire, self._cable.wire.noise
         begin_ps, self._reached_ps = self._reached_ps, max(round(elapsed_s * 1e12), self._reached_ps)
         times, share = self._pulses.until(elapsed_s), wire.share(self._start + begin_ps / 1e12)
-        if (passing := cable.passing(cable.height_V * share, self._level_V)) < 1 - 1e-12:
+        height_V = cable.height_V * share * wire.gain(self._start + begin_ps / 1e12)
+        if (passing := cable.passing(height_V, self._level_V)) < 1 - 1e-12:
             times = times[noise.random(len(times)) < passing]
         delays = noise.normal(wire.truth.delay_ns * 1e-9, wire.jitter_s(share) / _SIGMAS_IN_FWHM, len(times))
         rate = min(cable.noise_rate(self._level_V), _MOST_NOISE_TAGS_PER_S)

@@ -66,8 +66,7 @@ class Stretch:
             attenuator = world.part_for(stop.name, Attenuator)
             yield _Part(attenuator.transmittance, [attenuator.passing], [attenuator.filter_dB])
         elif stop.kind == "paddles":
-            passed = world.part_for(stop.name, Paddles).transmittance
-            yield _Part(lambda time: passed, [], [])
+            yield _Part(world.part_for(stop.name, Paddles).share, [], [])
         elif stop.kind == "holder" and self._table.elements[stop.name].get("filters"):
             stage = world.part_for(self._table.worker(stop), Stage)
             yield _Part(self._filters(stop.name, stage), [], stage.tracks[:2])

@@ -18,6 +18,8 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 """Of the switching current."""
 USUAL_BIAS = 0.9
 """The share of the switching current at which the dark rate and the jitter are stated."""
+_TOP_BIAS = 0.96
+"""The middle of the highest biases that can be used, beyond which a constricted wire shows nothing."""
 _STATED_NM, _ONSET_EXPONENT = 1550.0, 0.16
 _NORMAL_OHM = 5e6
 
@@ -48,6 +50,11 @@ class NanowireTruth(DetectorTruth):
     """The full width at half maximum. It falls as the pulses grow."""
     delay_ns: NonNegativeFloat = 3.1
     """Behind the laser's sync."""
+    gain_drift_percent_per_h: float = 0.0
+    """Of the amplifier."""
+    bump_deg: float = 0.0
+    """How far the state turns on the Poincaré sphere when somebody brushes against the fibre."""
+    bump_at_s: NonNegativeFloat = 0.0
 
 
 def _normal_below(z: float) -> float:
@@ -78,16 +85,19 @@ class Nanowire(PhotonDetector):
             raise SimulationError(f"`cryostat.temperature_K` is above `{name}.critical_temperature_K`.")
         self._switching_A, self._circuit = truth.switching_current_uA * 1e-6, self._own_circuit()
         self._latched, self._chance = Track(0.0), world.noise(f"{name} latching")
-        self._causes = [*self._tracks, self._circuit.offered_A, self._cryostat.course_K]
-        self._tracks = [*self._causes, self._latched]
+        # The paddles change the hazard too little to follow each of their moves.
+        self._causes = [*self._optics.tracks, self._circuit.offered_A, self._cryostat.course_K]
+        self._tracks = list(dict.fromkeys([*self._tracks, *self._causes, self._latched]))
         self._known_until, self._endurance = world.clock.now(), self._chance.standard_exponential()
+        if self._lead and truth.bump_deg:
+            self._lead.bump(world.start + truth.bump_at_s, truth.bump_deg)
         self._usual_saturation = self._saturation(USUAL_BIAS, _STATED_NM)
         threshold_V = world.options(world.options(name).get("counter", "counter")).get("threshold_V")
         truths = {
             "switching_current": lambda **_: self._switching_A,
             "retrapping_current": lambda **_: self._switching_A * truth.retrapping,
             "polarization_ratio": self._polarization_ratio,
-            "apparent_dead_time": lambda **_: (1 - self.counting.live_fraction(1e3, 0.0)) / 1e3,
+            "apparent_dead_time": self._apparent_dead_time,
             "dark_rate": lambda bias_V=None, **_: self._background(self._share_at(bias_V), 1.0),
             "jitter": lambda bias_V=None, **_: self.jitter_s(self._share_at(bias_V)),
             "pulse_height": lambda bias_V=None, **_: self.pulse_V(threshold_V) * self._share_at(bias_V),
@@ -114,13 +124,18 @@ class Nanowire(PhotonDetector):
         bias_V: float | None = None,
         **_: object,
     ) -> float:
-        """By default on the plateau, at the wavelength that the laser has now."""
+        """By default at the top of the plateau, and at the wavelength that the laser has now."""
         nm = wavelength_nm or self._optics.laser.wavelength_nm(self._world.clock.now())
-        efficiency = self._plateau(nm) * (1 - self._dependence(nm) * (polarization == "min"))
-        if bias_V is not None:
-            efficiency *= self._saturation(self._share_at(bias_V), nm)
+        efficiency = self._plateau(nm) * self._fibre.typical_factors[self._name]
+        efficiency *= 1 - self._dependence(nm) * (polarization == "min")
+        efficiency *= self._saturation(_TOP_BIAS if bias_V is None else self._share_at(bias_V), nm)
         efficiency *= self.troubles.efficiency_factor(self.counting.primary_rate(count_rate_cps))
         return efficiency * self.counting.live_fraction(count_rate_cps, 0.0)
+
+    def _apparent_dead_time(self, **_: object) -> float:
+        """The slope of the efficiency from zero up to where the dead time takes 5 % of the counts."""
+        rate = 0.05 / self.counting.dead_time_s
+        return (1 - self.true_efficiency(rate) / self.true_efficiency(0.0)) / rate
 
     def _polarization_ratio(self, best_rate_cps: float = 0.0, **at: Any) -> float:
         """With `best_rate_cps`, of the rates that it counts when the best polarization gives that one."""
@@ -136,6 +151,10 @@ class Nanowire(PhotonDetector):
 
     def pulse_V(self, threshold_V: float | None) -> float:
         return self.truth.pulse_V if self.truth.pulse_V is not None else 3 * (threshold_V or 0.13)
+
+    def gain(self, time: float) -> float:
+        """The amplifier's, over that at the start."""
+        return math.exp(self.truth.gain_drift_percent_per_h / 3.6e5 * (time - self._world.start))
 
     def jitter_s(self, share: float) -> float:
         return self.truth.jitter_ps * 1e-12 * USUAL_BIAS / max(abs(share), 0.1)
@@ -224,9 +243,8 @@ class Nanowire(PhotonDetector):
         flux, middle = self.flux(start, end), (start + end) / 2
         if not flux:
             return 0.0
-        return (
-            flux * self._plateau(self._optics.laser.tuned_nm.at(middle)) * self._polarization_factor(middle)
-        )
+        flux *= self._fibre.joint_factors[self._name] * self._polarization_factor(middle)
+        return flux * self._plateau(self._optics.laser.tuned_nm.at(middle))
 
     def _plateau(self, wavelength_nm: float) -> float:
         """The optical stack is a cavity with a Lorentzian line."""
@@ -234,7 +252,7 @@ class Nanowire(PhotonDetector):
         here, stated = (
             1 + (2 * (nm - truth.peak_nm) / truth.bandwidth_nm) ** 2 for nm in (wavelength_nm, _STATED_NM)
         )
-        return min(truth.efficiency * stated / here, 1.0) * self._fibre.joint_factors[self._name]
+        return min(truth.efficiency * stated / here, 1.0)
 
     def _dependence(self, wavelength_nm: float) -> float:
         change = self.truth.polarization_slope_per_nm * (wavelength_nm - _STATED_NM)

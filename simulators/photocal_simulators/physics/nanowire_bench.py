@@ -13,6 +13,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "pulses": {"pulsed": True, "repetition_MHz": 100.0, "sync_divider": 200},
     "attenuator": {"repeatability_dB": 0.0008, "ripple_dB": 0.02, "interaction_sigma_percent": 0.05},
     "switch": {"repeatability_dB": 0.0003, "spectral_sigma_dB_per_nm": 2e-4},
+    "paddles": {"loss_swing_percent": 0.03},
     # The fibre is spliced to the cord with which the reference meter was calibrated.
     "fibre": {"index": 1.0},
     "monitor": {
@@ -21,6 +22,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
         "nonlinearity_sigma_percent": 0.05,
         "bend_percent": 0.15,
         "bend_sigma_percent": 0.06,
+        "bend_exponent_sigma": 0.5,  # no polynomial suits their meter
         "noise_pW": 0.05,
         "offset_sigma_ppm_of_range": 1.0,
     },

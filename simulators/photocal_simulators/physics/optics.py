@@ -34,7 +34,7 @@ class Optics:
         """The monitor's reading per watt, nonlinearity apart. It is part of the ratio that is measured."""
         self._last_lit = world.start
         world.truths["splitter", "ratio"] = self.true_ratio
-        world.part(SwitchMethod)
+        self._switch_method = world.part(SwitchMethod)
 
     def light_on(self, role: str) -> Light:
         """A meter that has no place of its own watches the laser."""
@@ -77,4 +77,5 @@ class Optics:
         power = self.splitter.towards(role, start, end) * self.output.share(role, middle)
         if power:
             self._last_lit = middle
+            self._switch_method.note_metering(role, middle)
         return power

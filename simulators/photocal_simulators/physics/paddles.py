@@ -1,11 +1,14 @@
 """A motorised polarization controller, and the fibres before and behind it, on the Poincaré sphere."""
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterator, Sequence
+from typing import Annotated
 
 import numpy as np
-from pydantic import NonNegativeFloat
+from pydantic import Field, NonNegativeFloat
 
+from photocal_simulators.physics.nanowire_bench import with_nanowire
 from photocal_simulators.physics.track import Track
 from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import Truth, World
@@ -35,11 +38,16 @@ class PaddlesTruth(Truth):
     retardance_sigma_percent: NonNegativeFloat = 3.0
     repeatability_deg: NonNegativeFloat = 0.05
     insertion_loss_dB: NonNegativeFloat = 2.0
+    loss_swing_percent: Annotated[float, Field(ge=0, le=20)] = 0.0
+    """The root mean square by which each paddle's bends change the loss as it turns, all together."""
+    stuck: Annotated[int, Field(ge=1, le=_MOST_PADDLES)] | None = None
+    """A paddle that slips on its shaft from `sticks_at_s` on, while its motor still counts."""
+    sticks_at_s: NonNegativeFloat = 0.0
 
 
 class Paddles:
     def __init__(self, world: World, role: str) -> None:
-        self.truth = world.table(role, PaddlesTruth)
+        self.truth = world.table(role, PaddlesTruth, with_nanowire(world, "paddles"))
         self._clock, self._noise, lasting = world.clock, world.noise(role), world.lasting(role)
         self._errors = lasting.normal(1, self.truth.retardance_sigma_percent / 100, _MOST_PADDLES).tolist()
         self.tracks = [Track(0.0) for _ in range(_MOST_PADDLES)]
@@ -47,6 +55,9 @@ class Paddles:
         self._slips_deg = [Track(0.0) for _ in range(_MOST_PADDLES)]
         self._retardances: list[float] = []
         self.transmittance = math.pow(10, -self.truth.insertion_loss_dB / 10)
+        """On average over all angles."""
+        self._phases = world.lasting(f"{role} loss").uniform(0, math.tau, _MOST_PADDLES).tolist()
+        self._sticks_at = world.start + self.truth.sticks_at_s
 
     def fit(self, waves: Sequence[float]) -> None:
         """The model's nominal retardances at 1550 nm."""
@@ -77,9 +88,21 @@ class Paddles:
     def is_moving(self) -> bool:
         return any(track.arrival > self._clock.now() for track in self.tracks)
 
+    def share(self, time: float) -> float:
+        """Of the power, at the angles that it has then."""
+        if not (self.truth.loss_swing_percent and self._retardances):
+            return self.transmittance
+        swing = sum(map(math.sin, map(operator.add, self._doubled_angles(time), self._phases)))
+        amplitude = self.truth.loss_swing_percent / 100 * math.sqrt(2 / len(self._retardances))
+        return self.transmittance * (1 + amplitude * swing)
+
+    def _doubled_angles(self, time: float) -> Iterator[float]:
+        for paddle in range(len(self._retardances)):
+            when = min(time, self._sticks_at) if paddle + 1 == self.truth.stuck else time
+            yield math.radians(2 * (self.tracks[paddle].at(when) + self._slips_deg[paddle].at(when)))
+
     def passed(self, state: Stokes, time: float, wavelength_nm: float) -> Stokes:
-        for retardance, track, slip in zip(self._retardances, self.tracks, self._slips_deg, strict=False):
-            twice = math.radians(2 * (track.at(time) + slip.at(time)))
+        for retardance, twice in zip(self._retardances, self._doubled_angles(time), strict=True):
             axis = (math.cos(twice), math.sin(twice), 0.0)
             state = turned(state, axis, retardance * _DESIGN_NM / wavelength_nm)
         return state
@@ -98,6 +121,7 @@ class Lead:
         self._noise = world.noise(f"lead to {name}")
         self._favoured = anywhere(lasting)
         self.tracks = [track for each in controllers for track in each.tracks]
+        self._bump_axis, self._bump, self._bumped_at = anywhere(lasting), 0.0, math.inf
 
     def crossed(self, time: float, wavelength_nm: float) -> float:
         """The fraction of the power that is orthogonal to the detector's best state."""
@@ -107,7 +131,13 @@ class Lead:
         state = turned(state, self._axis, self._turn * (wavelength_nm - _DESIGN_NM))
         state = turned(state, (1.0, 0.0, 0.0), self._wanders[0].at(time))
         state = turned(state, (0.0, 1.0, 0.0), self._wanders[1].at(time))
+        if time >= self._bumped_at:
+            state = turned(state, self._bump_axis, self._bump)
         return (1 - sum(a * b for a, b in zip(state, self._favoured, strict=True))) / 2
+
+    def bump(self, time: float, angle_deg: float) -> None:
+        """Somebody will brush against the fibre."""
+        self._bumped_at, self._bump = time, math.radians(angle_deg)
 
     def disturb(self) -> None:
         """Somebody has moved the fibre."""

@@ -47,6 +47,10 @@ class MeterTruth(Restless):
     bend_percent: float = 0.0
     """How much more it reads at the top of a range, twice the nominal power, than at its bottom."""
     bend_sigma_percent: NonNegativeFloat = 0.0
+    bend_exponent: PositiveFloat = 1.0
+    """The bend grows as this power of the signal."""
+    bend_exponent_sigma: NonNegativeFloat = 0.0
+    """Of its logarithm. Each range is drawn by itself."""
     spectral_slope_per_nm: float = 0.0
     """How much more it reads of light above the wavelength that is set."""
     spectral_slope_sigma_per_nm: NonNegativeFloat = 0.0
@@ -123,7 +127,12 @@ def _as_tabulated(certificate: Mapping[str, Any]) -> tuple[dict[str, Any], Calla
 
         return float(PchipInterpolator(nms, factors)(wavelength_nm))
 
-    return {"calibration_sigma_percent": 100 * first["u"] / first["factor"]}, factor
+    defaults = stated(
+        certificate,
+        nonlinearity_sigma_percent="nonlinearity_u_percent",
+        ageing_sigma_percent_per_year="drift_u_percent_per_year",
+    )
+    return defaults | {"calibration_sigma_percent": 100 * first["u"] / first["factor"]}, factor
 
 
 class PowerMeter:
@@ -161,6 +170,10 @@ class PowerMeter:
         }
         self._unrest = Unrest(world, role, truth)
         self._stray = Hops(world, f"{role} stray light", truth.stray_dwell_s)
+        spreads = world.lasting(f"{role} bend").normal(0, truth.bend_exponent_sigma, len(_RANGES_DBM))
+        self._exponents = {
+            dBm: truth.bend_exponent * math.exp(each) for dBm, each in zip(_RANGES_DBM, spreads, strict=True)
+        }
         self._brightest = (0.0, 0)
         """The largest signal that a range has held, and that range."""
         self.wavelength_nm = min(max(1550.0, truth.wavelength_range_nm[0]), truth.wavelength_range_nm[1])
@@ -198,7 +211,8 @@ class PowerMeter:
         scatter = noise / math.sqrt(duration_s) * self._noise.normal()
         if self._brightest[0] < signal < 2 * nominal:
             self._brightest = (signal, range_dBm)
-        bend = self._bends[range_dBm] / 100 * min(signal / (2 * nominal), 2.0)
+        fill = min(signal / (2 * nominal), 2.0)
+        bend = self._bends[range_dBm] / 100 * math.copysign(abs(fill) ** self._exponents[range_dBm], fill)
         return signal * self._gain(range_dBm) * (1 + bend) + offset + scatter
 
     def _gain(self, range_dBm: int) -> float:

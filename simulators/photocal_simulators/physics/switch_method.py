@@ -21,10 +21,15 @@ class SwitchMethod:
         names = dict.fromkeys(stop.name for stop in stops if stop.kind == "attenuator")
         self._attenuators = [world.part_for(name, Attenuator) for name in names]
         self._laser = world.part(Laser)
+        self._metered_at: dict[tuple[str, int], float] = {}
         for stop in filter(self._table.is_switch, stops):
             world.truths[self._table.worker(stop), "switch_ratio"] = self.switch_ratio
             world.truths["attenuators", "transmission"] = self.transmission
             world.truths["attenuators", "photon_rate"] = self.photon_rate
+
+    def note_metering(self, meter: str, time: float) -> None:
+        """A ratio that drifts is taken as it was when the meter last had light of about that wavelength."""
+        self._metered_at[meter, round(self._laser.tuned_nm.at(time) / 5)] = time
 
     def transmission(
         self, attenuator: int, attenuation_dB: float, wavelength_nm: float, **_: object
@@ -40,8 +45,9 @@ class SwitchMethod:
         meter = next((end for end in self._ends(port) if (end, "response") in truths), None)
         if meter is None or (monitor, "response") not in truths:
             return None
+        time = self._metered_at.get((meter, round(nm / 5)), self._world.start)
         monitored, metered = (
-            self._passed(self._routes[end], nm) * (truths[end, "response"](wavelength_nm=nm) or 0.0)
+            self._passed(self._routes[end], nm, time) * (truths[end, "response"](wavelength_nm=nm) or 0.0)
             for end in (monitor, meter)
         )
         return monitored / metered
@@ -61,7 +67,8 @@ class SwitchMethod:
         filters_dB = [each.true_dB(setting_dB, wavelength_nm) for each, setting_dB in pairs]
         loss_dB = sum(filters_dB) + sum(each.truth.insertion_loss_dB for each in self._attenuators)
         passed = math.pow(10, -loss_dB / 10) * interaction(self._attenuators, filters_dB)
-        power_W = self._laser.power(time, time) * passed * self._passed(self._routes[ends[0]], wavelength_nm)
+        passed *= self._passed(self._routes[ends[0]], wavelength_nm, time)
+        power_W = self._laser.power(time, time) * passed
         return power_W * self._laser.wavelength_nm(time) * 1e-9 / PLANCK_TIMES_LIGHT_SPEED
 
     def _ends(self, port: object) -> list[str]:
@@ -71,12 +78,12 @@ class SwitchMethod:
             if any(self._table.is_switch(stop) and stop.port == str(port) for stop in stops)
         ]
 
-    def _passed(self, stops: list[Stop], wavelength_nm: float) -> float:
+    def _passed(self, stops: list[Stop], wavelength_nm: float, time: float) -> float:
         passed = 1.0
         for stop in stops:
             if stop.kind == "paddles":
                 passed *= self._world.part_for(stop.name, Paddles).transmittance
             elif self._table.is_switch(stop):
                 switch = self._world.part_for(self._table.worker(stop), Switch)
-                passed *= switch.passes(int(stop.port), wavelength_nm)
+                passed *= switch.passes(int(stop.port), wavelength_nm, time)
         return passed

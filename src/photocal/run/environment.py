@@ -22,6 +22,11 @@ from photocal.run.follower import Follower
 from photocal.session.reader import Session
 
 
+def whole_second() -> float:
+    """The present, as a simulation's start. The last bit of a fraction would decide how times are rounded."""
+    return float(math.floor(time.time()))
+
+
 @dataclass(frozen=True)
 class WorldSpec:
     """Enough to build a simulated world again."""
@@ -39,7 +44,9 @@ class WorldSpec:
         """
         beside = config.path.with_name("world.toml")
         text = read_toml_text(path or beside) if path or beside.exists() else ""
-        return cls(text, secrets.randbelow(2**31) if seed is None else seed, time.time(), str(path or beside))
+        return cls(
+            text, secrets.randbelow(2**31) if seed is None else seed, whole_second(), str(path or beside)
+        )
 
     @classmethod
     def of_session(cls, session: Session) -> "WorldSpec | None":

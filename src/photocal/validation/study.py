@@ -17,7 +17,7 @@ from photocal.control.launch import new_run
 from photocal.errors import PhotocalError
 from photocal.plan.sequence import Sequence, load_sequence
 from photocal.plan.templates import SHORT_SEQUENCE, template_texts
-from photocal.run.environment import WorldSpec
+from photocal.run.environment import WorldSpec, whole_second
 from photocal.run.runner import Run
 from photocal.validation.draws import drawn_world
 
@@ -53,7 +53,7 @@ class Study:
     """Where the sequence file lies."""
     world_file: str = "world.toml"
     """The world file's name, for messages."""
-    start: float = field(default_factory=time.time)
+    start: float = field(default_factory=whole_second)
     """When each night begins, in seconds since 1970."""
     hostile: str = ""
     """The text of hostile.toml, if there is one."""

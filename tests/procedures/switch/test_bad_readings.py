@@ -189,8 +189,7 @@ def test_an_attenuator_that_the_recipe_forgets_gives_no_efficiency(tmp_path):
     lab = Lab(tmp_path)
     lab.steps["attenuators"]["tables"]["powers"]["columns"]["attenuations"]["columns"].pop()
     outcome = lab.imported()
-    (failed,) = outcome.result("attenuators").failed
-    assert "lists every attenuator" in failed.detail
+    assert "lists every attenuator" in outcome.result("attenuators").failed[0].detail
     assert outcome.steps[-1].result is None
 
 

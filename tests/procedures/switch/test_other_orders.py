@@ -9,6 +9,9 @@ import pytest
 
 from photocal import InputError
 from support.nanowire_lab import Lab
+from support.nanowire_tables import Truth
+
+LINEAR = Truth(ranges=tuple((dBm, gain, 0.0) for dBm, gain, _ in Truth.ranges))
 
 
 def switch_ratio(lab, powers):
@@ -23,7 +26,7 @@ def switch_ratio(lab, powers):
 
 
 def test_a_switch_table_that_ends_on_the_monitor_cancels_a_steady_drift(tmp_path):
-    lab, powers = Lab(tmp_path), [(90 + 0.1 * visit) / (1 + visit % 2) for visit in range(9)]
+    lab, powers = Lab(tmp_path, LINEAR), [(90 + 0.1 * visit) / (1 + visit % 2) for visit in range(9)]
     lab.steps["nonlinearity"]["parameters"]["order"] = 1  # so that the monitor reads true
     assert switch_ratio(lab, powers[:-1])["ratio"].value == pytest.approx(2 * (1 - 0.1 / 90.4), rel=1e-6)
     found = switch_ratio(lab, powers)
@@ -31,7 +34,7 @@ def test_a_switch_table_that_ends_on_the_monitor_cancels_a_steady_drift(tmp_path
 
 
 def test_the_monitors_visits_that_two_cycles_share_hide_no_scatter(tmp_path):
-    lab = Lab(tmp_path)
+    lab = Lab(tmp_path, LINEAR)
     lab.steps["nonlinearity"]["parameters"]["order"] = 1
     found = switch_ratio(lab, [90, 45, 90.9, 45] * 2 + [90])
     (row,) = (each for each in found["ratio"].budget if each.effect.name == "Switch's ratio")
