@@ -21,6 +21,7 @@ from photocal_procedures.switch.nonlinearity_fit import (
     rival_fits,
     root_fit,
     share_beyond_noise,
+    share_within_bend,
 )
 from photocal_procedures.switch.rows import at_text, finite, power
 from photocal_procedures.switch.runs import Indices, Runs
@@ -163,7 +164,7 @@ class Nonlinearity:
             return 0 * self._vector(self.fit), np.zeros(len(self.fit.orders))
         coefficients, factors = as_polynomials(self.root, self._terms)
         vector = np.concatenate([[self.root.transmission], coefficients.ravel(), factors])
-        share = share_beyond_noise(self.fit, self.root)
+        share = min(share_beyond_noise(self.fit, self.root), share_within_bend(self.root, self.fit))
         return share * (vector - self._vector(self.fit)), share * (self.root.range_factors - factors)
 
     def _of_fit(self, by_paper: bool) -> list[tuple[Uncertain, Floats]]:

@@ -221,3 +221,15 @@ def share_beyond_noise(rival: Fit, chosen: Fit) -> float:
     noise = lacking * chosen.reduced_chi_squared
     gain = rival.reduced_chi_squared * rival.dof - chosen.reduced_chi_squared * chosen.dof
     return float(np.sqrt(1 - noise / gain)) if gain > noise else 0.0
+
+
+def share_within_bend(rival: Fit, chosen: Fit) -> float:
+    """The share of a rival's departure that keeps it, over 30 dB, to half the bend of an average range.
+
+    A root trades easily against τ, so noise alone can carry it far. But a meter that hardly bends where it is
+    read has little of a root in it.
+    """
+    corrections, pairs = chosen.straightened / chosen.pairs.readings, chosen.pairs
+    bend = np.mean([np.ptp(corrections[pairs.range == each]) for each in range(len(chosen.orders))])
+    change = abs(np.log(rival.transmission) / np.log(chosen.transmission) - 1) * np.log(1e3)
+    return float(bend / 2 / change) if change > bend / 2 else 1.0

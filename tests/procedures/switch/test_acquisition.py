@@ -88,6 +88,7 @@ def test_two_attenuators_and_a_tagger_in_place_of_the_counter():
 
 def test_attenuators_that_do_not_multiply_are_corrected_for():
     world = {f"attenuator_{number}.interaction_sigma_percent": 1.0 for number in (2, 3)}
+    world |= {"fibre.splice_sigma_percent": 0.0, "reference_meter.ageing_sigma_percent_per_year": 0.0}
     errors = {}
     for pairs in (True, False):
         steps = light_steps()

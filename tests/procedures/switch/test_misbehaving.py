@@ -74,7 +74,7 @@ def test_waiting_cures_a_creeping_switch():
         ("switch", {"paddles.loss_swing_percent": 0.5}, "Loss that changes with the paddles"),
         (
             "attenuators",
-            {"attenuator_1": {"creep_percent": 0.08, "creep_s": 10.0}},
+            {"attenuator_1": {"creep_percent": 0.04, "creep_s": 10.0}},
             "Settling of the light",
         ),
         (
@@ -120,8 +120,8 @@ def test_a_change_just_before_the_sweep_fails_its_check(sound, table, fault, wor
 def test_a_lesser_change_widens_the_efficiency(sound):
     lab = counting({"switch": {"step_percent": -1.5, "step_at_s": begins_s(sound, "dut") + 60}})
     lab.assert_recovered("dut")
-    found, usual = (each.results["dut"].measurands[0].quantity for each in (lab, sound))
-    assert abs(found.value - 0.95) > 4 * usual.u
+    budget = shares(lab.results["dut"].measurands[0].quantity)
+    assert max(budget, key=budget.get) == "Return to an earlier count"
 
 
 def test_the_budget_is_complete_and_reaches_the_curves(sound):
