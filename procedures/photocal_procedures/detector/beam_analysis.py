@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from photocal.analysis import Cell, Column, Figure, Floats, Map, Quantity, Result, Series, Table
+from photocal.analysis import Cell, Check, Column, Figure, Floats, Map, Quantity, Result, Series, Table
 from photocal.run import Evidence, Readings
 from photocal_procedures.detector.calibrated import Calibrated
 from photocal_procedures.detector.corrections import diameter_um as stated_diameter_um
@@ -21,6 +21,8 @@ from photocal_procedures.rows import (
 
 _FLOOR = 1e-7
 """Of the peak: where the logarithmic map ends."""
+_WIDEST = 0.5
+"""Of the detector's diameter. A wider beam spills more than the scan's coarse cells can measure."""
 
 
 def analyse_beam(evidence: Evidence) -> Result:
@@ -65,6 +67,9 @@ def analyse_beam(evidence: Evidence) -> Result:
             f"The beam is {beam_um:.0f} µm wide, but centring relies on `beam_diameter_um` = {stated:g}. "
             "Check the focus, or correct the bench file."
         )
+    if beam_um > _WIDEST * diameter_um:
+        detail = f"it is {beam_um:.0f} µm wide or more, on a detector of {diameter_um:g} µm. Check the focus."
+        result.checks.append(Check("Beam fits the detector", False, detail))
     columns = [Column("Beam diameter at 1/e²", "µm", ".1f"), Column("Detector's diameter", "µm")]
     row: list[Cell] = [beam_um, diameter_um, Quantity(100 * lost, "%")]
     result.tables = [Table("beam", "The focused beam", [*columns, Column("Light outside it", "%")], [row])]

@@ -250,9 +250,10 @@ class Calibrated:
         turn = self.polarization_turn_deg()
         if turn is None or turn < _POLARIZATION_TURN_DEG:
             return []
+        is_watched = len(self._evidence.readings("controls")) > 0
         return [
             f"The polarization moved by {turn:.0f}° on the Poincaré sphere during this step. "
-            "The budget has no term for that."
+            + ("The controls show what that did." if is_watched else "The budget has no term for that.")
         ]
 
     def conditions(self) -> dict[str, str]:

@@ -67,6 +67,7 @@ def test_a_faint_tail_of_afterpulses_widens_their_probability(tmp_path):
         (FIBRE, TAGGED, {"dut.doubled_percent": 3.0}, "takes some twice"),
         (FIBRE, [efficiency()], {"operator.ignores": ["maximize_counts", "minimize_counts"]}, "nobody has"),
         (SPACE, ALONE, {"trap.position_mm": [-10.0, 2.49, 0.0]}, "may clip the beam"),
+        (SPACE, [step("beam", "spd-beam-profile", step_um=18)], {"beam.diameter_um": 170.0}, "Beam fits"),
     ],
 )
 def test_gross_misbehaviour_fails_with_its_likely_cause(tmp_path, template, steps, world, words):

@@ -31,7 +31,7 @@ def test_the_photon_number_follows_from_the_counts_of_single_pulses(period_ns, d
 def test_the_efficiency_is_recovered_under_pulses(tmp_path, MHz, dead_ns):
     rates = {"rates_cps": [1e4, 1e5, 4e5, 1e6], "afterpulsing": "afterpulsing", "report_at_cps": [1e6]}
     steps = [
-        afterpulsing(),
+        afterpulsing(events=100_000),
         laser("pulsed", MHz),
         efficiency(repetition_MHz=MHz, **rates),
     ]
