@@ -95,7 +95,7 @@ def test_upsets_strike_their_share_of_readings(keys, share):
 
 
 def test_each_cabling_draws_afresh():
-    bench = Bench(source={"repeatability_ppm": [1.0] * 7, "recabling_factor": 20.0, "warm_up_ppm": 0.0})
+    bench = Bench(source={"recabling_ppm": [20.0] * 7, "warm_up_ppm": 0.0})
     volts = []
     for _ in range(200):
         bench.connect()

@@ -8,6 +8,7 @@ import numpy as np
 from photocal.analysis import Cell, Check, Column, Effect, Quantity, Result, Table, Uncertain, coverage_factor
 from photocal.run import Evidence
 from photocal_procedures.converter.certificates import CheckStandardReference, FeedbackResistors
+from photocal_procedures.converter.diagnostics import REVISION, Finding, add_checks
 from photocal_procedures.converter.gain_analysis import MeasuredRange, gain_result, measure_ranges
 
 _REFERENCE = Effect("Reference value of the check standard", "B")
@@ -15,23 +16,24 @@ _RESIDUAL_LIMIT = 3.0
 
 
 def analyse_validation(evidence: Evidence) -> Result:
-    role, ranges = evidence.parameters["converter"], measure_ranges(evidence)
+    role, (ranges, findings) = evidence.parameters["converter"], measure_ranges(evidence)
     certificate = evidence.bench.standard(role, FeedbackResistors)
-    control = _Control(evidence, ranges, f"Validation against the certified resistors of {role}")
+    control = _Control(evidence, ranges, findings, f"Validation against the certified resistors of {role}")
     for each in ranges:
         gain, resistance = control.gain(each), each.readings.resistance(certificate, evidence.inputs)
         control.compare(
             each, "gain", Quantity(1e6 * (math.copysign(1, gain.x) * gain / resistance - 1), "ppm")
         )
-        spread = math.sqrt(np.mean((each.line.fit.residuals / each.line.u_points) ** 2))
+        expected = each.line.u_residuals if evidence.has_term(REVISION) else each.line.u_points
+        spread = math.sqrt(np.mean((each.line.fit.residuals / expected) ** 2))
         detail = f"they are {spread:.1f} times the expected scatter; the limit is {_RESIDUAL_LIMIT:g}."
         control.result.checks.append(Check(f"Residuals at {each.name}", spread <= _RESIDUAL_LIMIT, detail))
     return control.finished()
 
 
 def analyse_check_standard(evidence: Evidence) -> Result:
-    role, ranges = evidence.parameters["converter"], measure_ranges(evidence)
-    control = _Control(evidence, ranges, "Check standard")
+    role, (ranges, findings) = evidence.parameters["converter"], measure_ranges(evidence)
+    control = _Control(evidence, ranges, findings, "Check standard")
     unknown = list(ranges)
     if role in evidence.bench.standards:
         certificate = evidence.bench.standard(role, CheckStandardReference)
@@ -74,8 +76,11 @@ def _as_reference(measured: MeasuredRange, gain: Uncertain) -> str:
 
 
 class _Control:
-    def __init__(self, evidence: Evidence, ranges: list[MeasuredRange], title: str) -> None:
+    def __init__(
+        self, evidence: Evidence, ranges: list[MeasuredRange], findings: list[Finding], title: str
+    ) -> None:
         self.result = gain_result(evidence, ranges)
+        add_checks(self.result, evidence, findings, quiet=True)
         self.result.title, self.result.control = title, True
         self._factor = evidence.parameters["limit_factor"]
         self._rows: list[list[Cell]] = []

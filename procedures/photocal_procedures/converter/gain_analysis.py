@@ -1,16 +1,40 @@
 """Gain and offset of each range, with everything that the converter's certificate states."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from photocal.analysis import Column, Effect, Measurand, Quantity, Result, Table, residual_figure
+import numpy as np
+
+from photocal.analysis import (
+    Check,
+    Column,
+    Effect,
+    Measurand,
+    Quantity,
+    Result,
+    Table,
+    budget,
+    residual_figure,
+)
 from photocal.run import Evidence
-from photocal_procedures.converter.certificates import SourceDrift
+from photocal_procedures.converter.closing import Closing
+from photocal_procedures.converter.diagnostics import (
+    REVISION,
+    Diagnostics,
+    Finding,
+    add_checks,
+    at_estimates,
+    recabling_warnings,
+)
+from photocal_procedures.converter.effects import loop_factor, was_cabled
+from photocal_procedures.converter.maths import equations
+from photocal_procedures.converter.maths.departure import roughness
 from photocal_procedures.converter.maths.equations import (
     LOOP_GAIN,
     NOISE,
     REPEATABILITY,
+    ROUGHNESS,
     SOURCE_DRIFT,
     Term,
     combined,
@@ -22,20 +46,24 @@ from photocal_procedures.converter.ranges import (
     beyond_certificate,
     conditions,
     each_range,
-    loop_factor,
     noise_warnings,
     term_tables,
 )
-from photocal_procedures.converter.source_currents import SourceCurrents, setting_of
+from photocal_procedures.converter.source_currents import SourceCurrents, SourceInUse
 from photocal_procedures.converter.source_table_analysis import terms_of
-from photocal_procedures.rows import (
-    blaming,
-)
+from photocal_procedures.rows import blaming
 from photocal_procedures.standards.voltmeter import VOLTAGE, VoltmeterCertificate
 from photocal_procedures.texts import exponent_text
 from photocal_procedures.voltmeter_errors import VoltmeterErrors
 
-HALF_YEAR_S = 365.25 * 86400 / 2
+_KINK_LIMIT = 8.0
+_OF_THE_WHOLE_RANGE = (
+    equations.RECABLING,
+    equations.SOURCE_TEMPERATURE,
+    equations.SETTLING,
+    equations.STABILITY,
+    equations.CLOSING,
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +71,7 @@ class MeasuredRange:
     readings: RangeReadings
     line: GainLine
     terms: list[Term]
+    kink: tuple[float, float] | None
 
     @property
     def points(self) -> int:
@@ -54,58 +83,83 @@ class MeasuredRange:
 
 
 def analyse_gain(evidence: Evidence) -> Result:
-    return gain_result(evidence, measure_ranges(evidence))
+    ranges, findings = measure_ranges(evidence)
+    result = gain_result(evidence, ranges)
+    add_checks(result, evidence, findings)
+    return result
 
 
-def measure_ranges(evidence: Evidence) -> list[MeasuredRange]:
+def measure_ranges(evidence: Evidence) -> tuple[list[MeasuredRange], list[Finding]]:
     parameters = evidence.parameters
     table = evidence.calibration(SourceCurrents, parameters["source_table"], parameters["source"])
-    return [
-        _measure(evidence, readings, table.range_of(readings.points)) for readings in each_range(evidence)
-    ]
+    pairs = [(readings, table.range_of(readings.points)) for readings in each_range(evidence)]
+    diagnostics = Diagnostics(evidence, pairs[0][0], Repeatability(**pairs[0][1]["repeatability"]))
+    closing = Closing(evidence, table.result.parameters["loop_gain_u_ppm"])
+    is_cabled_as_for_table = (
+        table.result.is_of_this_session
+        and table.result.parameters["converter"] == parameters["converter"]
+        and not was_cabled(evidence, before=pairs[-1][0].points["time"].max())
+    )
+    ranges = []
+    for readings, calibrated in pairs:
+        key = evidence.key(f"{readings.gain:g}")
+        with blaming(readings.points):
+            source = SourceInUse(evidence, calibrated, key, readings.time)
+        each = _measure(evidence, readings, calibrated, source)
+        is_same_cabling = is_cabled_as_for_table and calibrated["is_last_cabling"]
+        factor = 1 / source.factor(calibrated["key"] if is_same_cabling else key, readings.temperature_C)
+        gain = each.line.gain * factor
+        factor *= diagnostics.factor(readings, gain.u / abs(gain.x))
+        factor *= 1 + closing.error(readings.gain, calibrated)
+        sizes = {row.effect: row.u for row in budget(factor)}
+        terms = [Term(effect, relative=sizes.get(effect, 0.0)) for effect in _OF_THE_WHOLE_RANGE]
+        ranges.append(
+            replace(each, line=replace(each.line, gain=each.line.gain * factor), terms=each.terms + terms)
+        )
+    return ranges, [*diagnostics.findings, *map(_linearity, ranges), _polarity(ranges), *closing.findings()]
 
 
-def _measure(evidence: Evidence, readings: RangeReadings, calibrated: dict[str, Any]) -> MeasuredRange:
-    inputs, key, source_key = evidence.inputs, evidence.key(f"{readings.gain:g}"), calibrated["key"]
-    voltmeter = evidence.bench.standard(evidence.parameters["voltmeter"], VoltmeterCertificate)
-    history = evidence.bench.standard(evidence.parameters["source"], SourceDrift)
-    with blaming(readings.points):
-        drift_rate = history.per_half_year(readings.full_scale_A)
-    u_drift = drift_rate * (readings.time - calibrated["time"]) / HALF_YEAR_S
-    drift = inputs.error(f"{source_key}/drift", u_drift, SOURCE_DRIFT)
-    scatter, loop = Repeatability(**calibrated["repeatability"]), loop_factor(evidence, readings.gain)
-    table = {setting_of(point["setting_A"]): point["current"].number for point in calibrated["points"]}
-    meter = VoltmeterErrors(
-        evidence, evidence.parameters["voltmeter"], evidence.parameters["converter"], readings.time
+def _linearity(each: MeasuredRange) -> Finding:
+    if each.kink is None:
+        return Finding(Check("Linearity", True, "no point stands out from its neighbours."), 0)
+    detail = (
+        f"at {each.name} the output near {each.kink[0]:.1f} V is {1e6 * each.kink[1]:.0f} µV from its "
+        "neighbours' line. If that is near an end, the converter or the transfer standard is clipping: check "
+        "its supply, or lower `span_V`. Otherwise look for a loose connector or pick-up, and measure again."
     )
-    currents, voltages = [], []
-    rows = zip(
-        readings.points["current"].tolist(),
-        readings.points["sweep"].tolist(),
-        readings.voltages.tolist(),
-        strict=True,
+    return Finding(Check("Linearity", False, detail), each.kink[1])
+
+
+def _polarity(ranges: list[MeasuredRange]) -> Finding:
+    alike = len({each.line.gain.x > 0 for each in ranges}) == 1
+    detail = "all ranges have one sign." if alike else "some ranges invert and some do not. Check the leads."
+    return Finding(Check("Polarity", alike, detail, of_sense=True), 0)
+
+
+def _measure(
+    evidence: Evidence, readings: RangeReadings, calibrated: dict[str, Any], source: SourceInUse
+) -> MeasuredRange:
+    inputs, parameters, key = evidence.inputs, evidence.parameters, evidence.key(f"{readings.gain:g}")
+    voltmeter = evidence.bench.standard(parameters["voltmeter"], VoltmeterCertificate)
+    meter = VoltmeterErrors(evidence, parameters["voltmeter"], parameters["converter"], readings.time)
+    loop = loop_factor(
+        evidence, parameters["converter"], readings.gain, readings.full_scale_A, parameters["loop_gain_u_ppm"]
     )
-    for point, (setting, sweep, voltage) in enumerate(rows):
-        # The table holds the source's mean. Tonight it scatters about that once more.
-        shared = inputs.error(
-            f"{key}/sweep/{sweep}",
-            scatter.per_sweep,
-            REPEATABILITY,
-            scatter.per_sweep_dof,
-            f"{source_key}/sweeps",
-        )
-        alone = inputs.error(
-            f"{key}/point/{point}",
-            scatter.per_point,
-            REPEATABILITY,
-            scatter.per_point_dof,
-            f"{source_key}/points",
-        )
-        noise = inputs.error(
-            f"{key}/noise/{point}", readings.noise_V, NOISE, len(readings.points), f"{key}/noise"
-        )
-        currents.append(table[setting_of(setting)] * (1 + shared + alone + drift))
+    currents, voltages, count = source.currents(readings.points), [], len(readings.points)
+    for point, voltage in enumerate(readings.voltages.tolist()):
+        noise = inputs.error(f"{key}/noise/{point}", readings.noise_V, NOISE, count, f"{key}/noise")
         voltages.append((meter.corrected(voltmeter.voltage(voltage, inputs)) + noise) / loop)
+    line = gain_line(currents, voltages)
+    kink, rough_V = line.kink(_KINK_LIMIT), np.zeros(count)
+    if evidence.has_term(REVISION):
+        currents_A = np.array([at_estimates(each, inputs) for each in currents])
+        rough_V = roughness(currents_A, readings.voltages, line.u_points) * line.u_points
+    if rough_V.any():
+        rough = (
+            inputs.error(f"{key}/roughness/{point}", u, ROUGHNESS, count - 2, f"{key}/roughness")
+            for point, u in enumerate(rough_V.tolist())
+        )
+        line = gain_line(currents, [voltage + error for voltage, error in zip(voltages, rough, strict=True)])
     of_table = combined(terms_of(calibrated), Effect("Current in the source's table", "B"))
     terms = [
         Term(
@@ -116,11 +170,12 @@ def _measure(evidence: Evidence, readings: RangeReadings, calibrated: dict[str, 
         Term(NOISE, readings.noise_V),
         Term(VOLTAGE, 1e-6 * voltmeter.linearity_u_uV, 1e-6 * voltmeter.gain_u_ppm),
         *(Term(*term) for term in meter.terms(readings.time - calibrated["time"])),
-        Term(REPEATABILITY, relative=math.hypot(scatter.per_point, scatter.per_sweep)),
-        Term(SOURCE_DRIFT, relative=abs(u_drift)),
+        Term(REPEATABILITY, relative=math.hypot(source.scatter.per_point, source.scatter.per_sweep)),
+        Term(SOURCE_DRIFT, relative=abs(source.u_drift)),
         Term(LOOP_GAIN, relative=loop.u),
+        Term(ROUGHNESS, math.sqrt(np.mean(rough_V**2))),
     ]
-    return MeasuredRange(readings, gain_line(currents, voltages), terms)
+    return MeasuredRange(readings, line, terms, kink)
 
 
 def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
@@ -150,13 +205,14 @@ def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
         result.figures.append(
             residual_figure(name, f"Residuals at {each.name}", line.fit, line.fit.x, line.u_points)
         )
-        if kink := line.kink():
+        if not evidence.has_term(REVISION) and not each.kink and (kink := line.kink()):
             result.warnings.append(
                 f"At {each.name} the output near {kink[0]:.1f} V is {1e6 * kink[1]:.0f} µV from its "
                 "neighbours' line. A glitch or clipping would bias the gain beyond its uncertainty: look at "
                 "the residuals, then measure again or lower `span_V`."
             )
     result.warnings += beyond_certificate(evidence) + noise_warnings(each.readings for each in ranges)
+    result.warnings += recabling_warnings(evidence, [each.readings for each in ranges])
     result.tables = [
         *_tables(values),
         *term_tables("the gain at one point", {each.readings.gain: each.terms for each in ranges}),

@@ -10,7 +10,7 @@ from photocal import InputError
 from photocal.analysis import Cell, Column, Effect, Floats, Inputs, Table, Uncertain
 from photocal.run import Evidence, Readings
 from photocal_procedures.converter.certificates import FeedbackResistors
-from photocal_procedures.converter.maths.equations import LOOP_GAIN, Term, combined
+from photocal_procedures.converter.maths.equations import Term, combined
 from photocal_procedures.converter.maths.scatter import point_noise
 from photocal_procedures.rows import (
     blaming,
@@ -51,6 +51,20 @@ class RangeReadings:
             return certificate.resistance(self.gain, self.time, self.temperature_C, inputs)
 
 
+def zeros_of(rows: Readings) -> tuple[Floats, Floats]:
+    """Before and after each signal, of the table `points` or of those that take its ends again."""
+    first, second = (
+        ("zero_before", "zero_after") if "zero_before" in rows.units else ("first_zero", "second_zero")
+    )
+    return rows[first], rows[second]
+
+
+def zero_subtracted(rows: Readings) -> Floats:
+    before, after = zeros_of(rows)
+    voltages: Floats = rows["signal"] - (before + after) / 2
+    return voltages
+
+
 def is_unexpected(gain: float, current: Any, voltage: Any, span_V: float) -> Any:
     """Whether a zero-subtracted output, or each of many, cannot come from that current at that gain."""
     expected = np.abs(current) * gain
@@ -79,7 +93,7 @@ def each_range(evidence: Evidence) -> Iterator[RangeReadings]:
             raise InputError(f"`gains_V_per_A` must list the measured gains once each, but has {gain:g}.")
         if not len(own):
             raise rows.error(0, f"the table `temperatures` has no reading for {gain:g} V/A.")
-        voltages = rows["signal"] - (rows["zero_before"] + rows["zero_after"]) / 2
+        voltages = zero_subtracted(rows)
         _check_range(rows, gain, voltages, parameters["span_V"])
         yield RangeReadings(
             gain,
@@ -118,14 +132,6 @@ def noise_warnings(ranges: Iterable[RangeReadings]) -> list[str]:
         for each in ranges
         if not each.noise_V
     ]
-
-
-def loop_factor(evidence: Evidence, gain: float) -> Uncertain:
-    """It belongs to a converter and a source together, so it cancels when the same two meet again."""
-    names = [evidence.parameters[role] for role in ("converter", "source")]
-    pair = [evidence.bench.role(name).serial or f"{evidence.session_id} {name}" for name in names]
-    key = "/".join(["loop factor", *pair, f"{gain:g}"])
-    return 1 + evidence.inputs.error(key, 1e-6 * evidence.parameters["loop_gain_u_ppm"], LOOP_GAIN)
 
 
 def current_text(current_A: float) -> str:

@@ -1,8 +1,15 @@
-"""How long a converter's output is left to settle."""
+"""How long a converter's output is left to settle, and how that is measured."""
+
+from collections.abc import Callable
+
+import numpy as np
 
 from photocal.run import BenchProcedure, Number
+from photocal_procedures.converter.maths.step_response import FINAL_READINGS, StepResponse
 
 _HIGH_GAIN = 1e9
+_WATCHED_S = 20.0
+_WATCHED_WAITS = 6
 
 
 class WaitsForConverter(BenchProcedure):
@@ -11,3 +18,30 @@ class WaitsForConverter(BenchProcedure):
 
     def settling_s(self, gain: float) -> float:
         return self.high_gain_settle_s if gain >= _HIGH_GAIN else self.settle_s
+
+
+class StepWatch:
+    """Switches any input on and off, and reads the output after delays that double from `first_s`."""
+
+    def __init__(self, first_s: float, reading_s: float) -> None:
+        """`reading_s` is the most that a reading takes."""
+        last_s = max(_WATCHED_S, _WATCHED_WAITS * first_s)
+        self.delays_s, self._reading_s = [float(first_s)], reading_s
+        while (delay_s := self.delays_s[-1]) < last_s:
+            self.delays_s.append(max(min(max(2 * delay_s, 0.25), last_s), delay_s + reading_s))
+        self.delays_s += [delay_s + more * reading_s for more in range(1, FINAL_READINGS)]
+        self.duration_s = 2 * (self.delays_s[-1] + reading_s)
+
+    def measure(
+        self, switch: Callable[[bool], object], read: Callable[[], float], wait: Callable[[float], None]
+    ) -> StepResponse:
+        """Call it in a block, with the input off. It ends so."""
+        pauses_s = [self.delays_s[0], *(np.diff(self.delays_s) - self._reading_s).round(3).tolist()]
+        curves: dict[bool, list[float]] = {True: [], False: []}
+        for on, curve in curves.items():
+            switch(on)
+            for pause_s in pauses_s:
+                if pause_s > 0:
+                    wait(pause_s)
+                curve.append(read())
+        return StepResponse(self.delays_s, np.array(curves[True]), np.array(curves[False]))

@@ -1,13 +1,21 @@
 """The current that a source gives at each of its calibrated settings."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from photocal import InputError
+from photocal.analysis import Uncertain
 from photocal.bench import Role
-from photocal.run import Calibration, Measured, Readings
+from photocal.run import Calibration, Evidence, Measured, Readings
+from photocal_procedures.converter.certificates import SourceDrift
+from photocal_procedures.converter.effects import cabling_error, temperature_error
+from photocal_procedures.converter.maths.equations import REPEATABILITY, SOURCE_DRIFT
+from photocal_procedures.converter.maths.scatter import Repeatability
+from photocal_procedures.rows import require
 
+HALF_YEAR_S = 365.25 * 86400 / 2
 _ROUNDING = 2e-3  # of the largest current: a source rounds each setting to its own steps
 
 
@@ -83,3 +91,49 @@ class SourceCurrents(Calibration):
             f"`{self.name}` lacks the setting of {settings[lacking[0]]:g} A on the source's "
             f"{full_scale_A:g} A range. Each setting has its own error, so none is interpolated.",
         )
+
+
+class SourceInUse:
+    """One `calibrated` range of the table, as the source gave it again at `time`. `key` names that use."""
+
+    def __init__(self, evidence: Evidence, calibrated: Mapping[str, Any], key: str, time: float) -> None:
+        self._evidence, self._calibrated, self._key = evidence, calibrated, key
+        history = evidence.bench.standard(evidence.parameters["source"], SourceDrift)
+        rate = history.per_half_year(calibrated["full_scale_A"])
+        self.u_drift: float = rate * (time - calibrated["time"]) / HALF_YEAR_S
+        self.scatter = Repeatability(**calibrated["repeatability"])
+
+    def currents(self, rows: Readings) -> list[Uncertain]:
+        """The table holds the source's mean. At each reading it scatters about that once more."""
+        inputs, scatter, key, of_table = (
+            self._evidence.inputs,
+            self.scatter,
+            self._key,
+            self._calibrated["key"],
+        )
+        table = {setting_of(each["setting_A"]): each["current"].number for each in self._calibrated["points"]}
+        settings = list(map(setting_of, rows["current"].tolist()))
+        require(rows, np.isin(settings, list(table)), "the source's table lacks this `current`.")
+        drift, found = inputs.error(f"{of_table}/drift", self.u_drift, SOURCE_DRIFT), []
+        for point, (setting, sweep) in enumerate(zip(settings, rows["sweep"].tolist(), strict=True)):
+            shared = inputs.error(
+                f"{key}/sweep/{sweep}",
+                scatter.per_sweep,
+                REPEATABILITY,
+                scatter.per_sweep_dof,
+                f"{of_table}/sweeps",
+            )
+            alone = inputs.error(
+                f"{key}/point/{point}",
+                scatter.per_point,
+                REPEATABILITY,
+                scatter.per_point_dof,
+                f"{of_table}/points",
+            )
+            found.append(table[setting] * (1 + shared + alone + drift))
+        return found
+
+    def factor(self, cabling: str, temperature_C: float) -> Uncertain:
+        """On all those currents, for this cabling and this temperature."""
+        cabled = cabling_error(self._evidence, cabling, self._calibrated["full_scale_A"])
+        return 1 + cabled + temperature_error(self._evidence, self._calibrated, temperature_C)

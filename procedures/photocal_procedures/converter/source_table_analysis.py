@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from photocal.analysis import (
+    Check,
     Column,
     Effect,
     Figure,
+    Floats,
     Measurand,
     Quantity,
     Result,
@@ -21,15 +23,23 @@ from photocal.analysis import (
 )
 from photocal.run import Evidence
 from photocal_procedures.converter.certificates import FeedbackResistors
+from photocal_procedures.converter.diagnostics import (
+    REVISION,
+    Diagnostics,
+    Finding,
+    add_checks,
+    recabling_warnings,
+)
+from photocal_procedures.converter.effects import cabling_error, loop_factor, was_cabled
 from photocal_procedures.converter.maths import equations
 from photocal_procedures.converter.maths.equations import NOISE, REPEATABILITY, Term
-from photocal_procedures.converter.maths.scatter import repeatability
+from photocal_procedures.converter.maths.line import kink
+from photocal_procedures.converter.maths.scatter import Repeatability, repeatability
 from photocal_procedures.converter.ranges import (
     RangeReadings,
     conditions,
     current_text,
     each_range,
-    loop_factor,
     noise_warnings,
     term_tables,
 )
@@ -46,11 +56,16 @@ _RELATIVE = (
     equations.RESISTANCE_TEMPERATURE,
     equations.LOOP_GAIN,
 )
+_WHERE_FOUND = (equations.RECABLING, equations.SETTLING, equations.STABILITY)
+_SOURCE_NONLINEARITY = 2e-5  # of the largest current, as a standard deviation; the settings' own errors
+_KINK_LIMIT = 8.0
+_LARGEST_SCALE_ERROR = 0.05
 
 
 def analyse_source_table(evidence: Evidence) -> Result:
     measured = list(each_range(evidence))
-    ranges = [_calibrate(evidence, readings) for readings in measured]
+    diagnostics = Diagnostics(evidence, measured[0], _sweeps(measured[0])[2])
+    ranges = [_calibrate(evidence, readings, diagnostics) for readings in measured]
     repeats = " or ".join(map(str, sorted({_repeats(readings) for readings in measured})))
     source = evidence.parameters["source"]
     result = Result("Calibration of the current source", {"ranges": ranges}, conditions=conditions(evidence))
@@ -70,7 +85,11 @@ def analyse_source_table(evidence: Evidence) -> Result:
                 point["current"],
                 source,
                 "current",
-                {"full_scale_A": each["full_scale_A"], "setting_A": point["setting_A"]},
+                {
+                    "full_scale_A": each["full_scale_A"],
+                    "setting_A": point["setting_A"],
+                    "temperature_C": each["temperature_C"],
+                },
             )
             for point in each["points"]
         )
@@ -80,9 +99,40 @@ def analyse_source_table(evidence: Evidence) -> Result:
         *_tables(ranges),
         *term_tables("a current in the table", {each["nominal_gain"]: terms_of(each) for each in ranges}),
     ]
-    result.warnings = noise_warnings(measured)
+    result.warnings = noise_warnings(measured) + recabling_warnings(evidence, measured)
+    add_checks(result, evidence, [*diagnostics.findings, *map(_linearity, ranges), *map(_scale, ranges)])
     result.figures = [_figure(each) for each in ranges]
     return result
+
+
+def _linearity(calibrated: dict[str, Any]) -> Finding:
+    settings, values, u = np.array(
+        [(point["setting_A"], point["current"].value, point["current"].u) for point in calibrated["points"]]
+    ).T
+    found = kink(settings, values, np.hypot(u, _SOURCE_NONLINEARITY * settings.max()), _KINK_LIMIT)
+    if found is None:
+        return Finding(Check("Linearity", True, "no current stands out from its neighbours."), 0)
+    share = found[1] / settings.max()
+    detail = (
+        f"the current near {found[0]:.3g} A is {1e6 * share:.0f} ppm of the range from its neighbours' line. "
+        "If that is near an end, the transfer standard is clipping or the source is at its limit: check "
+        "them, or lower `span_V`. Otherwise look for a loose connector or pick-up, and measure again."
+    )
+    return Finding(Check("Linearity", False, detail), share)
+
+
+def _scale(calibrated: dict[str, Any]) -> Finding:
+    error = calibrated["scale_error"].value
+    passed = abs(error) <= _LARGEST_SCALE_ERROR
+    detail = (
+        f"on the {current_text(calibrated['full_scale_A'])} range they differ by {100 * error:+.3f} %; "
+        f"the limit is {100 * _LARGEST_SCALE_ERROR:g} %."
+    )
+    cure = " Check the resistor's entry in the bench file, and the source."
+    return Finding(
+        Check("Currents against their settings", passed, detail + cure * (not passed), of_sense=True),
+        abs(error),
+    )
 
 
 def _repeats(readings: RangeReadings) -> int:
@@ -106,20 +156,34 @@ def _repeats(readings: RangeReadings) -> int:
     return repeats
 
 
-def _calibrate(evidence: Evidence, readings: RangeReadings) -> dict[str, Any]:
-    inputs, repeats, key = evidence.inputs, _repeats(readings), evidence.key(f"{readings.gain:g}")
-    standard = evidence.bench.standard(evidence.parameters["converter"], FeedbackResistors)
-    voltmeter = evidence.bench.standard(evidence.parameters["voltmeter"], VoltmeterCertificate)
+def _sweeps(readings: RangeReadings) -> tuple[dict[int, Floats], dict[int, Floats], Repeatability]:
+    """By sweep, its settings and its voltages with a row for each repeat; and how they scatter."""
+    _repeats(readings)
     settings, sweep_of = readings.points["current"], readings.points["sweep"]
-    polarity = math.copysign(1, readings.voltages @ settings)
-    resistance = readings.resistance(standard, inputs)
-    transimpedance = polarity * resistance * loop_factor(evidence, readings.gain)
     in_sweep = {sweep: np.unique(settings[sweep_of == sweep]) for sweep in np.unique(sweep_of).tolist()}
     voltages = {
         sweep: np.column_stack([readings.voltages[settings == setting] for setting in own])
         for sweep, own in in_sweep.items()
     }
-    scatter = repeatability(list(voltages.values()), readings.noise_V)
+    return in_sweep, voltages, repeatability(list(voltages.values()), readings.noise_V)
+
+
+def _calibrate(evidence: Evidence, readings: RangeReadings, diagnostics: Diagnostics) -> dict[str, Any]:
+    inputs, repeats, key = evidence.inputs, _repeats(readings), evidence.key(f"{readings.gain:g}")
+    standard = evidence.bench.standard(evidence.parameters["converter"], FeedbackResistors)
+    voltmeter = evidence.bench.standard(evidence.parameters["voltmeter"], VoltmeterCertificate)
+    parameters, settings = evidence.parameters, readings.points["current"]
+    polarity = math.copysign(1, readings.voltages @ settings)
+    resistance = readings.resistance(standard, inputs)
+    loop = loop_factor(
+        evidence, parameters["converter"], readings.gain, readings.full_scale_A, parameters["loop_gain_u_ppm"]
+    )
+    # The table is of the mean over all cablings, from which this one's currents are off.
+    transimpedance = polarity * resistance * loop * (1 + cabling_error(evidence, key, readings.full_scale_A))
+    in_sweep, voltages, scatter = _sweeps(readings)
+    at_the_end = math.hypot(readings.noise_V / parameters["span_V"], scatter.per_point, scatter.per_sweep)
+    u_rest = math.hypot(transimpedance.u / transimpedance.x, at_the_end / math.sqrt(repeats))
+    transimpedance /= diagnostics.factor(readings, u_rest)
 
     def of_the_mean(name: str, u: float, effect: Effect, dof: float, pool: str) -> Uncertain:
         return inputs.error(f"{key}/{pool}/{name}", u / math.sqrt(repeats), effect, dof, f"{key}/{pool}")
@@ -141,16 +205,18 @@ def _calibrate(evidence: Evidence, readings: RangeReadings) -> dict[str, Any]:
     ordered = np.array(sorted(points))
     currents = {setting: Quantity(points[setting], "A") for setting in ordered.tolist()}
     scale = weighted_sum(ordered / (ordered @ ordered), (each.number for each in currents.values()))
-    relative = {row.effect: row.u / abs(transimpedance.x) for row in budget(transimpedance)}
+    relative = {row.effect.name: row.u / abs(transimpedance.x) for row in budget(transimpedance)}
     return {
         "nominal_gain": readings.gain,
         "full_scale_A": readings.full_scale_A,
         "time": readings.time,
+        "temperature_C": readings.temperature_C,
         "key": key,
+        "is_last_cabling": not was_cabled(evidence, after=readings.points["time"].min()),
         "scale_error": Quantity(scale - 1, "1"),
         "repeatability": vars(scatter),
         "terms": [
-            *((effect.name, effect.type, 0.0, relative.get(effect, 0.0)) for effect in _RELATIVE),
+            *((effect.name, effect.type, 0.0, relative.get(effect.name, 0.0)) for effect in _RELATIVE),
             (NOISE.name, "A", readings.noise_V / math.sqrt(repeats), 0.0),
             (VOLTAGE.name, "B", 1e-6 * voltmeter.linearity_u_uV, 1e-6 * voltmeter.gain_u_ppm),
             *((effect.name, effect.type, *sizes) for effect, *sizes in meter.terms()),
@@ -159,6 +225,11 @@ def _calibrate(evidence: Evidence, readings: RangeReadings) -> dict[str, Any]:
                 "A",
                 0.0,
                 math.hypot(scatter.per_point, scatter.per_sweep) / math.sqrt(repeats),
+            ),
+            *(
+                (effect.name, effect.type, 0.0, relative.get(effect.name, 0.0))
+                for effect in _WHERE_FOUND
+                if evidence.has_term(REVISION)
             ),
         ],
         "points": [{"setting_A": setting, "current": current} for setting, current in currents.items()],

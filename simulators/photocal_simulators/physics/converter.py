@@ -108,9 +108,10 @@ class Converter:
             self._range, self._switched = self._index(gain), self._world.clock.now()
 
     def true_gain(self, nominal_gain: float, temperature_C: float = 23.0) -> float:
+        """At its latest reading: no calibration speaks for what happens after it is unplugged."""
         index = self._index(nominal_gain)
         error_ppm = self._error[index] + self._per_kelvin[index] * (temperature_C - 23.0)
-        error_ppm += self.truth.unsteady_ppm(self._world.elapsed)
+        error_ppm += self.truth.unsteady_ppm(self._last_read - self._world.start)
         return float((-1 if self.truth.inverts else 1) * self.gains[index] * (1 + 1e-6 * error_ppm))
 
     def true_line(
@@ -133,6 +134,8 @@ class Converter:
 
     def mean(self, start: float, end: float) -> float:
         feed = self._circuit.into(self._role)
+        # A feed that does not say when it changed is taken to have done so just after the last reading.
+        changed, self._last_read = max(self._last_read, getattr(feed, "changed", -math.inf)), end
         current = self.extra_current + (
             feed.mean(start, end) * self._disturbances.passed(start) if feed else 0.0
         )
@@ -141,8 +144,6 @@ class Converter:
             gain *= 1 + 1e-6 * self._loop_error[self._range]
             gain /= 1 + (1 + self.gain / resistance) / self.truth.open_loop_gain
         linear = current * gain
-        # A feed that does not say when it changed is taken to have done so just after the last reading.
-        changed, self._last_read = max(self._last_read, getattr(feed, "changed", -math.inf)), end
         for lag in self._lags[self._range]:
             lag.change(linear, min(max(changed, self._switched), start))
             linear -= lag.missing(start, end)

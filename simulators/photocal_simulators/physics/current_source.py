@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.laboratory import Laboratory
 from photocal_simulators.physics.upsets import Lag, Unsteady
-from photocal_simulators.world import SimulationError, World, stated
+from photocal_simulators.world import SimulationError, World
 
 DECADES = 7  # each list has an entry for 1 mA, 100 uA, ..., 1 nA; ranges beyond take the nearest
 HALF_YEAR_S = 182.625 * 86400
@@ -35,8 +35,8 @@ class SourceTruth(Unsteady):
     noise_ppm: list[NonNegativeFloat]
     repeatability_ppm: list[NonNegativeFloat]
     """Half of its variance is drawn whenever the output is switched on, and half at each new setting."""
-    recabling_factor: NonNegativeFloat = 0.0
-    """Each cabling adds an error to each decade, drawn with this multiple of `repeatability_ppm`."""
+    recabling_ppm: list[NonNegativeFloat] = [0.0] * DECADES
+    """The standard deviation of the error that each cabling adds to each decade."""
     gain_error_ppm: list[float] = [120.0, -85.0, 160.0, -140.0, 210.0, -390.0, 520.0]
     drift_per_half_year_ppm: list[NonNegativeFloat] = [13.4, 10.9, 13.8, 14.4, 8.93, 78.0, 138.0]
     """The standard deviation of the rate, which is drawn once."""
@@ -62,11 +62,7 @@ class SourceTruth(Unsteady):
 class CurrentSource:
     def __init__(self, world: World, role: str, model: Mapping[str, Any]) -> None:
         self._world, self._role = world, role
-        certified = stated(
-            world.standard(role),
-            temperature_coefficient_sigma_ppm_per_K="temperature_coefficient_u_ppm_per_K",
-        )
-        self.truth = world.table(role, SourceTruth, {**model, **certified})
+        self.truth = world.table(role, SourceTruth, {**model, **_as_certified(world, role)})
         for key, value in self.truth:
             if isinstance(value, list) and len(value) != DECADES:
                 raise SimulationError(f"`{role}.{key}` needs {DECADES} entries, for 1 mA down to 1 nA.")
@@ -126,8 +122,7 @@ class CurrentSource:
             loads = [into for into, out in self._circuit.feeds.items() if out == self._role]
             lasting = self._world.lasting(f"{self._role} cabling {cabling} {loads}")
             self._cabling, self._cabling_draws = cabling, lasting.normal(size=DECADES).tolist()
-        sigma_ppm = self.truth.recabling_factor * self.truth.repeatability_ppm[self._decade]
-        return sigma_ppm * self._cabling_draws[self._decade]
+        return self.truth.recabling_ppm[self._decade] * self._cabling_draws[self._decade]
 
     def _usual(self, full_scale: float, setting: float, temperature_C: float | None = None) -> float:
         if temperature_C is None:
@@ -164,6 +159,18 @@ class CurrentSource:
         """Each code of the source's converter is off by its own amount, the same in every run."""
         code = zlib.crc32(b"%.6e %.6e" % (full_scale, setting + 0.0))
         return self.truth.nonlinearity_ppm_of_range * math.sqrt(12) * (code * 0.6180339887 % 1 - 0.5)
+
+
+def _as_certified(world: World, role: str) -> dict[str, Any]:
+    history, recabling = world.standard(role), [0.0] * DECADES
+    for row in history.get("ranges", []):
+        ppm = row.get("recabling_ppm", 0.0)
+        if isinstance(ppm, Mapping):
+            ppm = ppm.get(world.bench["roles"][role]["driver"], 0.0)
+        if ppm:
+            recabling[_decade(row["current_A"])] = float(ppm)
+    per_kelvin = history.get("temperature_coefficient_u_ppm_per_K", 0.0)
+    return {"recabling_ppm": recabling, "temperature_coefficient_sigma_ppm_per_K": per_kelvin}
 
 
 def _decade(full_scale: float) -> int:

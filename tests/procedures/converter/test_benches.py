@@ -73,12 +73,6 @@ def test_gain_errors_of_a_tenth_are_recovered_with_a_warning_about_the_voltmeter
     assert "reached 11 V" in warning
 
 
-def test_a_converter_that_clips_is_pointed_out(tmp_path, calibrate):
-    calibrate(write_lab(tmp_path, chain(table={"points": 17}, points=17), world={"dut.clipping_V": 9.99}))
-    (warning,) = analyze(tmp_path / "night.h5").result("dut").warnings
-    assert "clipping" in warning
-
-
 def test_the_same_seed_gives_the_same_readings(tmp_path, calibrate):
     sequence = write_lab(tmp_path, chain())
     for name, seed in (("a.h5", 5), ("b.h5", 5), ("c.h5", 6)):

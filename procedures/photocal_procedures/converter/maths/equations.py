@@ -14,6 +14,12 @@ NOISE = Effect("Measurement noise", "A")
 REPEATABILITY = Effect("Repeatability of the source", "A")
 SOURCE_DRIFT = Effect("Drift of the source since its calibration", "B")
 LOOP_GAIN = Effect("Loop gain", "B")
+RECABLING = Effect("Reproducibility between cablings", "B")
+SOURCE_TEMPERATURE = Effect("Temperature of the source", "B")
+SETTLING = Effect("Incomplete settling", "B")
+STABILITY = Effect("Change during the step", "B")
+CLOSING = Effect("Disagreement with the closing standard", "B")
+ROUGHNESS = Effect("Unexplained scatter of the points", "A")
 
 
 def source_current(voltage: Uncertain, transimpedance: Uncertain) -> Uncertain:

@@ -7,11 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from photocal.analysis import Effect, Floats, LineFit, Uncertain, budget, fit_line
-from photocal_procedures.converter.maths.equations import NOISE, REPEATABILITY, SOURCE_DRIFT, fit_coefficients
+from photocal_procedures.converter.maths.departure import from_neighbours
+from photocal_procedures.converter.maths.equations import (
+    NOISE,
+    RECABLING,
+    REPEATABILITY,
+    SOURCE_DRIFT,
+    fit_coefficients,
+)
 
 # No voltmeter resolves less, so a point is never weighted as if it were exact.
 _FINEST_V = 1e-9
-_KINK_LIMIT = 6.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,20 +41,31 @@ class GainLine:
     def gamma(self) -> float:
         return self.gamma_of(self.gain)
 
+    @property
+    def u_residuals(self) -> Floats:
+        """The noisy points move the line, so a quiet point's residual scatters more than the point."""
+        x = self.fit.x - self.fit.x.mean()
+        leverage = 1 / len(x) + np.outer(x, x) / (x @ x)
+        u: Floats = np.sqrt((np.eye(len(x)) - leverage) ** 2 @ self.u_points**2)
+        return u
+
     def gamma_of(self, gain: Uncertain) -> float:
         """All of the gain's relative uncertainty that `alpha` does not hold."""
         return float(math.sqrt(max(gain.v - self.alpha, 0.0)) / abs(gain.x))
 
-    def kink(self) -> tuple[float, float] | None:
+    def kink(self, limit: float = 6.0) -> tuple[float, float] | None:
         """The output at which a point leaves its neighbours as no smooth bend would, and by how much."""
-        order = np.argsort(self.fit.x)
-        steps, variances = np.abs(np.diff(self.fit.residuals[order], 2)) / 2, self.u_points[order] ** 2
-        by_chance = np.sqrt(variances[1:-1] + (variances[:-2] + variances[2:]) / 4)
-        ratios = steps / by_chance
-        worst = int(ratios.argmax())
-        if ratios[worst] <= _KINK_LIMIT * max(1.0, float(np.median(ratios)) / 0.6745):
-            return None
-        return float(self.fit.y[order][worst + 1]), float(steps[worst])
+        return kink(self.fit.x, self.fit.y, self.u_points, limit)
+
+
+def kink(x: Floats, y: Floats, u_y: Floats, limit: float) -> tuple[float, float] | None:
+    """The `y` that leaves its neighbours' line by over `limit` times the usual, and by how much."""
+    steps, by_chance = from_neighbours(x, y, u_y)
+    ratios = steps / by_chance
+    worst = int(ratios.argmax())
+    if ratios[worst] <= limit * max(1.0, float(np.median(ratios)) / 0.6745):
+        return None
+    return float(y[np.argsort(x)][worst + 1]), float(steps[worst])
 
 
 def gain_line(currents: Sequence[Uncertain], voltages: Sequence[Uncertain]) -> GainLine:
@@ -74,7 +91,9 @@ def gain_line(currents: Sequence[Uncertain], voltages: Sequence[Uncertain]) -> G
     u_points = np.hypot(even.slope * u_x, u_y)
     structure = math.sqrt(max(even.residual_sd**2 - np.mean(u_points**2), 0.0))
 
-    u_x, u_y = u_of({effect for rows in (*x_budgets, *y_budgets) for effect in rows} - {SOURCE_DRIFT})
+    u_x, u_y = u_of(
+        {effect for rows in (*x_budgets, *y_budgets) for effect in rows} - {SOURCE_DRIFT, RECABLING}
+    )
     paper_fit = fit_line(x, y, u_x=u_x, u_y=u_y)
     alpha, beta = fit_coefficients(paper_fit.u_slope, offset.u, even.residual_sd, even.dof)
     drift = next((row.u for row in budget(gain) if row.effect == SOURCE_DRIFT), 0.0) / abs(gain.x)
