@@ -1,10 +1,10 @@
 """How results of every kind word their conditions and settings."""
 
-from photocal.analysis import Floats
+from photocal.analysis import Condition, Floats
 
 
-def temperature_text(celsius: Floats) -> str:
-    return f"{celsius.mean():.2f} °C ({celsius.min():.2f} to {celsius.max():.2f} °C)"
+def temperature_text(celsius: Floats) -> Condition:
+    return Condition.logged("temperature", "°C", celsius, ".2f")
 
 
 def exponent_text(value: float) -> str:

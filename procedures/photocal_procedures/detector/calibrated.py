@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from photocal import InputError
-from photocal.analysis import Effect, Floats, Uncertain, exact
+from photocal.analysis import Condition, Effect, Floats, Uncertain, exact
 from photocal.bench import BenchConfig, Way
 from photocal.run import Evidence, Readings
 from photocal_procedures.detector.linearity import Linearity
@@ -258,7 +258,7 @@ class Calibrated:
 
     def conditions(self) -> dict[str, str]:
         evidence, nm = self._evidence, self.wavelengths_nm
-        found = {"Wavelength in vacuum": f"{nm.mean():.2f} nm ({nm.min():.2f} to {nm.max():.2f} nm)"}
+        found: dict[str, str] = {"Wavelength in vacuum": Condition.logged("wavelength", "nm", nm, ".2f")}
         if (celsius := self._temperatures).size:
             found["Temperature"] = temperature_text(celsius)
         if (turn := self.polarization_turn_deg()) is not None:

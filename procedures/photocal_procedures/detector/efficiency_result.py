@@ -12,6 +12,7 @@ from photocal.analysis import (
     Cell,
     Check,
     Column,
+    Condition,
     Figure,
     Measurand,
     Quantity,
@@ -144,11 +145,11 @@ def analyse_efficiency(evidence: Evidence) -> Result:
     result.conditions = measured.light.conditions() | {
         "Coupling": coupling.partition(".")[0],
         "Polarization set": "for the most counts" if parameters["maximize_polarization"] else "as found",
-        "Dark count rate": f"{dark_rate:.0f} counts/s",
+        "Dark count rate": Condition("dark_count_rate", "1/s", dark_rate, ".0f"),
         "Counter": evidence.describe("counter"),
     }
     if repetition_MHz:
-        result.conditions["Light"] = f"pulsed at {repetition_MHz:g} MHz"
+        result.conditions["Light"] = Condition("repetition_rate", "MHz", repetition_MHz, note=", pulsed")
     result.method = _method(parameters, measured)
     result.usage = [
         coupling.partition(". ")[2] if not measured.has_complete_budget else _scope(coupling, reported[0]),

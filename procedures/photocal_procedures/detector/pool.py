@@ -9,6 +9,7 @@ from photocal import InputError, PhotocalError
 from photocal.analysis import (
     Cell,
     Column,
+    Condition,
     Effect,
     Figure,
     Quantity,
@@ -102,7 +103,10 @@ def analyse_pool(evidence: Evidence) -> Result:
     ]
     title = f"Efficiency at {rate_text(last.beside['count_rate_cps'])} counts/s (k = 2)"
     result.figures = [Figure("runs", title, "Run", "Detection efficiency", series, categories=names)]
-    result.conditions = {"Wavelength in vacuum": f"{wavelength_nm:.2f} nm", "Runs": ", ".join(names)}
+    result.conditions = {
+        "Wavelength in vacuum": Condition("wavelength", "nm", wavelength_nm, ".2f"),
+        "Runs": ", ".join(names),
+    }
     result.method = (
         "The runs were combined by linear pool, an equal mixture of their distributions. Its uncertainty "
         "holds that of a single run and the spread between runs, and does not fall as runs are added."

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from photocal.analysis import Floats, Uncertain
+from photocal.analysis import Condition, Floats, Uncertain
 from photocal.run import Evidence, Readings
 from photocal_procedures.laser_power.certificates import PowerStandard, detector_of
 from photocal_procedures.rows import (
@@ -166,9 +166,9 @@ def power_text(power_W: float) -> str:
 def conditions(evidence: Evidence) -> dict[str, str]:
     parameters, temperatures = evidence.parameters, checked_temperatures(evidence)
     device, room = detector_of(evidence.bench, parameters["detector"]), temperatures["room"]
-    found = {
-        "Wavelength": f"{parameters['wavelength_nm']:g} nm",
-        "Beam": f"{parameters['beam_diameter_mm']:g} mm in diameter (1/e²)",
+    found: dict[str, str] = {
+        "Wavelength": Condition("wavelength", "nm", parameters["wavelength_nm"]),
+        "Beam": Condition("beam_diameter", "mm", parameters["beam_diameter_mm"], note=" in diameter (1/e²)"),
         "Room temperature": temperature_text(room),
     }
     if device.readout:
@@ -178,6 +178,5 @@ def conditions(evidence: Evidence) -> dict[str, str]:
     if device.nominal_responsivity_A_per_W is not None:
         found["Converter"] = evidence.describe(parameters["converter"])
     if device.sensor_V is not None:
-        sensor = temperatures["sensor"]
-        found["Onboard sensor"] = f"{sensor.mean():.4f} V ({sensor.min():.4f} to {sensor.max():.4f} V)"
+        found["Onboard sensor"] = Condition.logged("onboard_sensor", "V", temperatures["sensor"], ".4f")
     return found

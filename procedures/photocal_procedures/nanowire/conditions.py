@@ -1,11 +1,10 @@
 """Records and states the bias, trigger level, temperature and wavelength at which a nanowire was measured."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
-from photocal.analysis import Check
+from photocal.analysis import Check, Condition
 from photocal.bench.roles import CryostatThermometer
 from photocal.run import BenchProcedure, Evidence
 from photocal_procedures.switch.departure import trend
@@ -39,11 +38,6 @@ class ConditionsLog:
         )
 
 
-def span(values: Iterable[float], unit: str, form: str = "g") -> str:
-    values = list(values)
-    return " to ".join(dict.fromkeys(f"{each:{form}}" for each in (min(values), max(values)))) + f" {unit}"
-
-
 def _logged(evidence: Evidence, column: str) -> list[float]:
     values = evidence.readings("conditions")[column]
     return list(values[np.isfinite(values)].tolist())
@@ -51,12 +45,13 @@ def _logged(evidence: Evidence, column: str) -> list[float]:
 
 def logged_conditions(evidence: Evidence, *columns: str) -> dict[str, str]:
     """For a result's `conditions`. photocal itself adds what the step held."""
-    found = {}
+    found: dict[str, str] = {}
     for column in columns or _STATED:
         (name, unit, form), values = _STATED[column], _logged(evidence, column)
         held = [each[key] for each in evidence.hold.values() if (key := _HELD_AS.get(column, "")) in each]
         if not any(np.allclose(values, each, 0, 1e-4) for each in held):
-            found[name] = span(values, unit, form) if values else "not recorded"
+            key = "detector_temperature" if column == "temperature" else column
+            found[name] = Condition.spanning(key, unit, values, form) if values else "not recorded"
     return found
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from photocal.analysis import Check, Quantity
+from photocal.analysis import Check, Condition, Quantity
 from photocal.run import Evidence
-from photocal_procedures.nanowire.conditions import logged_conditions, span
+from photocal_procedures.nanowire.conditions import logged_conditions
 from photocal_procedures.rows import require_same
 from photocal_procedures.switch.bias_sweep_points import WORDS, Sweeps
 
@@ -41,12 +41,12 @@ def conditions(
     evidence: Evidence, wavelengths_nm: Iterable[float], photon_rates: list[float]
 ) -> dict[str, str]:
     rows, found = evidence.readings("counts"), logged_conditions(evidence)
-    for name, values in (("Bias", rows["bias"]), ("Trigger level", rows["trigger_level"])):
-        if name in found and np.isfinite(values).all():
-            found[name] = span(values, "V")
+    for name, column in (("Bias", "bias"), ("Trigger level", "trigger_level")):
+        if name in found and np.isfinite(rows[column]).all():
+            found[name] = Condition.spanning(column, "V", rows[column])
     states = [WORDS[each] for each in WORDS if each in rows["polarization"]]
     return found | {
-        "Wavelength": ", ".join(f"{each:g}" for each in wavelengths_nm) + " nm",
+        "Wavelength": Condition("wavelength", "nm", wavelengths_nm),
         "Polarization": "set for the " + " and for the ".join(states) + " response",
-        "Photon rate": span(photon_rates, "per second", ".0f"),
+        "Photon rate": Condition.spanning("photon_rate", "1/s", photon_rates, ".0f"),
     }

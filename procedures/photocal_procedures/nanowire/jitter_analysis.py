@@ -9,6 +9,7 @@ from photocal import InputError
 from photocal.analysis import (
     Check,
     Column,
+    Condition,
     Effect,
     Figure,
     Floats,
@@ -108,7 +109,9 @@ def analyse_jitter(evidence: Evidence) -> Result:
         "Polarization": "set for the best response" if parameters["polarization"] else "not set",
     }
     if len(tags):
-        result.conditions["Laser's pulses"] = f"{1e6 / histogram.period_ps:.6g} MHz"
+        result.conditions["Laser's pulses"] = Condition(
+            "repetition_rate", "MHz", 1e6 / histogram.period_ps, ".6g"
+        )
     result.method = (
         "A time tagger recorded the detector's pulses and the sync of a pulsed laser. The jitter is the full "
         "width at half maximum of the histogram of their delays, above its background."

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from photocal import InputError
-from photocal.analysis import Column, Measurand, Quantity, Result, Table
+from photocal.analysis import Column, Condition, Measurand, Quantity, Result, Table
 from photocal.run import Evidence
 from photocal_procedures.nanowire.conditions import at_bias, logged_conditions
 from photocal_procedures.nanowire.polarization_proof import MISFIT, SHORTFALL, SIGNS, WORDS, Proof, proofs
@@ -43,7 +43,7 @@ def analyse_polarization(evidence: Evidence) -> Result:
     result.tables = _tables(states)
     result.figures = [replace(proof.figure(nm), detail=bool(n)) for n, (nm, proof) in enumerate(lit.items())]
     result.conditions = logged_conditions(evidence) | {
-        "Wavelength": ", ".join(f"{nm:g}" for nm in found) + " nm",
+        "Wavelength": Condition("wavelength", "nm", found),
         "Polarization": "searched over the Poincaré sphere",
     }
     result.method = (

@@ -8,6 +8,7 @@ import numpy as np
 from photocal.analysis import (
     Check,
     Column,
+    Condition,
     Effect,
     Figure,
     Floats,
@@ -56,7 +57,7 @@ def analyse_trigger_level(evidence: Evidence) -> Result:
     parameters, role, scan = evidence.parameters, evidence.parameters["detector"], _Scan(evidence)
     result = Result("Counts against trigger level", item=role)
     result.conditions = logged_conditions(evidence, "bias", "temperature", "wavelength") | {
-        "Trigger level": f"{scan.sign * scan.levels[0]:g} to {scan.sign * scan.levels[-1]:g} V",
+        "Trigger level": Condition.spanning("trigger_level", "V", scan.sign * scan.levels),
         "Polarization": "not set",
     }
     result.method = (

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from photocal.analysis import Check, Measurand, Quantity, Result, Uncertain
+from photocal.analysis import Check, Condition, Measurand, Quantity, Result, Uncertain
 from photocal.run import Evidence
 from photocal_procedures.switch import bias_sweep_pages as pages
 from photocal_procedures.switch.attenuators_result import settings_text
@@ -209,28 +209,30 @@ def _warnings(parameters: Mapping[str, Any], sweeps: Sweeps, measured: list[Curv
     return warnings
 
 
-def _span(values: Any, unit: str, form: str = "g") -> str:
-    return (
-        " to ".join(dict.fromkeys(f"{each:{form}}" for each in (np.min(values), np.max(values)))) + f" {unit}"
-    )
-
-
 def _conditions(evidence: Evidence, sweeps: Sweeps, measured: list[Curves]) -> dict[str, str]:
     circuit = BiasCircuit.of(evidence.bench, evidence.parameters["detector"], evidence.parameters)
     rows, ohm = sweeps.rows, circuit.resistor_ohm and circuit.resistor_ohm + circuit.leads_ohm
     biases = np.array([each.bias_V for each in sweeps.points])
-    found = {
-        "Wavelength": ", ".join(f"{each.wavelength_nm:g}" for each in measured) + " nm",
-        "Photon rate": _span([each.photons.value for each in measured], "per second", ".0f"),
+    current = (
+        f" through {ohm / 1000:g} kΩ ({Condition.spanning('', 'µA', 1e6 * biases / ohm, '.4g')})"
+        if ohm
+        else ""
+    )
+    found: dict[str, str] = {
+        "Wavelength": Condition("wavelength", "nm", [each.wavelength_nm for each in measured]),
+        "Photon rate": Condition.spanning(
+            "photon_rate", "1/s", [each.photons.value for each in measured], ".0f"
+        ),
         "Attenuators": ", ".join(dict.fromkeys(f"{settings_text(each.settings_dB)} dB" for each in measured)),
-        "Bias": _span(biases, "V")
-        + (f" through {ohm / 1000:g} kΩ ({_span(1e6 * biases / ohm, 'µA', '.4g')})" if ohm else ""),
-        "Gate": _span(rows["gate"], "s"),
+        "Bias": Condition.spanning("bias", "V", biases, note=current),
+        "Gate": Condition.spanning("gate", "s", rows["gate"]),
     }
     if (levels := rows["trigger_level"])[np.isfinite(levels)].size:
-        found["Trigger level"] = _span(levels[np.isfinite(levels)], "V")
+        found["Trigger level"] = Condition.spanning("trigger_level", "V", levels[np.isfinite(levels)])
     if len(log := evidence.readings("temperature")):
-        found["Detector's temperature"] = _span(finite(log, "temperature"), "K", ".3f")
+        found["Detector's temperature"] = Condition.spanning(
+            "detector_temperature", "K", finite(log, "temperature"), ".3f"
+        )
     found["Polarization"] = "set for the " + " and for the ".join(
         {"max": "most counts (best)", "min": "fewest counts (worst)"}[name]
         for name in sorted({each.polarization for each in sweeps.points})

@@ -2,7 +2,19 @@
 
 import numpy as np
 
-from photocal.analysis import Cell, Check, Column, Figure, Map, Measurand, Quantity, Result, Series, Table
+from photocal.analysis import (
+    Cell,
+    Check,
+    Column,
+    Condition,
+    Figure,
+    Map,
+    Measurand,
+    Quantity,
+    Result,
+    Series,
+    Table,
+)
 from photocal.run import Evidence
 from photocal_procedures.rows import (
     checked_table,
@@ -161,9 +173,9 @@ def _humidity(evidence: Evidence) -> dict[str, str]:
     percent = rows["humidity"]
     cause = f"`humidity` must be from 1 % to below `max_humidity_percent` = {limit:g}."
     require(rows, (percent >= 1) & (percent < limit), cause)
-    ends = " to ".join(dict.fromkeys(f"{each:.0f}" for each in (percent.min(), percent.max())))
     is_typed = not (evidence.parameters["hygrometer"] or evidence.imported)
-    return {"Relative humidity": f"{ends} %" + ", as the operator entered it" * is_typed}
+    note = ", as the operator entered it" * is_typed
+    return {"Relative humidity": Condition.spanning("relative_humidity", "%", percent, ".0f", note)}
 
 
 def _conditions(evidence: Evidence, points: Points) -> dict[str, str]:
@@ -171,8 +183,8 @@ def _conditions(evidence: Evidence, points: Points) -> dict[str, str]:
     return {
         "Temperature": temperature_text(temperatures),
         **_humidity(evidence),
-        "Bandwidth": f"{points.optics.bandwidth_nm:g} nm",
-        "Beam": f"{points.optics.beam_diameter_mm:g} mm in diameter",
+        "Bandwidth": Condition("bandwidth", "nm", points.optics.bandwidth_nm),
+        "Beam": Condition("beam_diameter", "mm", points.optics.beam_diameter_mm, note=" in diameter"),
         "Monochromator": evidence.describe(parameters["monochromator"]),
         "Converter": evidence.describe(parameters["converter"]),
         "Voltmeter": evidence.describe(parameters["voltmeter"]),

@@ -7,6 +7,7 @@ from photocal.lazy import late_names
 if TYPE_CHECKING:
     from photocal.analysis.allan import AllanDeviation, allan_deviation
     from photocal.analysis.comparison.pool import LinearPool, linear_pool, pooled
+    from photocal.analysis.condition import Condition
     from photocal.analysis.current import current_from_voltage
     from photocal.analysis.figure import Figure, Floats, Map, Series
     from photocal.analysis.fit import LineFit, fit_line
@@ -36,6 +37,7 @@ __all__ = [
     "Cell",
     "Check",
     "Column",
+    "Condition",
     "Effect",
     "Figure",
     "Floats",

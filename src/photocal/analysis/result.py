@@ -176,7 +176,7 @@ class Result:
     method: str = ""
     """How it was measured, as a paragraph of a certificate."""
     conditions: dict[str, str] = field(default_factory=dict)
-    """The conditions of the measurement, as text by their names."""
+    """The conditions of the measurement, as text by their names. Give a number as a `Condition`."""
     usage: list[str] = field(default_factory=list)
     """Paragraphs that tell the customer how to apply the result."""
     item: str = ""

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from photocal import plugins
+from photocal.analysis.condition import Condition
 from photocal.analysis.result import Result
 from photocal.analysis.uncertain import Inputs
 from photocal.bench.certificate import Standard
@@ -184,7 +185,7 @@ class Analysis:
         used = [*standards, *(name for name in builds_on if name in self.references)]
         result.warnings = [*result.warnings, *doubts_about(self.bench, used, overruled=True)]
         result.conditions = result.conditions | {
-            f"Held {each['label']} ({each['role']})": f"{each['value']:.9g} {each['unit']}" for each in held
+            f"Held {each['label']} ({each['role']})": held_condition(each) for each in held
         }
         return result
 
@@ -302,6 +303,12 @@ class Analysis:
         status = "failed" if result and result.failed else "complete"
         standards, builds_on = (tuple(dict.fromkeys(names)) for names in self._used.get(step.name, ([], [])))
         return StepOutcome(step.name, step.procedure, status, result, "", standards, builds_on)
+
+
+def held_condition(held: Mapping[str, Any]) -> Condition:
+    return Condition(
+        f"held_{held['key'].removesuffix('_' + held['unit'])}", held["unit"], held["value"], ".9g"
+    )
 
 
 def hold_by_role(held: list[dict[str, Any]]) -> dict[str, dict[str, float]]:
