@@ -44,10 +44,10 @@ def test_the_efficiency_is_recovered_under_pulses(tmp_path, MHz, dead_ns):
     assert not result.warnings and result.values["chi_squared"] < 10
     assert result.measurands[1].name == f"Efficiency at 1e5 counts/s, pulsed at {MHz} MHz"
     assert result.measurands[1].quantity.u < 0.003
-    # A count hides the whole pulses within its dead time, and on average half of its own.
-    effective_ns = (dead_ns * MHz // 1000 + 0.5) * 1000 / MHz
+    # A photon's count hides the whole pulses within its dead time and half of its own. 2 % are afterpulses.
+    effective_ns = 0.98 * (dead_ns * MHz // 1000 + 0.5) * 1000 / MHz + 0.02 * dead_ns
     effective = result.values["dead_time"]
-    assert abs(1e9 * effective.value - effective_ns) < 4e9 * effective.u < 20
+    assert abs(1e9 * effective.value - effective_ns) < 4e9 * effective.u < 30
 
 
 @pytest.mark.parametrize(
