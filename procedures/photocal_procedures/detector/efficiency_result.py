@@ -117,7 +117,7 @@ def analyse_efficiency(evidence: Evidence) -> Result:
 
     result.values = {
         "efficiency": reported,
-        "dead_time": Quantity(dead_time if repetition_MHz else steady.dead_time(dead_time), "s"),
+        "dead_time": Quantity(steady.dead_time(dead_time), "s"),
         "dark_rate_cps": dark_rate,
         "points": [on_curve(point.rate, point.efficiency * steady.factor) for point in points],
         "chi_squared": line.chi_squared,

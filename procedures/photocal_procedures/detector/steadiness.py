@@ -106,7 +106,9 @@ class Steadiness:
         """A slow recovery, a sagging bias and a nonlinear monitor all tilt the line too."""
         if (tagged := self._measured.tagged_dead_time) is None:
             return fitted
-        return fitted + (self._term("tilt", beyond_chance(fitted - tagged), NOT_DEAD_TIME) - 1)
+        expected = self._measured.pulses.effective_dead_times(tagged, self._measured.afterpulses.at_zero)
+        tilt = min(beyond_chance(fitted - each) for each in expected)
+        return fitted + (self._term("tilt", tilt, NOT_DEAD_TIME) - 1)
 
     def _term(self, name: str, u: float, effect: Effect) -> Uncertain:
         if not (u and self._has_terms):

@@ -50,6 +50,14 @@ def test_the_efficiency_is_recovered_under_pulses(tmp_path, MHz, dead_ns):
     assert abs(1e9 * effective.value - effective_ns) < 4e9 * effective.u < 30
 
 
+def test_a_sagging_efficiency_is_not_certified_as_effective_dead_time(tmp_path):
+    rates = {"rates_cps": [1e4, 1e5, 4e5, 1e6], "afterpulsing": "afterpulsing"}
+    steps = [afterpulsing(), laser("pulsed", 76), efficiency(repetition_MHz=76, **rates)]
+    found = night(tmp_path, FIBRE, steps, world={"dut.sag_percent": 5.0, "dut.sag_exponent": 1.0})
+    assert found["dut"].values["dead_time"].value > 80e-9  # the pulses explain 46 ns
+    found.assert_recovered()
+
+
 @pytest.mark.parametrize(
     "world",
     [

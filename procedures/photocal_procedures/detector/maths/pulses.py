@@ -32,6 +32,16 @@ class Pulses:
             )
         return photon_counts * self.period_s / ready
 
+    def effective_dead_times(self, tagged: Uncertain, afterpulse_probability: Uncertain) -> list[Uncertain]:
+        """What the tagged dead time costs at low rates. There are two if it ends too near a pulse to tell."""
+        if not self.period_s:
+            return [tagged]
+        hidden = {math.floor(max(tagged.x + side * tagged.u, 0.0) / self.period_s) for side in (-3, 3)}
+        return [
+            afterpulse_probability * tagged + (1 - afterpulse_probability) * (pulses + 0.5) * self.period_s
+            for pulses in sorted(hidden)
+        ]
+
     def photons_per_count(self, photon_counts: Uncertain, rate: float) -> Uncertain:
         """The mean number of detected photons in a pulse that gives a count, -ln(1 - q) / q."""
         share = self.counted_share(photon_counts, rate)
