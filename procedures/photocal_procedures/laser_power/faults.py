@@ -197,7 +197,7 @@ def follow_laser(levels: Sequence[Sequence[Substitution]]) -> Iterator[Check]:
 
 def edges_found(name: str, aperture: Aperture) -> Check:
     x_mm, y_mm = aperture.centre_mm
-    detail = f"they put its centre {x_mm:+.2f} mm along x and {y_mm:+.2f} mm along y from `position_mm`."
+    detail = f"they put its centre {x_mm:+.2f} mm along x and {y_mm:+.2f} mm along y from its stated place."
     if not aperture.is_found:
         detail = "they are not near where its `position_mm` and `aperture_mm` put them. Check both."
     return Check(f"Edges of {name}", aperture.is_found, detail)

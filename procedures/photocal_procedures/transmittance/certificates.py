@@ -54,8 +54,14 @@ class Spectrophotometer(Certificate):
             )
         if (most := max(each.fraction for each in self.stray_light)) > 0.02:
             found.append(f"`stray_light` has a `fraction` of {most:g}. Is that in per cent?")
-        zeros = [key for key in ("wavelength_u_nm", "geometry_u_percent") if not getattr(self, key)]
-        return found + [f"`{key}` is 0, and no bench is so perfect." for key in zeros]
+        if self.wavelength_u_nm < self.bandwidth_nm / 100:
+            found.append(
+                f"`wavelength_u_nm` = {self.wavelength_u_nm:g} is under a hundredth of `bandwidth_nm` = "
+                f"{self.bandwidth_nm:g}, and the middle of a band is hardly known so well."
+            )
+        return found + ["`geometry_u_percent` is 0, and no bench is so perfect."] * (
+            not self.geometry_u_percent
+        )
 
     @property
     def wavelengths_nm(self) -> list[float]:

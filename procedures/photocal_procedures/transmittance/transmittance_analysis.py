@@ -111,8 +111,10 @@ def _like_its_name(points: Points, name: str) -> list[Check]:
     found = np.interp(_NOMINAL_NM, known_nm, [points.survey.transmittance(name, nm) for nm in known_nm])
     is_near = bool(nominal / _NOMINAL_FACTOR <= found <= nominal * _NOMINAL_FACTOR)
     detail = f"it passes about {found:.2g} near {_NOMINAL_NM:g} nm"
-    detail += f", and its `nominal_transmittance` is {nominal:g}."
-    detail += "" if is_near else " Check that it is the one at its `position_mm`."
+    detail += f", and its nominal value is {nominal:g}."
+    detail += (
+        "" if is_near else " Check `nominal_transmittance`, and that it is the one at its `position_mm`."
+    )
     return [Check(f"Filter {name} against its nominal value", is_near, detail, of_sense=True)]
 
 

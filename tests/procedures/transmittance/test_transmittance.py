@@ -105,6 +105,7 @@ def test_effects_of_many_u_are_taken_out(bench, world):
 
 def test_the_wavelength_is_corrected_on_a_steep_slope():
     bench = {f"{OPTICS}.wavelength_correction_nm": 0.8, f"{OPTICS}.wavelength_u_nm": 0.002}
+    bench[f"{OPTICS}.overrule"] = "The scale is made exact, so that an error of the correction shows."
     lab = filter_lab(
         bench, {"monochromator.repeatability_nm": 0.0}, filters=["C"], wavelengths_nm=[400]
     ).run()

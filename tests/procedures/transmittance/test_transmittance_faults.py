@@ -99,6 +99,7 @@ def test_a_flickering_lamp_leaves_u_with_many_degrees_of_freedom():
         ("wavelength_correction_nm", 8.0),
         ("nonlinearity_percent_per_decade", 2.0),
         ("wavelength_u_nm", 0.0),
+        ("bandwidth_nm", 10.0),
         ("stray_light", [{"wavelength_nm": nm, "fraction": 0.05} for nm in (380, 1000)]),
     ],
 )
