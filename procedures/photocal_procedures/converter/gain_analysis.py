@@ -51,6 +51,7 @@ from photocal_procedures.converter.ranges import (
 )
 from photocal_procedures.converter.source_currents import SourceCurrents, SourceInUse
 from photocal_procedures.converter.source_table_analysis import terms_of
+from photocal_procedures.converter.summaries import gain_summary
 from photocal_procedures.rows import blaming
 from photocal_procedures.standards.voltmeter import VOLTAGE, VoltmeterCertificate
 from photocal_procedures.texts import exponent_text
@@ -236,6 +237,7 @@ def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
         "measurement, and allow for temperature, drift since this calibration, and a source resistance "
         "that is low against |G|.",
     ]
+    result.summary = gain_summary(result, evidence)
     return result
 
 

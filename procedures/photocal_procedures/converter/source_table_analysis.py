@@ -43,6 +43,7 @@ from photocal_procedures.converter.ranges import (
     noise_warnings,
     term_tables,
 )
+from photocal_procedures.converter.summaries import source_summary
 from photocal_procedures.rows import (
     require,
 )
@@ -102,6 +103,7 @@ def analyse_source_table(evidence: Evidence) -> Result:
     result.warnings = noise_warnings(measured) + recabling_warnings(evidence, measured)
     add_checks(result, evidence, [*diagnostics.findings, *map(_linearity, ranges), *map(_scale, ranges)])
     result.figures = [_figure(each) for each in ranges]
+    result.summary = source_summary(result, evidence)
     return result
 
 

@@ -23,6 +23,7 @@ from photocal.run import Evidence, Readings
 from photocal_procedures.detector.afterpulsing_checks import CROSS_CHECKS, LATE, miscount, missed_share
 from photocal_procedures.detector.calibrated import Calibrated
 from photocal_procedures.detector.maths.rate_line import RateLine, covariance, rate_line
+from photocal_procedures.detector.summaries import afterpulsing_summary
 from photocal_procedures.rows import (
     checked_table,
     require_among,
@@ -109,6 +110,7 @@ def analyse_afterpulsing(evidence: Evidence) -> Result:
         f"At a count rate C up to {max(rates):.0f} counts/s, the fraction p₀ + s C of all counts are "
         f"afterpulses. The covariance of p₀ and s is {values['covariance_s']:.2g} s."
     ]
+    result.summary = afterpulsing_summary(result, evidence)
     return result
 
 

@@ -28,6 +28,7 @@ from photocal_procedures.detector.maths.rate_line import RateLine
 from photocal_procedures.detector.paper_evaluation import paper_uncertainty
 from photocal_procedures.detector.rate_curve import RateCurve
 from photocal_procedures.detector.steadiness import Steadiness
+from photocal_procedures.detector.summaries import dark_rate_of, efficiency_summary
 from photocal_procedures.nanowire.polarization_proof import SHORTFALL, proofs
 from photocal_procedures.texts import exponent_text
 
@@ -119,6 +120,7 @@ def analyse_efficiency(evidence: Evidence) -> Result:
         "efficiency": reported,
         "dead_time": Quantity(steady.dead_time(dead_time), "s"),
         "dark_rate_cps": dark_rate,
+        "dark_rate": dark_rate_of(evidence, points, dark_rate),
         "points": [on_curve(point.rate, point.efficiency * steady.factor) for point in points],
         "chi_squared": line.chi_squared,
         "ratio": Quantity(measured.ratio_before, "1"),
@@ -157,6 +159,7 @@ def analyse_efficiency(evidence: Evidence) -> Result:
         f"rate and p and p₀ are the afterpulse probabilities at C and C₀. Up to {rates[-1]:.0f} counts/s, "
         + _equation(curve, repetition_MHz),
     ]
+    result.summary = efficiency_summary(result, evidence, coupling, rates[-1], curve)
     return result
 
 

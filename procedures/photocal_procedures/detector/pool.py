@@ -10,7 +10,6 @@ from photocal.analysis import (
     Cell,
     Column,
     Condition,
-    Effect,
     Figure,
     Quantity,
     Result,
@@ -22,10 +21,10 @@ from photocal.analysis import (
 )
 from photocal.run import BenchProcedure, Calibration, Evidence, Text, Texts
 from photocal_procedures.detector.efficiency_result import REPRODUCIBILITY, efficiency_measurands, rate_text
+from photocal_procedures.detector.summaries import POOLING, pool_summary
 from photocal_procedures.standards.asking import Asks
 
 _SAME_WAVELENGTH_NM = 2.0
-_POOLING = Effect("Spread of the pooled results", "A")
 
 
 class EfficiencyRun(Calibration):
@@ -83,7 +82,7 @@ def analyse_pool(evidence: Evidence) -> Result:
         (low, high), number = pool.interval95, total(q.number for q in each) / len(each)
         # It stays correlated with all that the runs rest on.
         wider = math.sqrt(max(pool.u**2 - number.v, 0.0))
-        number += evidence.inputs.error(evidence.key(f"{rate:g}"), wider, _POOLING)
+        number += evidence.inputs.error(evidence.key(f"{rate:g}"), wider, POOLING)
         efficiencies.append(Quantity(number, "1", {"count_rate_cps": rate, "low95": low, "high95": high}))
         stated = efficiencies[-1]
         rows.append([rate_text(rate), stated, low, high, 100 * max(2 * stated.u, stated.cmc) / stated.value])
@@ -111,6 +110,7 @@ def analyse_pool(evidence: Evidence) -> Result:
         "The runs were combined by linear pool, an equal mixture of their distributions. Its uncertainty "
         "holds that of a single run and the spread between runs, and does not fall as runs are added."
     )
+    result.summary = pool_summary(result, evidence, runs)
     return result
 
 

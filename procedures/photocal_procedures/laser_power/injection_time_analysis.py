@@ -32,6 +32,7 @@ from photocal_procedures.laser_power.signals import (
     measured_power_W,
     power_text,
 )
+from photocal_procedures.laser_power.summaries import timing_summary
 from photocal_procedures.rows import (
     require,
 )
@@ -161,6 +162,7 @@ def analyse_injection_time(evidence: Evidence) -> Result:
         "To go from the first timing to another, multiply the responsivity by 1 + the change. The change "
         "comes from the beam's heat, and holds for the stated power."
     ]
+    result.summary = timing_summary(result, evidence)
     return result
 
 

@@ -12,6 +12,7 @@ from photocal_procedures.laser_power.certificates import detector_of
 from photocal_procedures.laser_power.levels import Level, measured_levels
 from photocal_procedures.laser_power.outputs import Certified, certified_of
 from photocal_procedures.laser_power.signals import KINDS, conditions, power_text
+from photocal_procedures.laser_power.summaries import responsivity_summary
 
 _NEAR_NOMINAL = 0.2
 _NM_W_PER_A = 1239.84  # hc / e
@@ -81,6 +82,7 @@ def analyse_responsivity(evidence: Evidence) -> Result:
     result.figures = [_cycles_figure(certified, levels)]
     result.conditions = conditions(evidence)
     result.method, result.usage = _method(evidence, device, levels), _usage(parameters, device)
+    result.summary = responsivity_summary(result, evidence, device)
     return result
 
 

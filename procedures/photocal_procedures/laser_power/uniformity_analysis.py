@@ -20,6 +20,7 @@ from photocal_procedures.laser_power.signals import (
     measured_power_W,
     power_text,
 )
+from photocal_procedures.laser_power.summaries import uniformity_summary
 from photocal_procedures.rows import (
     require,
 )
@@ -205,4 +206,5 @@ def analyse_uniformity(evidence: Evidence) -> Result:
         * bool(repeated)
     )
     result.usage = ["The map is smoothed by the beam. A narrower beam may meet larger changes."]
+    result.summary = uniformity_summary(result, evidence)
     return result

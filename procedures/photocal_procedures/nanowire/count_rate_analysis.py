@@ -13,6 +13,7 @@ from photocal_procedures.detector.maths.rate_line import RateLine, rate_line
 from photocal_procedures.nanowire import held_efficiency as held
 from photocal_procedures.nanowire.known_light import as_sweep
 from photocal_procedures.nanowire.miscounts import miscounts
+from photocal_procedures.nanowire.summaries import rate_summary
 from photocal_procedures.rows import blaming, require, require_same
 from photocal_procedures.switch import effects
 from photocal_procedures.switch.bias_sweep_analysis import Curves
@@ -157,6 +158,7 @@ def analyse_count_rate(evidence: Evidence) -> Result:
         "the rate, in the detector and in the counter, and holds for light as steady or as pulsed as this "
         "was."
     ]
+    result.summary = rate_summary(result, evidence)
     return result
 
 

@@ -21,6 +21,7 @@ from photocal.analysis import (
 from photocal.run import Evidence
 from photocal_procedures.nanowire.conditions import logged_conditions, temperature_holds
 from photocal_procedures.nanowire.maths.switching import LIFETIME_S, Switching, switching
+from photocal_procedures.nanowire.summaries import iv_summary
 from photocal_procedures.rows import checked_table, require
 from photocal_procedures.switch.latch import BiasCircuit
 
@@ -163,6 +164,7 @@ def analyse_iv_curve(evidence: Evidence) -> Result:
         + " The source's voltage is taken as exact."
         * (not parameters["source_u_V"])
     ]
+    result.summary = iv_summary(result, evidence)
     return result
 
 

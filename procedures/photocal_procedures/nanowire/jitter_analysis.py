@@ -23,6 +23,7 @@ from photocal.analysis import (
 from photocal.run import Evidence, Readings
 from photocal_procedures.nanowire.conditions import at_bias, logged_conditions
 from photocal_procedures.nanowire.maths.peak import Peak, delays_ps, find_peak
+from photocal_procedures.nanowire.summaries import jitter_summary
 from photocal_procedures.rows import checked_table, require, require_among
 from photocal_procedures.switch.effects import COUNTING
 
@@ -172,6 +173,7 @@ def analyse_jitter(evidence: Evidence) -> Result:
             f"{100 * histogram.per_pulse:.0f} % of the laser's pulses give a count. Pulses of several "
             "photons narrow the peak, so dim the light."
         )
+    result.summary = jitter_summary(result, evidence)
     return result
 
 

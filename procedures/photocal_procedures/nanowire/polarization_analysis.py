@@ -8,6 +8,7 @@ from photocal.analysis import Column, Condition, Measurand, Quantity, Result, Ta
 from photocal.run import Evidence
 from photocal_procedures.nanowire.conditions import at_bias, logged_conditions
 from photocal_procedures.nanowire.polarization_proof import MISFIT, SHORTFALL, SIGNS, WORDS, Proof, proofs
+from photocal_procedures.nanowire.summaries import polarization_summary
 from photocal_procedures.switch.effects import COUNTING, DEAD_TIME
 
 _MOST_DEAD = 0.5
@@ -56,6 +57,7 @@ def analyse_polarization(evidence: Evidence) -> Result:
         "The angles hold only for this controller, and until the fibre is moved. The ratio is of the count "
         f"rates less the dark rate, and is {'' if is_corrected else 'not '}corrected for dead time."
     ]
+    result.summary = polarization_summary(result, evidence)
     return result
 
 

@@ -23,6 +23,7 @@ from photocal.run import Evidence
 from photocal_procedures.nanowire.conditions import at_bias, logged_conditions
 from photocal_procedures.nanowire.gates import checked_gates
 from photocal_procedures.nanowire.maths.trigger_plateau import plateaus
+from photocal_procedures.nanowire.summaries import trigger_summary
 from photocal_procedures.rows import checked_table, require, require_among
 from photocal_procedures.switch.counting import Rates, numbered
 from photocal_procedures.switch.effects import COUNTING
@@ -115,6 +116,7 @@ def analyse_trigger_level(evidence: Evidence) -> Result:
     keys = ("trigger_level_V", "from_V", "to_V", "pulse_height", "count_rate_cps", "dark_rate_cps")
     result.tables = [Table("trigger-level", "Trigger level", columns, [[values[key] for key in keys]])]
     result.figures = [_figure(scan, level_V)]
+    result.summary = trigger_summary(result, evidence)
     return result
 
 

@@ -6,6 +6,7 @@ from photocal.analysis import Check, Column, Figure, Measurand, Result, Series, 
 from photocal.run import Evidence
 from photocal_procedures.nanowire import held_efficiency as held
 from photocal_procedures.nanowire.known_light import as_sweep
+from photocal_procedures.nanowire.summaries import spectrum_summary
 from photocal_procedures.switch.bias_sweep_analysis import Curves
 from photocal_procedures.switch.bias_sweep_points import WORDS
 from photocal_procedures.switch.controls_analysis import ControlResults
@@ -87,6 +88,7 @@ def analyse_wavelength(evidence: Evidence) -> Result:
         "The efficiency holds at this bias, which need not lie on the plateau at every wavelength. It is per "
         f"photon at the place where the reference meter stood. {rate}"
     ]
+    result.summary = spectrum_summary(result, evidence)
     return result
 
 

@@ -24,6 +24,7 @@ from photocal_procedures.switch.departure import Departure
 from photocal_procedures.switch.photons import darkest_settings, monitor_holds, photons, since_ratio
 from photocal_procedures.switch.rows import at_text, by_wavelength, table
 from photocal_procedures.switch.settling import settles
+from photocal_procedures.switch.summaries import attenuators_summary
 
 _ITEM = "attenuators"
 _NEAR_DB, _NEAR_SHARE = 1.0, 0.05
@@ -79,6 +80,7 @@ def analyse_attenuators(evidence: Evidence) -> Result:
     )
     if any(each["correction"] for each in values["together"]):
         result.method += " It is corrected for what pairs of attenuators differed from their product."
+    result.summary = attenuators_summary(result, evidence)
     return result
 
 

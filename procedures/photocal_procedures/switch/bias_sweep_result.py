@@ -16,6 +16,7 @@ from photocal_procedures.switch.controls_analysis import ControlResults
 from photocal_procedures.switch.latch import BiasCircuit
 from photocal_procedures.switch.photons import monitor_holds
 from photocal_procedures.switch.rows import finite
+from photocal_procedures.switch.summaries import sweep_summary
 
 _BEYOND = 4.0
 """Standard uncertainties by which a result may pass a physical bound."""
@@ -74,6 +75,7 @@ def analyse_sweep(evidence: Evidence) -> Result:
         "plateau's is the mean over the biases stated. Biases at which the detector latched have no result."
     )
     result.usage = _usage(parameters) if values["plateau"] else ["The sweep shows no plateau."]
+    result.summary = sweep_summary(result, evidence)
     return result
 
 

@@ -12,6 +12,7 @@ from photocal_procedures.standards.meter import MeasuredMeter
 from photocal_procedures.switch.nonlinearity_analysis import Nonlinearity
 from photocal_procedures.switch.nonlinearity_fit import Fit
 from photocal_procedures.switch.rows import at_text, by_wavelength, table
+from photocal_procedures.switch.summaries import nonlinearity_summary
 
 _LARGEST_RMS = 0.01
 _LARGEST_CORRECTION = 0.2
@@ -55,6 +56,7 @@ def analyse_nonlinearity(evidence: Evidence) -> Result:
         "reading and R is its factor. That is the power on the scale of the least sensitive range at low "
         "power."
     ]
+    result.summary = nonlinearity_summary(result, evidence)
     return result
 
 

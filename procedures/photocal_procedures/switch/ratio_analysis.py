@@ -28,6 +28,7 @@ from photocal_procedures.switch.departure import trend
 from photocal_procedures.switch.ratio_controls import RatioControls
 from photocal_procedures.switch.rows import at_text, by_wavelength, power, table
 from photocal_procedures.switch.runs import Runs, changes
+from photocal_procedures.switch.summaries import ratio_summary
 
 Cycles = dict[str, list[list[Uncertain]]]
 _LARGEST_SCATTER = 0.02
@@ -95,6 +96,7 @@ def analyse_switch(evidence: Evidence) -> Result:
         "in the detector's place. The ratio is the mean over these cycles of the monitor's reading, "
         "corrected for its nonlinearity, over the reference meter's reading."
     )
+    result.summary = ratio_summary(result, evidence)
     return result
 
 

@@ -22,6 +22,7 @@ from photocal_procedures.rows import (
 )
 from photocal_procedures.texts import temperature_text
 from photocal_procedures.transmittance.points import Point, Points
+from photocal_procedures.transmittance.summary import transmittance_summary
 
 _NOMINAL_NM = 546.0
 _NOMINAL_FACTOR = 1.5
@@ -80,6 +81,8 @@ def analyse_transmittance(evidence: Evidence) -> Result:
         f"Each value is the mean over a triangular band that is {points.optics.bandwidth_nm:g} nm wide at "
         "half height. The values share much of their uncertainty, and are not independent."
     ]
+    descriptions = {name: each.description for name, each in points.set.filters.items()}
+    result.summary = transmittance_summary(result, evidence, descriptions)
     return result
 
 

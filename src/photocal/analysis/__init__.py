@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from photocal.analysis.propagation import monte_carlo
     from photocal.analysis.repeats import mean_of, u_of_mean
     from photocal.analysis.residuals import residual_figure
-    from photocal.analysis.result import Cell, Check, Column, Measurand, Quantity, Result, Table
+    from photocal.analysis.result import Cell, Check, Column, Measurand, Quantity, Result, Summary, Table
+    from photocal.analysis.si import si_text
     from photocal.analysis.uncertain import (
         BudgetRow,
         Effect,
@@ -49,6 +50,7 @@ __all__ = [
     "Quantity",
     "Result",
     "Series",
+    "Summary",
     "Table",
     "Uncertain",
     "allan_deviation",
@@ -66,6 +68,7 @@ __all__ = [
     "pooled",
     "residual_figure",
     "session_key",
+    "si_text",
     "total",
     "u_of_mean",
     "weighted_sum",

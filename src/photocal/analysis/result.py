@@ -152,6 +152,33 @@ class Check:
     """
 
 
+@dataclass(frozen=True)
+class Summary:
+    """What an issued certificate states of a result. All else goes into its technical record.
+
+    Every text is printed as it stands, so pass your own through `si_text`, and never a user's.
+    """
+
+    values: Sequence[Measurand]
+    """The results, each under its name for a customer. A job's specification can set limits for these."""
+    measurand: str = ""
+    """What was measured, in one sentence."""
+    method: str = ""
+    """How, in a few."""
+    tables: Sequence[Table] = ()
+    """Tables of the values' quantities, in the unit of their column. Other values are listed after them."""
+    conditions: Mapping[str, str] = field(default_factory=dict)
+    """Those that affect the values. photocal adds what the step held."""
+    usage: Sequence[str] = ()
+    """Paragraphs that say how to apply the values."""
+    remarks: Sequence[str] = ()
+    """Departures from the method, in whole sentences."""
+    secondary: Sequence[str] = ()
+    """The properties to leave out where another step on the certificate states them."""
+    replaces: Sequence[str] = ()
+    """The steps that it combines. They give their conditions and remarks, and are not stated themselves."""
+
+
 @dataclass
 class Result:
     """What an analysis returns.
@@ -195,6 +222,8 @@ class Result:
     """
     laboratory: dict[str, Any] = field(default_factory=dict)
     """The JSON's `own_terms` and `cmc`, where the bench file has any for it. photocal fills this in."""
+    summary: Summary | None = None
+    """What an issued certificate states. By default: measurands, method, conditions, usage and warnings."""
 
     @property
     def role(self) -> str:

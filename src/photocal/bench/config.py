@@ -32,6 +32,10 @@ class Laboratory(Section):
     """ISO 3166-1, as a Digital Calibration Certificate needs it."""
     logo: str | None = None
     statements: list[str] = Field(default_factory=list)
+    place: str = ""
+    """Where this bench stands, if the address does not say so."""
+    conditions: dict[str, str] = Field(default_factory=dict)
+    """Those of the room that the bench does not measure."""
 
 
 class Visa(Section):
@@ -174,6 +178,13 @@ class BenchConfig:
         from photocal.bench.driver_classes import known_drivers  # a stop should not wait for PyMeasure
 
         return known_drivers(self.data)
+
+    def instrument_name(self, role: str) -> str:
+        """A role's description, or else the make and model that its driver names."""
+        entry = self.role(role)
+        if entry.description:
+            return entry.description
+        return getattr(self.known_drivers.get(entry.driver), "model", "") or entry.driver or role
 
     @functools.cached_property
     def standards(self) -> dict[str, Standard]:

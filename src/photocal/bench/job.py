@@ -4,14 +4,15 @@ import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import tomlkit
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from photocal import plugins
 from photocal.bench.budget import Expected
 from photocal.bench.files import Name, Section, checked
+from photocal.bench.specification import DecisionRule, Tolerance
 from photocal.bench.toml_text import parse_toml, read_toml_text
 
 
@@ -22,6 +23,8 @@ def _serial(text: str) -> str:
 
 
 def _specification(value: Any) -> Any:
+    if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+        return value  # the job checks these, since it knows their place in the file
     entries = value.values() if isinstance(value, dict) else [value if isinstance(value, str) else None]
     parts = (part for entry in entries for part in (entry if isinstance(entry, list) else [entry]))
     if not all(isinstance(part, str | int | float) for part in parts):
@@ -38,12 +41,39 @@ class JobItem(Section):
     model: str = ""
     received: datetime.date | None = None
     specification: Annotated[Any, AfterValidator(_specification)] = ""
+    decision_rule: DecisionRule | None = None
+    guard_band_in_U: Annotated[float, Field(gt=0, le=10)] = 1.0
+    state: str = ""
+    conditions: dict[str, str] = Field(default_factory=dict)
+    """Those that the bench does not measure, such as a bias that is set on the item itself."""
+    adjustment: str = ""
+    before_adjustment: dict[str, str] = Field(default_factory=dict)
+    departures: list[str] = Field(default_factory=list)
+    opinions: list[str] = Field(default_factory=list)
     expected: list[Expected] = Field(default_factory=list)
     limits: dict[str, Any] = Field(default_factory=dict)
     options: dict[str, Any] = Field(default_factory=dict)
 
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.decision_rule and not isinstance(self.specification, list):
+            raise ValueError("a `decision_rule` needs limits, each under [[items.ROLE.specification]].")
+        if self.guard_band_in_U != 1 and self.decision_rule in (None, "simple-acceptance"):
+            raise ValueError('`guard_band_in_U` needs the `decision_rule` "guard-band" or "non-binary".')
+        if self.before_adjustment and not self.adjustment.strip():
+            raise ValueError("`before_adjustment` needs `adjustment`, which says what was done.")
+        return self
+
+    @property
+    def tolerances(self) -> list[Tolerance]:
+        entries = self.specification if isinstance(self.specification, list) else []
+        return [Tolerance.model_validate(each) for each in entries]
+
     @property
     def specification_text(self) -> str:
+        """Of a specification that is only quoted."""
+        if isinstance(self.specification, list):
+            return ""
         if isinstance(self.specification, str):
             return self.specification
         return "\n".join(f"{key}: {value}" for key, value in self.specification.items())
@@ -53,6 +83,7 @@ class _JobFile(Section):
     customer: str = ""
     customer_address: str = ""
     number: str = ""
+    place: str = ""
     items: Annotated[dict[Name, JobItem], Field(max_length=200)] = Field(default_factory=dict)
 
 
@@ -67,8 +98,11 @@ class Job:
     def __post_init__(self) -> None:
         self.data = parse_toml(self.text, str(self.path))
         file = checked(_JobFile, self.data, str(self.path))
-        self.order = file.model_dump(exclude={"items"})
-        self.items = file.items
+        self.order = file.model_dump(exclude={"items", "place"})
+        self.items, self.place = file.items, file.place
+        for role, item in self.items.items():
+            for index, entry in enumerate(item.specification if isinstance(item.specification, list) else []):
+                checked(Tolerance, entry, str(self.path), ("items", role, "specification", index))
 
     @property
     def items_text(self) -> str:

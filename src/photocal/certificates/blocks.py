@@ -16,7 +16,7 @@ _WRAP_AT = 42
 
 @dataclass(frozen=True)
 class Words:
-    kind: Literal["heading", "subheading", "paragraph", "note"]
+    kind: Literal["heading", "subheading", "paragraph", "note", "end", "break"]
     text: str
 
 
@@ -74,9 +74,12 @@ class Flow:
         self._headings += 1
         self.blocks.append(Words("heading", f"{self._headings}  {printable(text)}"))
 
-    def say(self, text: str, kind: Literal["subheading", "paragraph", "note"] = "paragraph") -> None:
+    def say(self, text: str, kind: Literal["subheading", "paragraph", "note", "end"] = "paragraph") -> None:
         if text.strip():
             self.blocks.append(Words(kind, printable(text)))
+
+    def page_break(self) -> None:
+        self.blocks.append(Words("break", ""))
 
     def notice(self, title: str, text: str, points: Iterable[str] = ()) -> None:
         self.blocks.append(Notice(title, printable(text), [printable(point) for point in points]))
@@ -89,17 +92,20 @@ class Flow:
             self.blocks.append(Fields(shown, kind))
 
     def table(self, table: Table, totals: int = 0) -> None:
-        """One that is too wide for the page goes on in parts, each with the first column."""
+        """One that is too wide for the page goes on in parts, each with the first column.
+
+        One with no title has no number either.
+        """
         if not table.rows:
             return
-        self._tables += 1
+        self._tables += bool(table.title)
         text = as_text(table)
         columns = list(zip(text.headings, *text.rows, strict=True))
         widths = [_width(column, numeric) for column, numeric in zip(columns, text.numeric, strict=True)]
         parts = [[0]]
         for index in range(1, len(columns)):
             full = sum(widths[each] for each in parts[-1]) + widths[index] > _WIDEST
-            if full and len(parts[-1]) > 1 and not columns[index][0].startswith("U"):
+            if full and len(parts[-1]) > 1 and not columns[index][0].startswith(("U", "𝑈", "𝑘")):
                 parts.append([0])
             parts[-1].append(index)
         for part in parts:
@@ -110,7 +116,15 @@ class Flow:
             note = printable(table.note) if part is parts[-1] else ""
             numeric = [text.numeric[index] for index in part]
             self.blocks.append(
-                Grid(caption, headings, rows, numeric, [widths[index] for index in part], note, totals)
+                Grid(
+                    caption * bool(table.title),
+                    headings,
+                    rows,
+                    numeric,
+                    [widths[index] for index in part],
+                    note,
+                    totals,
+                )
             )
 
     def figures(self, figures: Sequence[Figure | Map]) -> None:

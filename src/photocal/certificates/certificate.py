@@ -1,12 +1,13 @@
 """What a certificate says, whatever form it takes."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from photocal.analysis.result import Result
 from photocal.bench.config import Laboratory
+from photocal.certificates.conformity import Conformity
 from photocal.errors import PhotocalError
 from photocal.evaluate.chain import ChainNode
 from photocal.plan.sequence import Order
@@ -85,6 +86,15 @@ class Item:
     model: str = ""
     received: datetime.date | None = None
     specification: str = ""
+    """As it is quoted, where no conformity is stated."""
+    state: str = ""
+    conditions: Mapping[str, str] = field(default_factory=dict)
+    """Those that the job and the bench file give as text, since the bench does not measure them."""
+    adjustment: str = ""
+    before_adjustment: Mapping[str, str] = field(default_factory=dict)
+    departures: Sequence[str] = ()
+    """From the method, in the job's words."""
+    opinions: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -136,6 +146,12 @@ class CertificateContent:
     imported: Imported | None = None
     overruled: Sequence[str] = ()
     """Each doubt about physical sense, with the reason for setting it aside."""
+    doubts: Sequence[str] = ()
+    """Every overruled doubt behind these results, with its reason, in words for a customer."""
+    place: str = ""
+    """Where the work was done, if not at the laboratory's address."""
+    conformity: Conformity | None = None
+    """Only where the job gives limits and a decision rule."""
     revision: int = 0
     """0 for a report, 1 for a first issue, and one more each time that the number is issued again."""
     reason: str = ""
@@ -169,4 +185,4 @@ class CertificateContent:
     def remarks(self) -> list[str]:
         sections = (*self.sections, *self.supporting)
         warnings = (warning for section in sections for warning in section.result.warnings)
-        return list(dict.fromkeys((*self.overruled, *warnings)))
+        return list(dict.fromkeys((*self.overruled, *self.item.departures, *warnings)))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from photocal.analysis.result import Result
 from photocal.bench.config import BenchConfig
 from photocal.bench.job_checks import unlisted
 from photocal.bench.logo import read_logo
@@ -17,6 +18,8 @@ from photocal.certificates.certificate import (
     NotCertifiableError,
     Request,
 )
+from photocal.certificates.conformity import conformity
+from photocal.certificates.doubts import overruled_doubts
 from photocal.errors import InputError
 from photocal.evaluate.analyze import Analysis, Outcome, stored_bench
 from photocal.evaluate.chain import Chains
@@ -24,6 +27,7 @@ from photocal.evaluate.correction import corrected_bench, file_edits, unreached
 from photocal.evaluate.objections import doubts, objections
 from photocal.evaluate.references import corrected_analysis, is_unreal, refuse_altered
 from photocal.evaluate.sense import OVERRULED
+from photocal.evaluate.stated import candidates
 from photocal.links.clock import utc
 from photocal.plan.sequence import session_order
 from photocal.session.files import SessionFiles, open_session
@@ -52,7 +56,7 @@ def certificates(path: Path, request: Request) -> tuple[list[CertificateContent]
         common = _common(path, session, analysis, request, reasons)
         if reason:
             common = replace(common, overruled=[f"{each} {OVERRULED} {reason}" for each in doubted])
-        night = _Night(session, analysis, outcome)
+        night = _Night(session, analysis, outcome, reason)
         made = [night.certificate(common, role, steps) for role, steps in night.chosen(request).items()]
         if (job := analysis.bench.job) is not None:
             nobodys = request.applied_to(common.order.model_copy(update=dict.fromkeys(job.order, "")))
@@ -102,8 +106,9 @@ def _imported(session: Session) -> Imported | None:
 
 
 class _Night:
-    def __init__(self, session: Session, analysis: Analysis, outcome: Outcome) -> None:
-        self._outcome, self._bench = outcome, analysis.bench
+    def __init__(self, session: Session, analysis: Analysis, outcome: Outcome, overrule: str) -> None:
+        self._outcome, self._bench, self._overrule = outcome, analysis.bench, overrule
+        self._parameters = analysis.parameters
         self._chains = Chains(session, analysis, outcome)
         self._position = {step.name: number for number, step in enumerate(outcome.steps, 1)}
         self._results = {step.name: step.result for step in outcome.steps if step.result is not None}
@@ -156,7 +161,8 @@ class _Night:
         traced = {step.name for step in self._outcome.steps if step.standards or step.builds_on}
         steps = sorted(steps, key=lambda name: (self._chains.step_id(name) in needed, name not in traced))
         is_calibration = bool(role) and any(self._results[name].measurands for name in steps)
-        return replace(
+        supporting = {name: self._results[name] for name in (*steps, *others, *self._controls)}
+        made = replace(
             common,
             title=common.title if is_calibration else "Measurement report",
             number=number,
@@ -165,7 +171,39 @@ class _Night:
             supporting=self._sections(name for name in others if not self._results[name].control),
             controls=self._sections(name for name in self._controls if name not in own),
             chain=chain,
+            doubts=overruled_doubts(self._bench, chain, supporting, self._overrule),
+            place=(self._bench.job.place if self._bench.job else "") or self._bench.laboratory.place,
         )
+        return self._with_job(made, {name: self._results[name] for name in steps})
+
+    def _with_job(self, made: CertificateContent, results: dict[str, Result]) -> CertificateContent:
+        """Adds what the job says of the item, and how the results meet its specification."""
+        conditions, job = self._bench.laboratory.conditions, self._bench.job
+        if job is None or (given := job.items.get(made.item.role)) is None:
+            return replace(made, item=replace(made.item, conditions=conditions))
+        words = [
+            "maker",
+            "model",
+            "received",
+            "state",
+            "adjustment",
+            "before_adjustment",
+            "departures",
+            "opinions",
+        ]
+        item = replace(
+            made.item,
+            specification=given.specification_text,
+            conditions=conditions | given.conditions,
+            **{name: getattr(given, name) for name in words},
+        )
+        if not given.tolerances:
+            return replace(made, item=item)
+        found = conformity(given, candidates(results, self._parameters))
+        if given.decision_rule:
+            return replace(made, item=item, conformity=found)
+        quoted = "\n".join(f"{each.measurand.name}: {each.limits_text}" for each in found.verdicts)
+        return replace(made, item=replace(item, specification=quoted))
 
     def _sections(self, steps: Iterable[str]) -> list[CertifiedStep]:
         return [CertifiedStep(name, self._results[name]) for name in steps]
@@ -174,10 +212,7 @@ class _Night:
         entry = self._bench.roles.get(role)
         if entry is None:
             return Item(role, "", role)
-        name, serial = entry.description or entry.driver or role, entry.serial or self._serials.get(role, "")
-        if self._bench.job is None or (item := self._bench.job.items.get(role)) is None:
-            return Item(name, serial, role)
-        return Item(name, serial, role, item.maker, item.model, item.received, item.specification_text)
+        return Item(self._bench.instrument_name(role), entry.serial or self._serials.get(role, ""), role)
 
 
 def _amended(first: CertificateContent, session: Session, analysis: Analysis) -> CertificateContent:
@@ -190,7 +225,15 @@ def _amended(first: CertificateContent, session: Session, analysis: Analysis) ->
     named = {f"standards.{link.name}." for link in first.chain}
     role, job = first.item.role, analysis.bench.job
     order = ("job.customer", "job.number") if job is not None and job.covers(role) else ()
-    places = ("laboratory.", "Budget term ", f"roles.{role}.", f"job.items.{role}.", *order, *named)
+    places = (
+        "laboratory.",
+        "job.place",
+        "Budget term ",
+        f"roles.{role}.",
+        f"job.items.{role}.",
+        *order,
+        *named,
+    )
     places += _entries_behind(first, stored_bench(session), analysis)
     number = f"{first.number}-A{_digest(repr((changed, dict(analysis.references))))}"
     shown = [edit for edit in changed if edit[0].startswith(places)]

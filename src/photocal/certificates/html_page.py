@@ -7,7 +7,7 @@ import jinja2
 
 from photocal.analysis.result import Result
 from photocal.certificates.blocks import Flow
-from photocal.certificates.layout import Document
+from photocal.certificates.front import Document
 from photocal.reports.text import printable
 
 

@@ -15,8 +15,9 @@ from photocal.bench.logo import read_logo
 from photocal.certificates.certificate import CertificateContent, CertifiedStep, Item, Request
 from photocal.certificates.dcc import UNKNOWN_COUNTRY, dcc, load_schema, validate
 from photocal.certificates.from_session import certificates
+from photocal.certificates.front import Document
 from photocal.certificates.html_page import html_page
-from photocal.certificates.layout import Document, lay_out
+from photocal.certificates.layout import lay_out
 from photocal.certificates.pdf import pdf
 from photocal.errors import InputError
 from photocal.reports.files import file_stem, make_folder, write_whole

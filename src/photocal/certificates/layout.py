@@ -1,86 +1,45 @@
-"""A certificate from its first line to its last, as PDF and HTML both show it."""
+"""A report or technical record from its first line to its last, as PDF and HTML both show it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import metadata
 
 from photocal.analysis.result import Cell, Column, Measurand, Table
-from photocal.certificates.blocks import Block, Flow
+from photocal.certificates.blocks import Flow
 from photocal.certificates.certificate import (
-    DRAFT_STATEMENT,
-    SIMULATED_STATEMENT,
     CertificateContent,
     CertifiedStep,
 )
 from photocal.certificates.chain_drawing import chain_svg
+from photocal.certificates.front import Document, document, front, job_statements, number_of
 from photocal.reports.budgets import Budgets, alike, has_relative, relative_unit
 from photocal.reports.rounding import dof_text, has_quantities, rounded
-from photocal.reports.text import printable
 
 _LONGEST_DETAIL = 40
 _LONGEST_OF_RESULTS = 400
 _MOST_BUDGET_BARS = 4
 
 
-@dataclass(frozen=True)
-class Document:
-    title: str
-    number: str
-    mark: str
-    subject: str
-    laboratory: str
-    address: str
-    logo: str
-    blocks: Sequence[Block]
-
-
-def lay_out(certificate: CertificateContent) -> Document:
+def lay_out(certificate: CertificateContent, is_record: bool = False) -> Document:
+    """A report, or the same as the technical record of an issued certificate."""
     flow = Flow()
-    for part in (_front, _results, _method, _figures, _uncertainty, _traceability, _supporting, _further):
+    front(flow, certificate, is_record)
+    job_statements(flow, certificate)
+    certificate = replace(certificate, sections=[_with_summary(each) for each in certificate.sections])
+    for part in (_results, _method, _figures, _uncertainty, _traceability, _supporting, _further):
         part(flow, certificate)
-    flow.say(f"End of {certificate.number}.", "note")
-    laboratory = certificate.laboratory
-    name, address = (laboratory.name, laboratory.address) if laboratory else ("", "")
-    return Document(
-        certificate.title,
-        certificate.number,
-        certificate.mark,
-        printable(certificate.item.description),
-        printable(name),
-        printable(address),
-        certificate.logo,
-        flow.blocks,
-    )
+    flow.say(f"End of {'the technical record of ' * is_record}{number_of(certificate)}.", "note")
+    return document(certificate, flow, "Technical record" * is_record)
 
 
-def _front(flow: Flow, certificate: CertificateContent) -> None:
-    order, item, calibration = certificate.order, certificate.item, certificate.is_calibration
-    if certificate.simulated:
-        flow.notice("SIMULATED", SIMULATED_STATEMENT)
-    if certificate.draft:
-        flow.notice("DRAFT", DRAFT_STATEMENT, certificate.draft_reasons)
-    dates = " to ".join(dict.fromkeys(map(str, (certificate.began, certificate.ended))))
-    flow.fields(
-        [
-            ("Item" if calibration else "Subject", item.description),
-            ("Maker", item.maker),
-            ("Model", item.model),
-            ("Serial number", item.serial or "not stated" * bool(item.role)),
-            ("Specification", item.specification),
-            ("Customer", "\n".join(filter(None, (order.customer, order.customer_address)))),
-            ("Order", order.number),
-            ("Received", str(item.received or "")),
-            ("Measured", f"{dates} (UTC)") if calibration else ("Table last changed", dates),
-            ("Replaces", certificate.replaces),
-        ]
-    )
-    flow.fields([(f"SHA-256 of the {certificate.source}", certificate.sha256)], "sums")
-    people = [("Performed by", order.performed_by), ("Approved by", order.approved_by)]
-    flow.fields([*people, ("Date of issue", str(certificate.issued or ""))], "signatures")
-    if certificate.imported:
-        flow.say(certificate.imported.statement, "note")
-    for statement in certificate.statements:
-        flow.say(statement, "note")
+def _with_summary(section: CertifiedStep) -> CertifiedStep:
+    """Whatever the short certificate states beyond the measurands, such as a dark rate, has a budget too."""
+    result = section.result
+    known = {id(each.quantity) for each in (*result.measurands, *result.points)}
+    more = [
+        each for each in (result.summary.values if result.summary else ()) if id(each.quantity) not in known
+    ]
+    return replace(section, result=replace(result, measurands=[*result.measurands, *more]))
 
 
 def _name(flow: Flow, certificate: CertificateContent, section: CertifiedStep) -> None:
@@ -157,6 +116,9 @@ def _method(flow: Flow, certificate: CertificateContent) -> None:
             _name(flow, certificate, section)
         flow.say(method)
         flow.fields(section.result.conditions.items())
+    if given := certificate.item.conditions:
+        flow.say("Conditions that the bench did not measure", "subheading")
+        flow.fields(given.items())
 
 
 def _figures(flow: Flow, certificate: CertificateContent) -> None:

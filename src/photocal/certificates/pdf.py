@@ -3,6 +3,7 @@
 import base64
 import datetime
 import json
+import re
 import tempfile
 from importlib import resources
 from pathlib import Path
@@ -13,8 +14,9 @@ import typst
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextPath
 
+from photocal.analysis.si import UPRIGHT
 from photocal.certificates.blocks import Pictures
-from photocal.certificates.layout import Document
+from photocal.certificates.front import Document
 from photocal.errors import InputError
 
 _FONTS = Path(mpl.get_data_path()) / "fonts" / "ttf"
@@ -55,6 +57,11 @@ def pdf(document: Document, date: datetime.date, warnings: list[str]) -> bytes:
         return compiled(system_fonts=True, archival=False)
 
 
+def page_count(made: bytes) -> int:
+    """Of a PDF that `pdf` has set."""
+    return len(re.findall(rb"/Type\s*/Page\b", made))
+
+
 def _write_sources(document: Document, folder: Path) -> Path:
     def file(name: str, content: bytes) -> str:
         (folder / name).write_bytes(content)
@@ -65,7 +72,7 @@ def _write_sources(document: Document, folder: Path) -> Path:
         blocks.append(dict(vars(block)))
         if isinstance(block, Pictures):
             blocks[-1]["svgs"] = [file(f"{number}-{i}.svg", svg.encode()) for i, svg in enumerate(block.svgs)]
-    content = {**vars(document), "blocks": blocks, "logo": None, "watermark": None}
+    content = {**vars(document), "blocks": blocks, "logo": None, "watermark": None, "upright": UPRIGHT}
     if document.logo:
         kind, _, data = document.logo.partition(";base64,")
         ending = {"data:image/png": "png", "data:image/jpeg": "jpg"}.get(kind, "svg")

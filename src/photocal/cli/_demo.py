@@ -8,9 +8,9 @@ import tomlkit
 from rich.console import Console
 
 from photocal.bench.config import load_bench
+from photocal.certificates.front import Document
 from photocal.certificates.html_page import html_page
 from photocal.certificates.issue import session_files
-from photocal.certificates.layout import Document
 from photocal.cli._output import say
 from photocal.cli._watch import Watch
 from photocal.control.launch import new_run

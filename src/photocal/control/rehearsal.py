@@ -91,8 +91,8 @@ def rehearse(
         rehearsal.stand_ins = list(run.bench.config.stand_ins)
         run.on_message = rehearsal.hear
         with stopping_on_signals(run.transcript), run:
-            _take_steps(run, rehearsal)
-            _note_entries(run, rehearsal)
+            is_sound = _take_steps(run, rehearsal)
+            _note_entries(run, rehearsal, is_sound)
             rehearsal.disk_bytes = files.journal.stat().st_size
         rehearsal.duration_s = run.transcript.now() - world.start
         rehearsal.disk_bytes += files.final.stat().st_size
@@ -104,16 +104,23 @@ def rehearse(
     return rehearsal
 
 
-def _note_entries(run: Run, rehearsal: Rehearsal) -> None:
+def _note_entries(run: Run, rehearsal: Rehearsal, is_sound: bool) -> None:
     usage = run.analysis.budget_usage
     usage.refuse(unmet_too=True)
+    if (job := usage.bench.job) and (misfits := run.analysis.specification_misfits()):
+        # After a failed check the simulated item may lack a result that the real one will give.
+        if is_sound:
+            raise InputError(f"{job.path}: {' '.join(misfits)}")
+        rehearsal.warnings += misfits
     rehearsal.warnings += terms_not_reaching(usage.bench, run.analysis.references)
     for place, uses in usage.applied().items():
         entry, names = usage.bench.budget_entries[place], [f"{step}: {name}" for step, name in uses]
         rehearsal.budget.append(RehearsedEntry(place, entry.procedure, entry.effect() or "CMC", names))
 
 
-def _take_steps(run: Run, rehearsal: Rehearsal) -> None:
+def _take_steps(run: Run, rehearsal: Rehearsal) -> bool:
+    """Says whether every check has passed."""
+    is_sound = True
     for name, step in run.plan.instructions.items():
         began = run.transcript.now()
         try:
@@ -122,6 +129,7 @@ def _take_steps(run: Run, rehearsal: Rehearsal) -> None:
                 for warning in unlisted(run.bench.config, [result.role]):
                     rehearsal.hear("warning", warning)
         except CheckFailedError as error:  # the simulated devices need not be the laboratory's
+            is_sound = False
             rehearsal.warnings.append(f"In the rehearsal, {error}")
         except (InputError, StoppedError):
             raise
@@ -131,3 +139,4 @@ def _take_steps(run: Run, rehearsal: Rehearsal) -> None:
         rehearsal.steps.append(RehearsedStep(name, step.procedure, began - rehearsal.start, taken_s))
     if run.steps.skipped:
         rehearsal.warnings.append(f"The rehearsal skipped {', '.join(run.steps.skipped)}, after a failure.")
+    return is_sound

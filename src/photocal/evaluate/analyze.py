@@ -21,6 +21,7 @@ from photocal.errors import InputError, PhotocalError, nearest
 from photocal.evaluate.budget.entering import analysed_with, remade, watching
 from photocal.evaluate.budget.matching import Usage, terms_not_reaching
 from photocal.evaluate.sense import LAST_CALIBRATIONS, Expectations, doubts_about
+from photocal.evaluate.stated import misfits
 from photocal.plan.calibration import Calibration, Measured
 from photocal.plan.evidence import Evidence
 from photocal.plan.hold import refuse_other_conditions
@@ -121,6 +122,8 @@ class Analysis:
         self.expectations = Expectations(self.bench, last)
         self.added_terms: set[str] = set()
         """The budget terms that an older session gains from being analysed with a new bench file."""
+        self.parameters: dict[str, Mapping[str, Any]] = {}
+        """Of each analysed step."""
         self._used: dict[str, tuple[list[str], list[str]]] = {}
         self._results: dict[str, Result | None] = {}
         self._held: dict[str, list[dict[str, Any]]] = {}
@@ -173,6 +176,7 @@ class Analysis:
             calibrations,
             self.added_terms,
         )
+        self.parameters[step.name] = evidence.parameters
         entries = {at: each for at, each in self.bench.budget_entries.items() if each.procedure == kind.key}
         if entries:
             result, self.budget_usage.steps[step.name] = analysed_with(entries, analysis, evidence)
@@ -188,6 +192,11 @@ class Analysis:
             f"Held {each['label']} ({each['role']})": held_condition(each) for each in held
         }
         return result
+
+    def specification_misfits(self) -> list[str]:
+        """Of the job's tolerances, against the steps that have been analysed."""
+        results = {name: result for name, result in self._results.items() if result is not None}
+        return misfits(self.bench.job, results, self.parameters)
 
     def _refuse_other_holds(self, step: StoredStep, calibrations: list[Calibration]) -> None:
         """As before the night, which an import does not pass through."""
@@ -269,6 +278,7 @@ class Analysis:
         warnings += self.bench.warnings
         warnings += doubts_about(self.bench, (name for step in steps for name in step.standards))
         warnings += self.expectations.unused()
+        warnings += self.specification_misfits() if session.status == "complete" else []
         warnings += self.budget_usage.slips() + self.budget_usage.unmet()
         warnings += terms_not_reaching(self.bench, self.references)
         logged = session.table("log").where(level="warning")

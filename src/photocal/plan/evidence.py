@@ -73,7 +73,5 @@ class Evidence:
 
     def describe(self, role: str) -> str:
         """The instrument that played a role, as a certificate names it."""
-        entry = self.bench.role(role)
-        return (entry.description or entry.driver or role) + (
-            f", serial number {entry.serial}" if entry.serial else ""
-        )
+        serial = self.bench.role(role).serial
+        return self.bench.instrument_name(role) + (f", serial number {serial}" if serial else "")

@@ -5,19 +5,22 @@
 #let quiet = luma(85)
 
 #set document(title: doc.title + " " + doc.number, author: doc.laboratory)
-#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en", hyphenate: false,
+#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: if doc.compact { 10pt } else { 10.5pt }, lang: "en", hyphenate: false,
   ligatures: false, number-width: "tabular")
-#set par(leading: 0.55em, spacing: 0.9em)
+#set par(leading: 0.55em, spacing: if doc.compact { 0.75em } else { 0.9em })
+// Symbols come as Unicode's mathematical italics, so that no text needs markup.
+#show regex("[" + doc.upright.keys().join() + "]"): letter => emph(doc.upright.at(letter.text))
 // A word longer than a line may break anywhere.
 #show regex("\S{66,}"): word => word.text.clusters().map(box).join()
 #show heading: set text(fill: ink)
 #show heading.where(level: 1): set text(size: 12.5pt)
 #show heading.where(level: 1): set block(above: 1.5em, below: 0.8em)
 #show heading.where(level: 2): set text(size: 10.5pt)
+#show heading.where(level: 2): set block(above: 1.25em, below: 0.65em) if doc.compact
 
 #set page(
   paper: "a4",
-  margin: (x: 21mm, top: 25mm, bottom: 22mm),
+  margin: if doc.compact { (x: 19mm, top: 21mm, bottom: 19mm) } else { (x: 21mm, top: 25mm, bottom: 22mm) },
   header: context if here().page() > 1 {
     set text(size: 9pt, fill: quiet)
     block(inset: (bottom: 4pt), stroke: (bottom: 0.4pt + quiet),
@@ -33,7 +36,7 @@
 )
 
 #let fields(rows, style: it => it) = grid(
-  columns: (39mm, 1fr), row-gutter: 0.62em, column-gutter: 2mm,
+  columns: (39mm, 1fr), row-gutter: if doc.compact { 0.55em } else { 0.62em }, column-gutter: 2mm,
   ..rows.map(((name, value)) => (text(fill: quiet, size: 9.5pt, name), style(value))).flatten())
 
 #let signatures(rows) = block(above: 9mm, breakable: false, grid(
@@ -54,8 +57,9 @@
   let width = if b.widths.len() <= 4 and characters < 70 { 120mm } else { 100% }
   // Words that follow a column of numbers keep their distance.
   let indent(x) = if x > 0 and b.numeric.at(x - 1) and not b.numeric.at(x) { 1.1em } else { 0.35em }
-  block(above: 1.3em, below: 1.3em, breakable: b.rows.len() > 22, {
-    block(sticky: true, below: 0.55em, text(size: 9.5pt, weight: "bold", b.caption))
+  let gap = if doc.compact { 0.85em } else { 1.3em }
+  block(above: gap, below: gap, breakable: b.rows.len() > 22, {
+    if b.caption != "" { block(sticky: true, below: 0.55em, text(size: 9.5pt, weight: "bold", b.caption)) }
     set text(size: size)
     block(width: width, below: 0.5em, table(
       columns: b.widths.map(w => w * 1fr), stroke: none,
@@ -91,7 +95,9 @@
   else if b.kind == "subheading" { heading(level: 2, b.text) }
   else if b.kind == "paragraph" { par(justify: true, b.text) }
   else if b.kind == "note" { par(text(size: 9pt, fill: quiet, b.text)) }
-  else if b.kind == "fields" { block(breakable: b.rows.len() > 12 or b.rows.flatten().join().len() > 1500, fields(b.rows)) }
+  else if b.kind == "end" { block(above: 1.2em, width: 100%, align(center, text(size: 9.5pt, fill: ink, "— " + b.text + " —"))) }
+  else if b.kind == "break" { pagebreak(weak: true) }
+  else if b.kind == "fields" { block(sticky: doc.compact, breakable: b.rows.len() > 12 or b.rows.flatten().join().len() > 1500, fields(b.rows)) }
   else if b.kind == "sums" { block(above: 0.7em, fields(b.rows, style: it => pad(top: 0.5pt, text(font: "DejaVu Sans Mono", size: 7.8pt, it)))) }
   else if b.kind == "signatures" { signatures(b.rows) }
   else if b.kind == "table" { data-table(b) }
