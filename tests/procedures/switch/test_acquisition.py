@@ -88,13 +88,12 @@ def test_two_attenuators_and_a_tagger_in_place_of_the_counter():
 
 def test_attenuators_that_do_not_multiply_are_corrected_for():
     world = {f"attenuator_{number}.interaction_sigma_percent": 1.0 for number in (2, 3)}
-    world |= {"fibre.splice_sigma_percent": 0.0, "reference_meter.ageing_sigma_percent_per_year": 0.0}
     errors = {}
     for pairs in (True, False):
         steps = light_steps()
         steps[0]["parameters"]["interaction_u_percent"] = 1.0 * pairs
         steps[-1]["parameters"]["pairs"] = pairs
-        lab = switch_lab(*steps, sweep(polarizations=["max"]), world=world).run(4)
+        lab = switch_lab(*steps, sweep(polarizations=["max"]), world=world).run(5)  # they differ by 1.5 %
         (plateau,) = lab.results["dut"].values["plateau"]
         errors[pairs] = plateau["efficiency"].value / lab.truth("efficiency", wavelength_nm=1550) - 1
     assert abs(errors[True]) < 0.005 < abs(errors[False])
