@@ -11,8 +11,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
-from photocal.console.processes import detached
 from photocal.errors import PhotocalError
+from photocal.system import detached
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -11,26 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from photocal.errors import PhotocalError
-from photocal.system import DETACHING_FLAGS
-
-
-def detached(
-    module: str, *arguments: object, stdin: int, stdout: int | IO[bytes], stderr: IO[bytes] | None = None
-) -> subprocess.Popen[bytes]:
-    # -P: a file of the laboratory's, such as signal.py, must not stand in for a module.
-    command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
-    try:
-        return subprocess.Popen(
-            command,
-            stdin=stdin,
-            stdout=stdout,
-            stderr=stderr,
-            env={**os.environ, "PYTHONIOENCODING": "utf-8"},
-            start_new_session=True,
-            creationflags=DETACHING_FLAGS,
-        )
-    except (OSError, ValueError) as error:
-        raise PhotocalError(f"cannot start a process: {error}.") from None
+from photocal.system import detached
 
 
 def _scratch() -> IO[bytes]:

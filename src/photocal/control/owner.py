@@ -19,6 +19,7 @@ import platformdirs
 from photocal.bench.config import BenchConfig
 from photocal.errors import InputError, PhotocalError
 from photocal.links.address import Address, parse_address
+from photocal.system import leaving_behind
 
 _LONGEST_MESSAGE = 1 << 20
 
@@ -127,6 +128,9 @@ class Owner:
             for device in sorted(wanted):
                 self._lock(device, wanted[device])
             self._open(kind, str(config.path.resolve()), str(session.resolve()) if session else "", [*wanted])
+            if wanted and kind != "safe":
+                job = ("--job", str(config.job.path.resolve())) if config.job else ()
+                self._instruments.enter_context(leaving_behind("safe", self.card.bench, *job))
         except BaseException:
             self.close()
             raise
