@@ -46,7 +46,7 @@ def bench(lab):
 
 @pytest.fixture
 def live(lab, out):
-    """A run whose first current settles for an hour of real time."""
+    """A run whose first current settles slowly."""
     step = 'name = "s", procedure = "source-table", parameters = { settle_s = 60.0 }'
     (lab / "slow.toml").write_text(f'bench = "bench.toml"\nsteps = [{{ {step} }}]', encoding="utf-8")
     with (
