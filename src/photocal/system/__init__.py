@@ -13,6 +13,7 @@ from subprocess import DEVNULL
 from typing import IO
 
 from photocal.errors import PhotocalError
+from photocal.system._windows import before_the_end
 
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
@@ -81,10 +82,7 @@ def handling_stop_signals(handle: Callable[[str], None]) -> Iterator[None]:
     left = threading.Event()
     _stoppable[left] = handle
     try:
-        if sys.platform == "win32":
-            from photocal.system._windows import before_the_end
-
-            before_the_end(wind_up)
+        before_the_end(wind_up)
         yield
     finally:
         left.set()

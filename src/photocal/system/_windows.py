@@ -11,21 +11,17 @@ import threading
 from collections.abc import Callable
 from ctypes import wintypes
 
-assert sys.platform == "win32"
-
 _CONSOLE_EVENTS = {2: "closing the terminal", 5: "logging off", 6: "shutting down"}
 _WM_CLOSE, _WM_ENDSESSION, _ENDSESSION_LOGOFF = 0x10, 0x16, 0x80000000
 _TOLD_FIRST = 0x3FF
 
 _MESSAGE = (wintypes.HWND, wintypes.UINT, wintypes.WPARAM, wintypes.LPARAM)
-_ConsoleHandler = ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)
-_WindowProcedure = ctypes.WINFUNCTYPE(wintypes.LPARAM, *_MESSAGE)
 
 
 class _WindowClass(ctypes.Structure):
     _fields_ = (
         ("style", wintypes.UINT),
-        ("procedure", _WindowProcedure),
+        ("procedure", ctypes.c_void_p),
         ("extra_bytes", ctypes.c_int * 2),
         ("handles", wintypes.HANDLE * 4),
         ("menu", wintypes.LPCWSTR),
@@ -36,13 +32,16 @@ class _WindowClass(ctypes.Structure):
 @functools.cache  # which also keeps the callbacks alive
 def before_the_end(wind_up: Callable[[str], None]) -> object:
     """Has `wind_up` called with the cause, in a thread of its own. The process ends when it returns."""
+    if sys.platform != "win32":
+        return None
 
     def on_console_event(event: int) -> bool:
         if event in _CONSOLE_EVENTS:
             wind_up(_CONSOLE_EVENTS[event])
         return event in _CONSOLE_EVENTS  # Ctrl-C and Ctrl-Break go on to Python's signals
 
-    kernel32, handler = ctypes.WinDLL("kernel32", use_last_error=True), _ConsoleHandler(on_console_event)
+    kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
+    handler = ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)(on_console_event)
     if not kernel32.SetConsoleCtrlHandler(handler, True):
         raise ctypes.WinError(ctypes.get_last_error())
     # The launcher that started this process takes it along when it ends, so this one must be told first.
@@ -54,6 +53,8 @@ def before_the_end(wind_up: Callable[[str], None]) -> object:
 
 
 def _listen(wind_up: Callable[[str], None], ready: threading.Event) -> None:
+    if sys.platform != "win32":
+        return
     user32 = ctypes.WinDLL("user32", use_last_error=True)
     user32.DefWindowProcW.argtypes, user32.DefWindowProcW.restype = _MESSAGE, wintypes.LPARAM
     user32.CreateWindowExW.restype = wintypes.HWND
@@ -69,8 +70,9 @@ def _listen(wind_up: Callable[[str], None], ready: threading.Event) -> None:
             return int(user32.DefWindowProcW(window, message, first, second))
         return 0
 
+    procedure = ctypes.WINFUNCTYPE(wintypes.LPARAM, *_MESSAGE)(on_message)
     try:
-        kind = _WindowClass(procedure=_WindowProcedure(on_message), name="photocal")
+        kind = _WindowClass(procedure=ctypes.cast(procedure, ctypes.c_void_p), name="photocal")
         user32.RegisterClassW(ctypes.byref(kind))
         # Never shown, but a top-level window: one for messages alone is not told of a session's end.
         if not user32.CreateWindowExW(0, "photocal", "photocal", 0, 0, 0, 0, 0, None, None, None, None):
