@@ -10,6 +10,7 @@ from photocal_procedures.converter.maths.step_response import FINAL_READINGS, St
 _HIGH_GAIN = 1e9
 _WATCHED_S = 20.0
 _WATCHED_WAITS = 6
+_READINGS_IN_A_BLOCK = 4  # few, so that it gets through on a link with many faults
 
 
 class WaitsForConverter(BenchProcedure):
@@ -33,15 +34,34 @@ class StepWatch:
         self.duration_s = 2 * (self.delays_s[-1] + reading_s)
 
     def measure(
-        self, switch: Callable[[bool], object], read: Callable[[], float], wait: Callable[[float], None]
+        self,
+        procedure: BenchProcedure,
+        name: str,
+        switch: Callable[[bool], object],
+        read: Callable[[], float],
     ) -> StepResponse:
-        """Call it in a block, with the input off. It ends so."""
-        pauses_s = [self.delays_s[0], *(np.diff(self.delays_s) - self._reading_s).round(3).tolist()]
-        curves: dict[bool, list[float]] = {True: [], False: []}
-        for on, curve in curves.items():
-            switch(on)
-            for pause_s in pauses_s:
+        """Takes blocks whose keys begin with `name`, and stores nothing. The input begins and ends off."""
+        count, standing = len(self.delays_s), list[bool]()
+        pauses_s = [0.0, *(np.diff(self.delays_s) - self._reading_s).round(3).tolist()]
+
+        def take(on: bool, first: int) -> list[float]:
+            if standing != [on if first else not on]:  # the first block, or one after a fault
+                switch(not on)
+                procedure.wait(0 if on else self.delays_s[-1])
+            if standing != [on] or not first:
+                switch(on)
+                procedure.wait(self.delays_s[first] - pauses_s[first])
+            standing[:], readings = [], []
+            for pause_s in pauses_s[first : first + _READINGS_IN_A_BLOCK]:
                 if pause_s > 0:
-                    wait(pause_s)
-                curve.append(read())
-        return StepResponse(self.delays_s, np.array(curves[True]), np.array(curves[False]))
+                    procedure.wait(pause_s)
+                readings.append(read())
+            standing[:] = [on]
+            return readings
+
+        curves: dict[str, list[float]] = {"rise": [], "fall": []}
+        with procedure.setup(standing.clear):
+            for edge, curve in curves.items():
+                for first in range(0, count, _READINGS_IN_A_BLOCK):
+                    curve += procedure.block(f"{name}, {edge} {first + 1}", take, edge == "rise", first)
+        return StepResponse(self.delays_s, np.array(curves["rise"]), np.array(curves["fall"]))

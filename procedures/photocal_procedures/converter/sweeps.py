@@ -8,6 +8,7 @@ from photocal.bench.roles import Converter, CurrentSource, SelfCalibrating, Ther
 from photocal.run import Count, LivePlot, Number, Numbers, Text
 from photocal_procedures.converter.diagnostics import REVISION
 from photocal_procedures.converter.effects import most_loop_loss
+from photocal_procedures.converter.maths.step_response import StepResponse
 from photocal_procedures.converter.ranges import CHECK_SHARE, is_unexpected, require_span
 from photocal_procedures.converter.settling import StepWatch, WaitsForConverter
 from photocal_procedures.converter.source_currents import currents, setting_of
@@ -67,6 +68,7 @@ class ConverterSweeps(WaitsForConverter):
     largest_term_ppm = Number("Largest term accepted for settling or for a change", 50, 0, 1e4, "ppm")
 
     _unproven = False
+    _zero_V = 0.0  # as the latest check of the connection found it
 
     def prepare(self) -> None:
         self.diagnoses = self.patched(REVISION)
@@ -155,9 +157,7 @@ class ConverterSweeps(WaitsForConverter):
         with self.setup(self.select_range, on):
             if self.diagnoses:
                 with self.setup(self.switch_on, on.largest_A):
-                    on = replace(
-                        on, wait_s=self.block(f"{on.gain:g} V/A, settling", self.measure_settling, on)
-                    )
+                    on = replace(on, wait_s=self.find_wait(on))
             for repeat in range(self.passes()):
                 for sweep in range(self.sweeps):
                     self.take_sweep(on, repeat, sweep)
@@ -183,16 +183,27 @@ class ConverterSweeps(WaitsForConverter):
                     key = f"{table}, {gain:g} V/A, sweep {sweep + 1}"
                     self.block(key, self.measure_ends, table, on, gain, sweep)
 
-    def measure_settling(self, on: Range) -> float:
-        def switch(up: bool) -> None:
-            self.current_source.set_current(setting_of(on.largest_A) * up)
+    def find_wait(self, on: Range) -> float:
+        given_A = 0.0
 
-        switch(False)
-        watch = StepWatch(on.wait_s, self.integration.reading_s)
-        response = watch.measure(switch, self.meter.read_voltage, self.wait)
-        self.expect_response(on, on.largest_A, response.rise[-1] - response.fall[-1])
-        if response.left(on.wait_s).is_significant():  # it may be a glitch, or the change of range
-            response = watch.measure(switch, self.meter.read_voltage, self.wait)
+        def switch(up: bool) -> None:
+            nonlocal given_A
+            given_A = self.current_source.set_current(setting_of(on.largest_A) * up)
+
+        def read() -> float:
+            volts = self.meter.read_voltage()
+            if given_A:
+                self.expect_response(on, given_A, volts - self._zero_V)
+            return volts
+
+        name, watch = f"{on.gain:g} V/A, settling", StepWatch(on.wait_s, self.integration.reading_s)
+        response = watch.measure(self, name, switch, read)
+        # The cause may be a glitch, a fault between two blocks, or the change of range.
+        if response.left(on.wait_s).is_significant():
+            response = watch.measure(self, f"{name} again", switch, read)
+        return self.block(name, self.record_settling, on, response)
+
+    def record_settling(self, on: Range, response: StepResponse) -> float:
         wait_s = response.better_wait_s(self.longest_wait_factor * on.wait_s)
         for delay_s, rise, fall in zip(response.delays_s, response.rise, response.fall, strict=True):
             self.record("settling", nominal_gain=on.gain, delay=delay_s, rise=rise, fall=fall, wait=wait_s)
@@ -267,6 +278,7 @@ class ConverterSweeps(WaitsForConverter):
         _, zero = self.read_output(on, 0.0)
         setting, signal = self.read_output(on, current)
         self.current_source.standby()
+        self._zero_V = zero
         self.record("connection", nominal_gain=on.gain, current=setting, signal=signal, zero=zero)
         try:
             self.expect_response(on, setting, signal - zero)

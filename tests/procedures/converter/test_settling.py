@@ -1,6 +1,8 @@
 """The measurement of settling, on an output whose time constant is known."""
 
 import math
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,7 +24,8 @@ def watched(first_s, tau_s, share=1.0, noise_V=1e-5, seed=0, drift_V_per_s=0.0):
         return 10 * (arrived if state["on"] else 1 - arrived) + offset_V + noise.normal(0, noise_V)
 
     watch = StepWatch(first_s, 0.4)
-    response = watch.measure(lambda on: state.update(on=on, since=state["now"]), read, wait)
+    procedure = SimpleNamespace(wait=wait, setup=nullcontext, block=lambda key, take, *rest: take(*rest))
+    response = watch.measure(procedure, "", lambda on: state.update(on=on, since=state["now"]), read)
     assert state["now"] == pytest.approx(watch.duration_s)
     return response
 
