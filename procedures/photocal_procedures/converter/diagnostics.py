@@ -78,6 +78,13 @@ class Diagnostics:
         """The factor on a range's outputs, whose relative uncertainty is otherwise `u_rest`."""
         return 1 + self._settling(readings, u_rest) + self._stability(readings, u_rest)
 
+    def offset_error(self, readings: RangeReadings) -> Uncertain:
+        """A change between two sweeps also moves the line, as far as a sweep is not centred on zero."""
+        volts, sweeps = readings.voltages, readings.points["sweep"]
+        lever_V = max(abs(float(volts[sweeps == each].sum())) for each in np.unique(sweeps)) / len(volts)
+        u = lever_V * self._change.excess if self._change else 0.0
+        return self._error(f"{readings.gain:g}/stability of the offset", u, STABILITY)
+
     def _settling(self, readings: RangeReadings, u_rest: float) -> Uncertain:
         points, name = readings.points, exponent_text(readings.gain)
         seen = [(memory(points["zero_before"], points["zero_after"], readings.voltages), 1.0)]

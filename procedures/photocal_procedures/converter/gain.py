@@ -57,7 +57,8 @@ class ConverterGain(ConverterSweeps):
 
     def finish(self, ranges: list[Range]) -> None:
         super().finish(ranges)
-        for own, closing in zip(ranges, self._closing, strict=False):
+        # The first range is usually the quietest, so it comes last and vouches for the longest time.
+        for own, closing in reversed(list(zip(ranges, self._closing, strict=False))):
             self.take_ends("closing", replace(closing, wait_s=max(own.wait_s, closing.wait_s)), own.gain)
 
     def why_not(self, gain: float) -> str:

@@ -114,9 +114,9 @@ def measure_ranges(evidence: Evidence) -> tuple[list[MeasuredRange], list[Findin
         factor *= 1 + closing.error(readings.gain, calibrated)
         sizes = {row.effect: row.u for row in budget(factor)}
         terms = [Term(effect, relative=sizes.get(effect, 0.0)) for effect in _OF_THE_WHOLE_RANGE]
-        ranges.append(
-            replace(each, line=replace(each.line, gain=each.line.gain * factor), terms=each.terms + terms)
-        )
+        offset = each.line.offset + diagnostics.offset_error(readings)
+        line = replace(each.line, gain=each.line.gain * factor, offset=offset)
+        ranges.append(replace(each, line=line, terms=each.terms + terms))
     return ranges, [*diagnostics.findings, *map(_linearity, ranges), _polarity(ranges), *closing.findings()]
 
 
