@@ -69,3 +69,15 @@ def assert_rounded(value_text, expanded_text, value, expanded):
     half = Decimal(5).scaleb(spread.as_tuple().exponent - 1) * Decimal("1.000001")
     assert abs(shown - Decimal(repr(value))) <= half
     assert abs(spread - Decimal(expanded)) <= half
+
+
+def read_number(text):
+    """One in SI style, such as −1.000 75 × 10⁶."""
+    found = re.fullmatch(r"(−?)([\d.]+?)??×?(?:10([⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+))?", squeezed(text), re.ASCII)
+    power = (found[3] or "0").translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789"))
+    return Decimal(f"{'-' * bool(found[1])}{found[2] or 1}e{power}")
+
+
+def plain_text(content):
+    """Of a PDF, on one line and with ordinary spaces."""
+    return re.sub(r"\s+", " ", " ".join(pdf_pages(content)))

@@ -13,14 +13,15 @@ EFFICIENCY = (
 _METHOD = (
     "Calibrated attenuators dimmed a known power to single photons (Reddy et al., Broadband polarization "
     "insensitivity and high detection efficiency in high-fill-factor superconducting microwire single-photon "
-    "detectors). The result is the mean over the plateau in bias."
+    "detectors)."
 )
 
 
 def sweep_summary(result: Result, evidence: Evidence) -> Summary:
-    summary, plateaus = plain_summary(result, evidence, EFFICIENCY, _METHOD), result.values["plateau"]
+    method = f"{_METHOD} The result is the mean over the plateau in bias."
+    summary, plateaus = plain_summary(result, evidence, EFFICIENCY, method), result.values["plateau"]
     if not plateaus:
-        return summary
+        return _each_bias(result, summary)
     has_rate = "zero count rate" not in result.usage[0]
     columns = [
         Column("Wavelength", "nm", "g"),
@@ -52,6 +53,26 @@ def sweep_summary(result: Result, evidence: Evidence) -> Summary:
     )
 
 
+def _each_bias(result: Result, summary: Summary) -> Summary:
+    """With no plateau, the points stand for it."""
+    columns = [Column("Wavelength", "nm", "g"), Column("Polarization"), Column("Bias", "V", "g")]
+    values, rows = [], list[list[Cell]]()
+    for each in result.points:
+        nm, word, volts = each.at["wavelength_nm"], WORDS[str(each.at["polarization"])], each.at["bias_V"]
+        values.append(
+            replace(each, name=si_text(f"Efficiency at {nm:g} nm and {volts:g} V, {word} polarization"))
+        )
+        rows.append([nm, word, volts, each.quantity])
+    return replace(
+        summary,
+        values=values,
+        method=_METHOD,
+        tables=[Table("points", "", [*columns, Column("Efficiency", "1")], rows)],
+        usage=["Each efficiency is corrected for dark counts alone, and holds at the stated photon rate."],
+        remarks=["The efficiency shows no plateau in bias, so it is stated at each bias."],
+    )
+
+
 def nonlinearity_summary(result: Result, evidence: Evidence) -> Summary:
     measurand = "A range's factor is its reading of a low power over that of the least sensitive range."
     usage = (
@@ -63,11 +84,10 @@ def nonlinearity_summary(result: Result, evidence: Evidence) -> Summary:
 
 def ratio_summary(result: Result, evidence: Evidence) -> Summary:
     measurand = "A port's ratio is the monitor's reading over that of the reference meter at the port."
-    values = [
-        replace(
-            each, name=f"Ratio of port {each.at['port']} at " + si_text(f"{each.at['wavelength_nm']:g} nm")
-        )
+    values = [  # a port's name is the user's
+        replace(each, name=f"Ratio of port {each.at['port']}" + (si_text(f" at {nm:g} nm") if nm else ""))
         for each in result.measurands
+        for nm in [each.at.get("wavelength_nm")]
     ]
     return replace(plain_summary(result, evidence, measurand), values=values)
 

@@ -25,15 +25,19 @@ def lay_out(certificate: CertificateContent, is_record: bool = False) -> Documen
     flow = Flow()
     front(flow, certificate, is_record)
     job_statements(flow, certificate)
-    certificate = replace(certificate, sections=[_with_summary(each) for each in certificate.sections])
+    certificate = with_all_stated(certificate)
     for part in (_results, _method, _figures, _uncertainty, _traceability, _supporting, _further):
         part(flow, certificate)
     flow.say(f"End of {'the technical record of ' * is_record}{number_of(certificate)}.", "note")
     return document(certificate, flow, "Technical record" * is_record)
 
 
+def with_all_stated(certificate: CertificateContent) -> CertificateContent:
+    """Makes a measurand of whatever the short certificate states beyond them, such as a dark rate."""
+    return replace(certificate, sections=[_with_summary(each) for each in certificate.sections])
+
+
 def _with_summary(section: CertifiedStep) -> CertifiedStep:
-    """Whatever the short certificate states beyond the measurands, such as a dark rate, has a budget too."""
     result = section.result
     known = {id(each.quantity) for each in (*result.measurands, *result.points)}
     more = [

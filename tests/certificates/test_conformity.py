@@ -1,0 +1,122 @@
+from decimal import Decimal
+
+import pytest
+
+from photocal.bench.job import Job
+from photocal.certificates.certificate import Request
+from photocal.certificates.conformity import decide
+from photocal.certificates.from_session import certificates
+from photocal.certificates.issued import certificate_pdf
+from photocal.errors import InputError
+from support.documents import plain_text
+from support.power_lab import filter_lab
+
+ITEM = '[items.dut]\nserial = "D1"\n'
+
+
+def job_text(rule, *entries):
+    rule = f'decision_rule = "{rule}"\n' * bool(rule)
+    return ITEM + rule + "".join(f"[[items.dut.specification]]\n{each}\n" for each in entries)
+
+
+def certified(session, folder, text):
+    (folder / "job.toml").write_text(text, encoding="utf-8")
+    (content,), warnings = certificates(session, Request(job=folder / "job.toml"))
+    return content, plain_text(certificate_pdf(content, [])), warnings
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("value", "simple", "binary", "non_binary"),
+    [
+        ("0", "pass", "pass", "pass"),
+        ("9", "pass", "pass", "pass"),
+        ("9.1", "pass", "fail", "conditional pass"),
+        ("10", "pass", "fail", "conditional pass"),
+        ("10.1", "fail", "fail", "conditional fail"),
+        ("11", "fail", "fail", "conditional fail"),
+        ("11.1", "fail", "fail", "fail"),
+    ],
+)
+def test_each_rule_decides_at_both_limits(sign, value, simple, binary, non_binary):
+    value, limits = sign * Decimal(value), (Decimal(-10), Decimal(10))
+    one_sided = (None, limits[1]) if sign > 0 else (limits[0], None)
+    for each in (limits, one_sided):
+        assert decide(value, *each, Decimal(0), "simple-acceptance") == simple
+        assert decide(value, *each, Decimal(1), "guard-band") == binary
+        assert decide(value, *each, Decimal(1), "non-binary") == non_binary
+
+
+def test_the_certificate_names_result_limits_and_rule(session, issue, tmp_path):
+    offset = next(iter(issue.certificates.values())).sections[0].result.values["ranges"][0]["offset"]
+    near = 1e6 * (offset.value + offset.expanded / 2)
+    gains = 'property = "gain"\nnominal = "nominal_gain"\nwithin_percent = 5\nsource = "Data sheet 1e5"'
+    offsets = f'property = "offset"\nunit = "µV"\nmax = {near:.1f}\nconditions = {{ nominal_gain = 1e4 }}'
+    for rule, decision, words in (
+        ("simple-acceptance", "pass", "simple acceptance"),
+        ("guard-band", "fail", "binary, with a guard band"),
+        ("non-binary", "conditional pass", "non-binary"),
+    ):
+        content, text, _ = certified(session, tmp_path, job_text(rule, gains, offsets))
+        assert [each.decision for each in content.conformity.verdicts] == ["pass", "pass", decision]
+        assert f"(ILAC-G8) is {words}" in text and "has not been assessed" not in text
+        assert "−10 500 V/A to −9500 V/A" in text and "Data sheet 1e5" in text and "at most" in text
+    wider = job_text("guard-band", offsets).replace(ITEM, ITEM + "guard_band_in_U = 0.25\n")
+    assert certified(session, tmp_path, wider)[0].conformity.verdicts[0].decision == "pass"
+
+
+@pytest.mark.parametrize(
+    ("job", "quoted"),
+    [
+        (ITEM + 'specification = "gain within 1e-4"', "gain within 1e-4"),
+        (job_text("", 'property = "offset"\nunit = "V"\nmax = 1'), "Offset at 10⁹ V/A: at most 1"),
+    ],
+)
+def test_without_a_rule_a_specification_is_only_quoted(session, tmp_path, job, quoted):
+    content, text, _ = certified(session, tmp_path, job)
+    assert content.conformity is None and "Decision" not in text
+    assert quoted in text and "has not been assessed" in text
+
+
+@pytest.mark.parametrize(
+    ("entry", "cause"),
+    [
+        ('property = "gian"\nmax = 1', "no `gian`. Did you mean `gain`"),
+        ('property = "offset"\nmax = 50', 'give its `unit` as "V"'),
+        ('property = "gain"\nunit = "V/A"\nmax = 1\nconditions = { nominal_gain = 1e6 }', "the results have"),
+        ('property = "gain"\nnominal = "range"\nwithin_percent = 1', "no condition `range`"),
+    ],
+)
+def test_an_entry_that_fits_no_result_gives_no_verdict(session, tmp_path, entry, cause):
+    content, text, warnings = certified(session, tmp_path, job_text("guard-band", entry))
+    assert not content.conformity.verdicts and "not assessed" in text
+    assert any(cause in each for each in warnings)
+
+
+def test_check_refuses_such_an_entry_before_the_night(tmp_path, photocal):
+    sequence, job = filter_lab().write(tmp_path), tmp_path / "job.toml"
+    entry = 'property = "transmittance"\nunit = "%"\nmax = 1\nconditions = { wavelength_nm = 600 }'
+    job.write_text(job_text("guard-band", entry).replace("D1", "F1"))
+    ended = photocal("check", sequence, "--job", job)
+    assert ended.status == 2 and "wavelength_nm = 600" in " ".join(ended.err.split())
+    job.write_text(job.read_text().replace("600", "500"))
+    assert photocal("check", sequence, "--job", job).status == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (ITEM + 'decision_rule = "guard-band"\nspecification = "good"', "needs limits"),
+        (job_text("guard band", 'property = "gain"\nmax = 1'), "decision_rule"),
+        (job_text("", 'property = "gain"'), "give `min`, `max` or both"),
+        (job_text("", 'property = "gain"\nmax = 1\nwithin_percent = 1'), "give `min`, `max` or both"),
+        (job_text("", 'property = "gain"\nmin = 2\nmax = 1'), "below `max`"),
+        (job_text("", 'property = "gain"\nmax = nan'), "max"),
+        (job_text("", 'property = "gain"\nmaximum = 1'), r"specification\[1\].maximum"),
+        (ITEM + "guard_band_in_U = 2", "needs the `decision_rule`"),
+        (ITEM + 'before_adjustment = { Gain = "1" }', "needs `adjustment`"),
+    ],
+)
+def test_a_job_that_says_half_of_it_is_refused(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        Job(tmp_path / "job.toml", text)
