@@ -165,14 +165,19 @@ class Beam:
         if self.stage is not None:
             self.stage.home()
 
-    def turn_to(self, attenuator_dB: float) -> None:
-        """A set-up that gives the attenuators behind the splitter another setting, which then stays."""
-        self.shutter.close_shutter()
+    def aim_at(self, attenuator_dB: float) -> None:
+        """Chooses the setting that `set_up` gives the attenuators behind the splitter. Sends nothing."""
         scale = math.pow(10, -attenuator_dB / 10) / self._passed
         self._passed, self._stated_ratio = self._passed * scale, self._stated_ratio * scale
         self.expected_ratio *= scale
-        for name in (behind := self.way.behind.attenuators):
-            self._held_dB[name] = attenuator_dB / len(behind)
+        behind = self.way.behind.attenuators
+        self._held_dB |= dict.fromkeys(behind, attenuator_dB / len(behind))
+
+    def turn_to(self, attenuator_dB: float) -> None:
+        """A set-up that gives the attenuators behind the splitter another setting, which then stays."""
+        self.shutter.close_shutter()
+        self.aim_at(attenuator_dB)
+        for name in self.way.behind.attenuators:
             self._held[name].set_attenuation(self._held_dB[name])
         self.attenuator_set = self._procedure.now()
 

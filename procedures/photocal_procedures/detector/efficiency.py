@@ -199,6 +199,7 @@ class DetectionEfficiency(BenchProcedure):
         return 20 + counting_s + ratio_s + prompts * PROMPT_S + centrings * CENTRING_S
 
     def execute(self) -> None:
+        self.beam.aim_at(self.attenuator_dB)  # a step that starts again has left it at `return_dB`
         with self.setup(self.beam.set_up):
             self.beam.expect(_RATIO_MARGIN * self.take_ratio("before"))
             with self.setup(self.detector_arm.select, self.is_by_hand and not self.control):
@@ -250,12 +251,12 @@ class DetectionEfficiency(BenchProcedure):
 
     def take_ratio(self, part: str) -> float:
         with self.setup(self.reference_arm.select):
-            if part != "before" or self.return_dB is None:
-                return self.read_ratio(part, self.ratio_repeats)
-            with self.setup(self.beam.turn_to, self.return_dB):
-                self.read_ratio("return", 1)
-            with self.setup(self.beam.turn_to, self.attenuator_dB):
-                return self.read_ratio(part, self.ratio_repeats)
+            ratio = self.read_ratio(part, self.ratio_repeats)
+            # This comes last, since its brighter light and the attenuator's move would linger.
+            if part == "after" and self.return_dB is not None:
+                with self.setup(self.beam.turn_to, self.return_dB):
+                    self.read_ratio("return", 1)
+            return ratio
 
     def read_ratio(self, part: str, repeats: int) -> float:
         arm, input_dB = self.reference_arm, self.ratio_input_dB

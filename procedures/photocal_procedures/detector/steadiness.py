@@ -174,7 +174,9 @@ class Steadiness:
             return 0.0
         u = self._light.optics.attenuator_repeatability_dB * math.log(10) / 10
         then = 1 + self._evidence.inputs.error(self._evidence.key("attenuator/then"), u, REPEATABILITY)
-        return beyond_chance(again[0].number / (stability.values["ratio"].number * then) - 1) / math.sqrt(3)
+        # The drift within this step has a term of its own.
+        expected = stability.values["ratio"].number * then * (1 + self._measured.drift)
+        return beyond_chance(again[0].number / expected - 1) / math.sqrt(3)
 
     def _doubt_of_ratio(self) -> float:
         """The largest of its terms for drift, for noise and for the change with attenuation."""

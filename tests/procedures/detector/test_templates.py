@@ -75,7 +75,12 @@ def test_the_ratio_and_its_change_with_attenuation_are_the_worlds(nights, templa
     assert ratio.value == pytest.approx(1e-4 * 10**-0.3, rel=0.15)
     after = found["dut"].values["ratio"].number * (1 + found["dut"].values["ratio_drift"].number)
     assert found.truth("splitter", "ratio_when_dim") == pytest.approx(stability.value, abs=4 * stability.u)
-    assert found.truth("splitter", "ratio") == pytest.approx(after.x, abs=4 * after.u)
+    with found.stored() as session:
+        rows = (
+            session.step("dut").readings("meter" if template == FIBRE else "trap").where(part="after", lit=1)
+        )
+        then_s = float(rows["time"].mean()) - found.simulation.world.start
+    assert found.truth("splitter", "ratio", elapsed_s=then_s) == pytest.approx(after.x, abs=4 * after.u)
     assert len(found["ratio"].values["range_steps"]) >= 3 and not found["ratio"].failed
 
 
