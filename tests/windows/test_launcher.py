@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import re
 import subprocess
 import sysconfig
 import threading
@@ -31,7 +30,9 @@ def photocal(*arguments):
 
 @contextlib.contextmanager
 def launched(*arguments, stdout=subprocess.DEVNULL):
-    with subprocess.Popen([LAUNCHER, *map(str, arguments)], stdout=stdout, stderr=stdout) as process:
+    with subprocess.Popen(
+        [LAUNCHER, *map(str, arguments)], stdout=stdout, stderr=subprocess.STDOUT
+    ) as process:
         try:
             yield process
         finally:
@@ -121,12 +122,8 @@ def test_the_demo_ends_on_its_certificates(tmp_path):
 
 
 def test_the_console_serves_its_page_and_ends_with_its_terminal(lab):
-    log = lab / "console.log"
-    with (
-        log.open("wb") as file,
-        launched("console", lab / "bench.toml", "--simulate", stdout=file) as launcher,
-    ):
-        address = until(lambda: re.search(r"Operate: (\S+)\s", log.read_text(encoding="latin-1")))[1]
+    with launched("console", lab / "bench.toml", "--simulate", stdout=subprocess.PIPE) as launcher:
+        address = next(line for line in launcher.stdout if b"Operate:" in line).split()[1].decode()
         handlers = urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor()
         with urllib.request.build_opener(*handlers).open(address, timeout=120) as page:
             assert b"photocal" in page.read()
