@@ -1,10 +1,12 @@
 import io
 import math
 import re
+import tomllib
 from dataclasses import replace
 
 import pypdf
 import pytest
+import tomlkit
 from scipy import stats
 
 from photocal.analysis import Condition, Effect, Inputs, Measurand, Quantity, Result
@@ -139,3 +141,16 @@ def test_an_overruled_doubt_is_stated_with_its_reason(session, tmp_path):
     text = text_of(content)
     assert "“Gain at 10⁴ V/A against what was expected”" in text and "It was rebuilt to 1e4." in text
     assert '"dut"' not in text
+
+
+def test_a_standard_that_the_bench_file_overrules_is_named_with_the_reason(session, tmp_path):
+    tables = tomllib.loads(session.with_name("bench.toml").read_text(encoding="utf-8"))
+    standard = tables["standards"]["transfer_standard"]
+    del standard["description"]
+    standard["resistors"][0]["resistance_ohm"] *= 2
+    standard["overrule"] = "It was rebuilt."
+    (bench := tmp_path / "bench.toml").write_text(tomlkit.dumps(tables), encoding="utf-8")
+    (content,), _ = certificates(session, Request(bench=bench, draft=True))
+    (doubt,) = content.doubts
+    assert "“Feedback resistors”" in doubt and doubt.endswith("It was rebuilt.")
+    assert doubt in text_of(content)

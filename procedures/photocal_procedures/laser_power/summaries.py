@@ -26,7 +26,10 @@ def responsivity_summary(result: Result, evidence: Evidence, device: DetectorDat
     factors = [each for each in summary.values if each.property != "nonlinearity"]
     changes = [None, *(each.quantity for each in summary.values if each.property == "nonlinearity")]
     columns = [Column("Power", "", "s"), *[Column("Range", "dBm", "g")] * bool(device.readout)]
-    columns.append(Column(si_text(heading), factors[0].quantity.unit))
+    first = factors[0].quantity
+    columns.append(
+        Column(si_text(heading), "m" * (first.unit != "1" and abs(first.value) < 0.1) + first.unit)
+    )
     columns += [Column("Change from the first", "%")] * (len(changes) > 1)
     rows: list[list[Cell]] = [
         [

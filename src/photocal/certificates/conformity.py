@@ -9,7 +9,7 @@ from photocal.analysis.result import Column, Measurand, Table
 from photocal.analysis.si import si_text
 from photocal.bench.job import JobItem
 from photocal.bench.specification import DecisionRule
-from photocal.certificates.numbers import exact_text, quantity_texts, shown_unit, unique_names
+from photocal.certificates.numbers import limit_texts, quantity_texts, shown_unit, unique_names
 from photocal.evaluate.stated import Candidate, meant_by
 from photocal.reports.rounding import stated
 
@@ -41,8 +41,8 @@ class Verdict:
     @property
     def limits_text(self) -> str:
         unit, shown = self.measurand.quantity.unit, shown_unit(self.measurand.quantity)
-        low, high = ("" if each is None else exact_text(each, unit, shown) for each in (self.low, self.high))
-        return f"{low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}"
+        texts = limit_texts([each for each in (self.low, self.high) if each is not None], unit, shown)
+        return "at most " * (self.low is None) + "at least " * (self.high is None) + " to ".join(texts)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ def overruled_doubts(
         if check.of_sense and overrule
     ]
     for link in chain:
-        standard = bench.standards.get(link.name)
+        is_own_step = link.kind == "result" and not link.sha256  # it may have a standard's name
+        standard = None if is_own_step else bench.standards.get(link.name)
         if standard is not None and standard.doubts() and (reason := standard.overrule or overrule):
             found.append(
                 f"A figure of the standard “{standard_title(link)}” lies outside its plausible range. "

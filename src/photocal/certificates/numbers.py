@@ -36,12 +36,12 @@ def quantity_texts(quantity: Quantity, unit: str | None = None) -> list[str]:
     return texts if unit is not None else [with_unit(each, shown) for each in texts]
 
 
-def exact_text(number: Decimal, unit: str, shown: str) -> str:
-    """A number that has no uncertainty, such as a limit."""
-    number = number.scaleb(-(power_of(shown, unit) or 0)).normalize()
-    if number == number.to_integral_value() and number.adjusted() < 7:
-        number = number.quantize(Decimal(1))
-    return with_unit(number_text(number), shown)
+def limit_texts(limits: Sequence[Decimal], unit: str, shown: str) -> list[str]:
+    """Numbers that have no uncertainty, all with a power of ten or all without."""
+    numbers = [each.scaleb(-(power_of(shown, unit) or 0)).normalize() for each in limits]
+    if all(each.adjusted() < 7 for each in numbers):
+        numbers = [Decimal(f"{each:f}") for each in numbers]
+    return [with_unit(number_text(each), shown) for each in numbers]
 
 
 def unique_names(names: Sequence[str]) -> list[str]:

@@ -148,6 +148,8 @@ def test_a_curve_that_is_still_steep_has_no_plateau(tmp_path):
     lab.edit("counts", lambda lines: lines[:2] + [x for x in lines[2:] if float(x.split(",")[3]) < 0.41])
     result = lab.imported().result("dut")
     assert result.values["plateau"] == [] and any("no plateau" in each for each in result.warnings)
+    stated = [each.quantity for each in result.summary.values]
+    assert stated and stated == [each["efficiency"] for each in result.values["points"]]
     (chosen, _) = lab.imported(plateau_V=[0.4, 0.4]).result("dut").values["plateau"]
     assert chosen["efficiency"].value == pytest.approx(lab.truth.efficiency_at(0.4, "max"), rel=0.01)
 

@@ -10,6 +10,8 @@
 #set par(leading: 0.55em, spacing: if doc.compact { 0.75em } else { 0.9em })
 // Symbols come as Unicode's mathematical italics, so that no text needs markup.
 #show regex("[" + doc.upright.keys().join() + "]"): letter => emph(doc.upright.at(letter.text))
+// The text font's own thin space hardly shows between groups of digits.
+#show "\u{202f}": set text(font: "DejaVu Sans", size: 0.8em)
 // A word longer than a line may break anywhere.
 #show regex("\S{66,}"): word => word.text.clusters().map(box).join()
 #show heading: set text(fill: ink)
