@@ -147,7 +147,7 @@ def test_a_standard_that_the_bench_file_overrules_is_named_with_the_reason(sessi
     tables = tomllib.loads(session.with_name("bench.toml").read_text(encoding="utf-8"))
     standard = tables["standards"]["transfer_standard"]
     del standard["description"]
-    standard["resistors"][0]["resistance_ohm"] *= 2
+    standard["resistors"][0]["correction_ppm"] = 6e4
     standard["overrule"] = "It was rebuilt."
     (bench := tmp_path / "bench.toml").write_text(tomlkit.dumps(tables), encoding="utf-8")
     (content,), _ = certificates(session, Request(bench=bench, draft=True))

@@ -184,7 +184,10 @@ class BenchConfig:
         entry = self.role(role)
         if entry.description:
             return entry.description
-        return getattr(self.known_drivers.get(entry.driver), "model", "") or entry.driver or role
+        if self.job and role in self.job.items and not self.job.is_the_benchs_own(role, self.data):
+            return "not described"  # a customer's item need not be the model that its driver was written for
+        model = str(getattr(self.known_drivers.get(entry.driver), "model", ""))
+        return model[:1].upper() + model[1:] or entry.driver or role
 
     @functools.cached_property
     def standards(self) -> dict[str, Standard]:
