@@ -184,7 +184,7 @@ class BenchConfig:
         entry = self.role(role)
         if entry.description:
             return entry.description
-        if self.job and role in self.job.items and not self.job.is_the_benchs_own(role, self.data):
+        if self.job and role in self.job.items and role not in self.data.get("standards", {}):
             return "not described"  # a customer's item need not be the model that its driver was written for
         model = str(getattr(self.known_drivers.get(entry.driver), "model", ""))
         return model[:1].upper() + model[1:] or entry.driver or role
