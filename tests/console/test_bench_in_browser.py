@@ -14,7 +14,17 @@ from photocal.session.files import open_session
 from support.console import PATIENCE_S, Console, press, until, write_lab
 
 SOCKET = "/_nicegui_ws/socket.io/?EIO=4&transport="
-ROUTES = ["/", "/bench", "/run", "/sessions", "/session", "/session/file", "/charts", f"{SOCKET}polling"]
+ROUTES = [
+    "/",
+    "/bench",
+    "/run",
+    "/sessions",
+    "/session",
+    "/session/file",
+    "/charts",
+    "/equipment",
+    f"{SOCKET}polling",
+]
 
 
 @pytest.fixture(scope="module")

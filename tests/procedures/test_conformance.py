@@ -9,6 +9,7 @@ from photocal import plugins
 from photocal.plan.templates import templates, write_template
 from photocal.run import BenchProcedure
 from photocal.testing import ProcedureTests
+from support.ref_types import listed_ref_types, ref_types_of
 
 MORE_STEPS = {
     "cvc": """
@@ -108,6 +109,7 @@ def test_its_procedures_pass_the_shipped_tests(template, tmp_path):
 
     for name in filter(lambda name: name.startswith("test_"), vars(ProcedureTests)):
         getattr(Tests(), name)()
+    assert ref_types_of(Tests()._nights.straight) <= listed_ref_types(), "Add these to docs/dcc.md."
 
 
 def test_no_procedure_is_left_out():

@@ -12,8 +12,8 @@ from photocal.bench.config import BenchConfig
 from photocal.bench.logo import read_logo
 from photocal.certificates.blocks import Flow
 from photocal.certificates.dcc import load_schema, validate
-from photocal.certificates.dsi import dsi_unit
 from photocal.errors import InputError
+from photocal.readers.dsi import dsi_unit
 from photocal.reports.figures import render
 from photocal.reports.files import Stems
 from photocal.reports.rounding import rounded

@@ -1,7 +1,7 @@
 """The standards of a converter bench."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -9,6 +9,7 @@ from photocal import InputError, PhotocalError
 from photocal.analysis import Inputs, Uncertain
 from photocal.bench import Certificate, Section
 from photocal_procedures.converter.maths import equations
+from photocal_procedures.standards import dcc
 from photocal_procedures.standards.plausible import ROOM_C, mixed_signs, outside
 
 
@@ -29,6 +30,7 @@ class FeedbackResistors(Certificate):
     """A converter whose resistors were calibrated in place."""
 
     key = "feedback-resistors"
+    drift_key = "resistors.change_per_year_ppm"
     k: PositiveFloat = 2.0
     temperature_coefficient_u_ppm_per_K: NonNegativeFloat
     valid_within_K: PositiveFloat = 1.0
@@ -60,6 +62,12 @@ class FeedbackResistors(Certificate):
                 temperature_C=ROOM_C,
             )
         return found
+
+    def drifting(self) -> dict[str, tuple[float, float]]:
+        return {
+            f"the resistor of {each.nominal_ohm:g} Ω": (1e6 + each.correction_ppm, each.expanded_ppm / self.k)
+            for each in self.resistors
+        }
 
     @property
     def gains(self) -> list[float]:
@@ -145,6 +153,7 @@ class CheckRange(Section):
 
 class CheckStandardReference(Certificate):
     key = "check-standard"
+    dcc_keys: ClassVar[dict[str, Any]] = {"ranges": [dcc.GAIN_RANGE]}
     ranges: list[CheckRange]
 
     @model_validator(mode="after")

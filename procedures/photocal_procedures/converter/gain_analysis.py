@@ -9,6 +9,7 @@ import numpy as np
 from photocal.analysis import (
     Check,
     Column,
+    Condition,
     Effect,
     Measurand,
     Quantity,
@@ -65,6 +66,8 @@ _OF_THE_WHOLE_RANGE = (
     equations.STABILITY,
     equations.CLOSING,
 )
+
+_IN_USE = {"alpha": "V²/A²", "beta": "V²", "gamma": "1"}
 
 
 @dataclass(frozen=True)
@@ -199,6 +202,7 @@ def gain_result(evidence: Evidence, ranges: list[MeasuredRange]) -> Result:
                 role,
                 "gain",
                 {**at, "temperature_C": row["temperature_C"]},
+                coefficients=[Condition(key, unit, row[key], ".2e") for key, unit in _IN_USE.items()],
             ),
             Measurand(f"Offset at {each.name}", row["offset"], role, "offset", at, deviation=True),
         ]

@@ -1,7 +1,7 @@
 """The standard of a laser-power bench, and the device under test as the bench file describes it."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -10,6 +10,7 @@ from photocal.analysis import Effect, Inputs, Uncertain
 from photocal.bench import BenchConfig, Certificate, checked
 from photocal.bench.roles import DetectorData, Mounted
 from photocal_procedures.laser_power import maths
+from photocal_procedures.standards import dcc
 from photocal_procedures.standards.plausible import ROOM_C, outside
 
 
@@ -31,6 +32,15 @@ def _not_zero(value: float) -> float:
 
 class PowerStandard(Certificate, Mounted):
     key = "power-standard"
+    drift_key = "drift_u_percent_per_year"
+    dcc_keys: ClassVar[dict[str, Any]] = {
+        **dict.fromkeys(("responsivity_V_per_W", "expanded_percent", "k"), dcc.RESPONSIVITY),
+        "wavelength_nm": dcc.beside(dcc.RESPONSIVITY, "photocal_wavelength"),
+        "power_W": dcc.beside(dcc.RESPONSIVITY, "photocal_power"),
+        "injection_s": dcc.beside(dcc.RESPONSIVITY, "photocal_injection"),
+        "window_s": dcc.beside(dcc.RESPONSIVITY, "photocal_window"),
+        "temperature_C": dcc.beside(dcc.RESPONSIVITY, "basic_temperature"),
+    }
     responsivity_V_per_W: Annotated[float, AfterValidator(_not_zero)]
     expanded_percent: PositiveFloat
     k: PositiveFloat = 2.0
@@ -65,6 +75,10 @@ class PowerStandard(Certificate, Mounted):
         if self.window_s > self.injection_s:
             found.append(f"`window_s` = {self.window_s:g} is longer than the injection that it ends.")
         return found
+
+    def drifting(self) -> dict[str, tuple[float, float]]:
+        value, name = abs(self.responsivity_V_per_W), f"the responsivity at {self.wavelength_nm:.0f} nm"
+        return {name: (value, value * self.expanded_percent / self.k / 100)}
 
     def check_wavelength(self, wavelength_nm: float) -> None:
         if abs(wavelength_nm - self.wavelength_nm) > self.valid_within_nm:

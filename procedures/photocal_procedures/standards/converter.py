@@ -4,7 +4,7 @@ import datetime
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -12,6 +12,7 @@ from photocal import InputError, PhotocalError
 from photocal.analysis import Effect, Inputs, Uncertain
 from photocal.bench import Certificate, Role, Section
 from photocal.run import Calibration, Measured
+from photocal_procedures.standards import dcc
 from photocal_procedures.standards.plausible import ROOM_C, mixed_signs, outside
 
 GAIN = Effect("Converter's gain", "B")
@@ -35,6 +36,10 @@ class CertifiedRange(Section):
     """With `beta` and `gamma`, the coefficients of Larason and Miller's equation 9."""
     beta: NonNegativeFloat | None = None
     gamma: NonNegativeFloat | None = None
+    temperature_C: float | None = None
+    """Where it is not that of the whole certificate."""
+    drift_u_ppm_per_year: NonNegativeFloat = 0.0
+    """It holds where it is more than what the bench allows for any converter."""
 
     @property
     def u_ppm(self) -> float:
@@ -71,6 +76,19 @@ class ConverterGains(Certificate):
     """A converter's certificate, typed in."""
 
     key = "converter-gains"
+    drift_key = "ranges.drift_u_ppm_per_year"
+    dcc_keys: ClassVar[dict[str, Any]] = {
+        "span_V": dcc.beside(dcc.GAIN, "photocal_span"),
+        "ranges": [
+            {
+                **dcc.GAIN_RANGE,
+                "alpha": dcc.beside(dcc.GAIN, "photocal_alpha", unit="V²/A²"),
+                "beta": dcc.beside(dcc.GAIN, "photocal_beta", unit="V²"),
+                "gamma": dcc.beside(dcc.GAIN, "photocal_gamma"),
+                "temperature_C": dcc.beside(dcc.GAIN, "basic_temperature"),
+            }
+        ],
+    }
     span_V: PositiveFloat = 10.0
     temperature_C: float = 23.0
     shared_u_ppm: NonNegativeFloat = 0.0
@@ -101,8 +119,19 @@ class ConverterGains(Certificate):
                 alpha=(0, (0.1 * each.gain_V_per_A) ** 2),
                 beta=(0, most_V**2),
                 gamma=(0, 0.1),
+                temperature_C=ROOM_C,
+                drift_u_ppm_per_year=(0, 1e4),
             )
         return found
+
+    def drifting(self) -> dict[str, tuple[float, float]]:
+        return {
+            f"the gain at {each.nominal_gain_V_per_A:g} V/A": (
+                abs(each.gain_V_per_A),
+                abs(each.gain_V_per_A) * 1e-6 * each.u_ppm,
+            )
+            for each in self.ranges
+        }
 
 
 @dataclass(frozen=True)
@@ -114,6 +143,7 @@ class _Range:
     temperature_C: float
     time: float
     offset_u_V: float = 0.0
+    drift_u_per_year: float = 0.0
 
 
 class CalibratedConverter(Calibration):
@@ -158,9 +188,8 @@ class CalibratedConverter(Calibration):
         """The signed gain at that time. Without a temperature, it is for that of its calibration."""
         known = self._range(nominal_gain)
         warming = 0.0 if temperature_C is None else temperature_C - known.temperature_C
-        drift = self.use.inputs.error(
-            f"{known.key}/drift", self._drift * (time - known.time) / _YEAR_S, DRIFT
-        )
+        per_year = max(self._drift, known.drift_u_per_year)
+        drift = self.use.inputs.error(f"{known.key}/drift", per_year * (time - known.time) / _YEAR_S, DRIFT)
         warmed = self.use.inputs.error(f"{known.key}/temperature", self._per_kelvin * warming, TEMPERATURE)
         return known.gain * (1 + drift + warmed)
 
@@ -195,8 +224,16 @@ def _from_certificate(certificate: ConverterGains, inputs: Inputs) -> dict[float
         key = certificate.input_key(f"{each.nominal_gain_V_per_A:g}")
         own = inputs.error(key, 1e-6 * math.sqrt(each.u_ppm**2 - certificate.shared_u_ppm**2), GAIN)
         gain = each.gain_V_per_A * (1 + shared + own)
+        celsius = certificate.temperature_C if each.temperature_C is None else each.temperature_C
         ranges[each.nominal_gain_V_per_A] = _Range(
-            key, gain, each.offset_V, each.structure_V, certificate.temperature_C, time, each.offset_u_V
+            key,
+            gain,
+            each.offset_V,
+            each.structure_V,
+            celsius,
+            time,
+            each.offset_u_V,
+            1e-6 * each.drift_u_ppm_per_year,
         )
     return ranges
 

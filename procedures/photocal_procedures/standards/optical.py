@@ -1,12 +1,13 @@
 """The certificates of power meters, trap detectors and wavemeters. Equations are those of Gerrits et al."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from photocal import InputError
 from photocal.analysis import Effect, Inputs, Uncertain, photon_rate
 from photocal.bench import Certificate, Section
+from photocal_procedures.standards import dcc
 from photocal_procedures.standards.plausible import outside
 
 METER_CALIBRATION = Effect("Reference meter's calibration", "B")
@@ -27,6 +28,7 @@ _ONE_PAIR_FROM_NM = 380.0
 class SpectralCertificate(Certificate):
     """It holds near one wavelength, and its response changes linearly there (Table 1)."""
 
+    drift_key = "drift_u_percent_per_year"
     wavelength_nm: Wavelength
     """The wavelength of the calibration."""
     valid_within_nm: PositiveFloat
@@ -80,6 +82,11 @@ class MeterCertificate(SpectralCertificate):
     __all__ = ("calibration", "nonlinearity", "require", "spectral_factor", "wavelength_nm")
 
     key = "optical-power-meter"
+    dcc_keys: ClassVar[dict[str, Any]] = {
+        "wavelength_nm": dcc.beside(dcc.FACTOR, "photocal_wavelength"),
+        "calibration_factor": dcc.FACTOR,
+        "calibration_u_percent": {**dcc.FACTOR, "relative": True},
+    }
     calibration_factor: PositiveFloat | None = None
     """Reading over power."""
     calibration_u_percent: PositiveFloat | None = None
@@ -111,6 +118,11 @@ class MeterCertificate(SpectralCertificate):
         for number, each in enumerate(self.ranges, 1):
             found += outside(each, f"ranges.{number}.", nonlinearity_percent=(-10, 10), u_percent=(0, 10))
         return found
+
+    def drifting(self) -> dict[str, tuple[float, float]]:
+        factor, percent = self.calibration_factor, self.calibration_u_percent
+        name = f"the calibration factor at {self.wavelength_nm:.0f} nm"
+        return {name: (factor, factor * percent / 100)} if factor and percent else {}
 
     def range(self, range_dBm: float) -> MeterRange:
         for each in self.ranges:
@@ -146,6 +158,11 @@ class TrapCertificate(SpectralCertificate):
     __all__ = ("require", "responsivity", "wavelength_nm")
 
     key = "trap-detector"
+    dcc_keys: ClassVar[dict[str, Any]] = {
+        "wavelength_nm": dcc.beside(dcc.RESPONSIVITY, "photocal_wavelength"),
+        "responsivity_A_per_W": dcc.RESPONSIVITY,
+        "responsivity_u_percent": dcc.RESPONSIVITY,
+    }
     responsivity_A_per_W: PositiveFloat
     responsivity_u_percent: PositiveFloat
 
@@ -163,6 +180,10 @@ class TrapCertificate(SpectralCertificate):
                 f"{100 * efficiency:.0f} %. At {nm:g} nm, 100 % is {ideal:.3f} A/W."
             )
         return found
+
+    def drifting(self) -> dict[str, tuple[float, float]]:
+        value, name = self.responsivity_A_per_W, f"the responsivity at {self.wavelength_nm:.0f} nm"
+        return {name: (value, value * self.responsivity_u_percent / 100)}
 
     def responsivity(self, wavelength_nm: Uncertain, inputs: Inputs) -> Uncertain:
         """The responsivity in A/W at this wavelength (equation 33 of Gerrits et al.)."""

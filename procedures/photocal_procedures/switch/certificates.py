@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from photocal.analysis import Inputs, Uncertain
 from photocal.bench import Certificate, Section
+from photocal_procedures.standards import dcc
 from photocal_procedures.switch import effects
 from photocal_procedures.switch.spectral_factor import require_within
 
@@ -33,6 +34,16 @@ class SpectralPoint(Section):
 
 class MeterTable(Certificate):
     key = "power-meter-table"
+    drift_key = "drift_u_percent_per_year"
+    dcc_keys: ClassVar[dict[str, Any]] = {
+        "points": [
+            {
+                "wavelength_nm": dcc.beside(dcc.FACTOR, "photocal_wavelength"),
+                "factor": dcc.FACTOR,
+                "u": dcc.FACTOR,
+            }
+        ]
+    }
     points: Annotated[list[SpectralPoint], Field(min_length=1, max_length=2000)]
     drift_u_percent_per_year: Annotated[float, Field(ge=0, le=10)] = 0.0
     nonlinearity_u_percent: Annotated[float, Field(ge=0, le=10)] = 0.0
@@ -73,6 +84,9 @@ class MeterTable(Certificate):
                 "neighbours, and a meter's response is smooth."
             )
         return found
+
+    def drifting(self) -> dict[str, tuple[float, float]]:
+        return {f"the factor at {each.wavelength_nm:g} nm": (each.factor, each.u) for each in self.points}
 
     def factors(self, time: float, inputs: Inputs) -> dict[float, Uncertain]:
         """By rising wavelength, at this time. One scale was handed down at all, so they share its errors."""

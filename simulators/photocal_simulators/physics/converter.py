@@ -197,6 +197,7 @@ class Converter:
             )
             by_equation = 1e6 * np.sqrt(alpha / np.square(self.gains) + gamma**2)
             gain_u = np.maximum(column(*ranges, "gain_u_ppm"), by_equation).tolist()
+            drift = column(*ranges, "drift_u_ppm_per_year")
             return {
                 "gain_error_ppm": [
                     (abs(gain) / nominal - 1) * 1e6 if gain else 0.0 for gain, nominal in gains
@@ -206,5 +207,5 @@ class Converter:
                 "shared_gain_sigma_ppm": shared,
                 "intercept_uV": column(*ranges, "offset_V", 1e6),
                 "intercept_sigma_uV": column(*ranges, "offset_u_V", 1e6),
-            }
+            } | ({"drift_sigma_ppm_per_year": drift} if any(drift) else {})
         return {}

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from photocal.analysis.condition import Condition
 from photocal.analysis.figure import Figure, Map
 from photocal.analysis.uncertain import (
     BudgetRow,
@@ -97,6 +98,8 @@ class Measurand:
     """The values between which it had to lie, in its own unit, for a control chart."""
     deviation: bool = False
     """Whether it is an offset, an error or a difference, for which relative figures mean nothing."""
+    coefficients: Sequence[Condition] = ()
+    """The figures that its user needs beside it, such as those of an equation for the uncertainty in use."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,14 @@
 """What the certificates of all standards share. Each kind lives beside the procedures that use it."""
 
 import datetime
-from typing import Annotated, ClassVar, Self, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, StringConstraints, model_validator
 
-from photocal.bench.files import Section
+from photocal import plugins
+from photocal.bench.files import Place, Section, dotted
+from photocal.errors import InputError, nearest
 from photocal.links.clock import utc
 
 DAYS_PER_YEAR = 365.25
@@ -45,6 +48,13 @@ class Standard(Section):
 class Certificate(Standard):
     """A standard's certificate. A subclass that sets `key` adds the figures of one kind."""
 
+    dcc_keys: ClassVar[Mapping[str, Any]] = {}
+    """Says where a DCC that photocal wrote has its figures, as a bench file's mapping would."""
+    drift_key: ClassVar[str] = ""
+    """The key that takes the drift from an equipment file, per year, in the `ppm` or `percent` of its name.
+
+    "ranges.key" is the key of each entry of the list `ranges`, in the order of `drifting`.
+    """
     certificate: str
     """The certificate's number."""
     issuer: str = ""
@@ -66,6 +76,13 @@ class Certificate(Standard):
         """The key of one of its inputs, which is the same in every session that rests on it."""
         return f"certificate/{self.kind}/{self.serial}/{self.certificate}/{self.date}/{quantity}"
 
+    def drifting(self) -> dict[str, tuple[float, float]]:
+        """Gives the values that show its drift, each with its standard uncertainty.
+
+        Values of the same name, such as "the gain at 1e+06 V/A", are compared between certificates.
+        """
+        return {}
+
     def age_years(self, timestamp: float) -> float:
         """The years from its date to a time in seconds since 1970."""
         return (utc(timestamp).date() - self.date).days / DAYS_PER_YEAR
@@ -84,3 +101,16 @@ class EarlierResult(Standard):
     def doubts(self) -> list[str]:
         """What `overrule` sets aside, for the certificates to print. Without it the reference refuses."""
         return ["its session failed a check of physical sense."] if self.overrule else []
+
+
+def known_kinds() -> dict[str, type[Standard]]:
+    return {EarlierResult.key: EarlierResult, **plugins.offered("procedures", Standard)}
+
+
+def find_kind(table: Mapping[str, Any], file: str, place: Place) -> type[Standard]:
+    kinds, kind = known_kinds(), table.get("kind")
+    if not isinstance(kind, str) or kind not in kinds:
+        found = "is missing" if kind is None else f"is `{kind}`, which is unknown"
+        hint = nearest(str(kind), kinds) + ("" if kind is None else f" {plugins.HOW_TO_ADD}")
+        raise InputError(f"{file}: `{dotted(place)}.kind` {found}. {hint}")
+    return kinds[kind]

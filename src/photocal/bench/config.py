@@ -10,14 +10,15 @@ from pydantic import Field
 
 from photocal import plugins
 from photocal.bench.budget import Entry, Expected, read_entries
-from photocal.bench.certificate import Certificate, EarlierResult, Standard
+from photocal.bench.certificate import Certificate, Standard, find_kind, known_kinds
 from photocal.bench.defaults import Defaults, defaults_of
 from photocal.bench.described.files import with_descriptions
+from photocal.bench.equipment.copies import take_copies, with_standards
 from photocal.bench.files import Name, Section, checked
 from photocal.bench.job import Job
 from photocal.bench.light.table import KINDS
 from photocal.bench.toml_text import parse_toml, read_toml_text
-from photocal.errors import InputError, nearest
+from photocal.errors import InputError
 
 if TYPE_CHECKING:
     from photocal.bench.light.path import LightPath
@@ -115,6 +116,7 @@ class BenchConfig:
     def __post_init__(self) -> None:
         self.data = parse_toml(self.text, str(self.path))
         self.data.setdefault("roles", {})
+        self.copies = take_copies(self.data, str(self.path))
         if self.job is not None:
             checked(_BenchFile, self.data, str(self.path))
             self.data["roles"] = self.job.roles(self.data)
@@ -160,7 +162,7 @@ class BenchConfig:
     def _open_tables(self) -> Iterator[tuple[str, type[Section], dict[str, Any], str]]:
         """Each table whose keys go by its driver or kind: its owner, model, parent, and key there."""
         file = checked(_BenchFile, self.data, str(self.path))
-        drivers, kinds = self.known_drivers, _kinds()
+        drivers, kinds = self.known_drivers, known_kinds()
         for name, role in file.roles.items():
             for key in ("options", "limits"):
                 if model := getattr(drivers.get(role.driver), key.title(), None):
@@ -215,12 +217,10 @@ class BenchConfig:
         return LightPath(self.data, str(self.path))
 
     def _standard(self, name: str, table: dict[str, Any]) -> Standard:
-        kinds, kind = _kinds(), table.get("kind")
-        if not isinstance(kind, str) or kind not in kinds:
-            found = "is missing" if kind is None else f"is `{kind}`, which is unknown"
-            hint = nearest(str(kind), kinds) + ("" if kind is None else f" {plugins.HOW_TO_ADD}")
-            raise InputError(f"{self.path}: `standards.{name}.kind` {found}. {hint}")
-        standard = checked(kinds[kind], table, str(self.path), ("standards", name))
+        if name in self.copies and self.copies[name].problem:
+            raise InputError(self.copies[name].problem)
+        place = ("standards", name)
+        standard = checked(find_kind(table, str(self.path), place), table, str(self.path), place)
         serial = self.roles[name].serial if name in self.roles else None
         if isinstance(standard, Certificate) and serial not in (None, standard.serial):
             raise InputError(
@@ -264,10 +264,8 @@ class BenchConfig:
         return getattr(options, key, None)
 
 
-def _kinds() -> dict[str, type[Standard]]:
-    return {EarlierResult.key: EarlierResult, **plugins.offered("procedures", Standard)}
-
-
-def load_bench(path: Path) -> BenchConfig:
+def load_bench(path: Path, read_standards: bool = True) -> BenchConfig:
+    """Making a bench safe needs no DCC and no equipment file, and must not wait for a network drive."""
     warnings: list[str] = []
-    return BenchConfig(path, with_descriptions(read_toml_text(path, warnings), path, warnings), warnings)
+    text = with_descriptions(read_toml_text(path, warnings), path, warnings)
+    return BenchConfig(path, with_standards(text, path, warnings) if read_standards else text, warnings)

@@ -1,33 +1,29 @@
 """A certificate as a Digital Calibration Certificate, version 3.3.0 of PTB's schema."""
 
-import math
 from importlib import metadata
 from pathlib import Path
 
 from lxml import etree
 
-from photocal.analysis.result import Measurand, Quantity, Table
 from photocal.certificates.certificate import (
     DRAFT_STATEMENT,
     SIMULATED_STATEMENT,
     CertificateContent,
-    CertifiedStep,
 )
 from photocal.certificates.dcc_elements import (
     NAMESPACES,
-    NOT_STATED,
     Element,
     add,
     conditions,
     identifications,
     named,
-    real,
-    uncertain,
     words,
 )
+from photocal.certificates.dcc_results import DECISIONS, add_step, no_result
 from photocal.errors import InputError, PhotocalError
 from photocal.evaluate.chain import ChainNode
-from photocal.reports.rounding import plain_texts
+from photocal.evaluate.stated import summaries
+from photocal.readers.dcc import NOT_STATED
 
 UNKNOWN_COUNTRY = "ZZ"  # one of the codes that ISO 3166 leaves to its users
 
@@ -50,10 +46,14 @@ def dcc(certificate: CertificateContent) -> bytes:
         equipment = add(results, "measuringEquipments")
         for link in standards:
             _standard(equipment, link, certificate)
+    given = certificate.item.conditions.items()
+    conditions(results, ((name, f"{text} (not measured by the bench)", None) for name, text in given))
+    stated = summaries({section.step: section.result for section in certificate.sections})
+    verdicts = certificate.conformity.verdicts if certificate.conformity else ()
     for section in certificate.sections:
-        _section(results, section)
+        add_step(results, section, stated.get(section.step), verdicts)
     if not certificate.sections:
-        _no_result(add(named(results, "measurementResult", "No result"), "results"))
+        no_result(add(named(results, "measurementResult", "No result"), "results"))
     return bytes(etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True))
 
 
@@ -83,9 +83,12 @@ def _core(administration: Element, certificate: CertificateContent) -> None:
     add(core, "countryCodeISO3166_1", (laboratory.country if laboratory else None) or UNKNOWN_COUNTRY)
     add(core, "usedLangCodeISO639_1", "en")
     add(core, "mandatoryLangCodeISO639_1", "en")
-    add(core, "uniqueIdentifier", certificate.number)
+    revision = str(certificate.revision or "")
+    add(core, "uniqueIdentifier", certificate.number + f", revision {revision}" * bool(revision))
     entries = [
         ("calibrationLaboratory", "Status", certificate.mark),
+        ("calibrationLaboratory", "Certificate number", certificate.number * bool(revision)),
+        ("calibrationLaboratory", "Revision", revision),
         ("customer", "Order", certificate.order.number),
         ("calibrationLaboratory", "Session", certificate.session),
         ("calibrationLaboratory", f"SHA-256 of the {certificate.source}", certificate.sha256),
@@ -95,7 +98,8 @@ def _core(administration: Element, certificate: CertificateContent) -> None:
         add(core, "receiptDate", str(certificate.item.received))
     add(core, "beginPerformanceDate", str(certificate.began))
     add(core, "endPerformanceDate", str(certificate.ended))
-    add(core, "performanceLocation", "laboratory" if certificate.is_calibration else "other")
+    at_home = certificate.is_calibration and not certificate.place
+    add(core, "performanceLocation", "laboratory" if at_home else "other")
     if certificate.issued:
         add(core, "issueDate", str(certificate.issued))
     if certificate.replaces:
@@ -121,21 +125,36 @@ def _parties(administration: Element, certificate: CertificateContent) -> None:
         person = add(people, "respPerson")
         named(person, "person", name)
         add(person, "role", f"{role} the {'calibration' if certificate.is_calibration else 'evaluation'}")
-        if role == "approved" and name.strip():
-            add(person, "mainSigner", "true")
+    if certificate.signed_by:  # only a key signs, and it need not be the approver's
+        named(signer := add(people, "respPerson"), "person", certificate.signed_by)
+        add(signer, "role", "signed this file")
+        add(signer, "mainSigner", "true")
+        add(signer, "cryptElectronicSignature", "true")
     words(named(administration, "customer", order.customer), "location/further", order.customer_address)
 
 
 def _statements(administration: Element, certificate: CertificateContent) -> None:
-    imported = certificate.imported
+    imported, item = certificate.imported, certificate.item
+    before = [f"Before it, {name}: {text}" for name, text in item.before_adjustment.items()]
     statements = {
         "SIMULATED": [SIMULATED_STATEMENT] * certificate.simulated,
         "DRAFT": [DRAFT_STATEMENT, *certificate.draft_reasons] * certificate.draft,
         "Imported readings": [imported.statement, *map(", SHA-256 ".join, imported.files)]
         if imported
         else [],
+        "Revision": [
+            f"It replaces {certificate.replaces}.",
+            *filter(None, [certificate.reason]),
+            *certificate.changes,
+        ]
+        if certificate.revision > 1
+        else [],
         "Uncertainty": [certificate.uncertainty_statement],
         "Statements of the laboratory": certificate.statements,
+        "Place": [certificate.place] * bool(certificate.place),
+        "State on receipt": [item.state] * bool(item.state),
+        "Adjustment": [item.adjustment, *before] * bool(item.adjustment),
+        "Opinions and interpretations": list(item.opinions),
         "Remarks": certificate.remarks,
         "Corrections": [f"{key} was {old}, and is {new}." for key, old, new in certificate.corrections],
     }
@@ -146,6 +165,12 @@ def _statements(administration: Element, certificate: CertificateContent) -> Non
             words(statement, "declaration", *paragraphs)
             if name in ("SIMULATED", "DRAFT"):
                 add(statement, "valid", "false")
+    if (conformity := certificate.conformity) and conformity.verdicts:
+        statement = named(holder, "statement", "Conformity", refType="basic_conformity")
+        add(statement, "norm", "ILAC-G8:09/2019")
+        words(statement, "declaration", conformity.rule_text, conformity.scope_text)
+        decisions = {each.decision for each in conformity.verdicts}
+        add(statement, "conformity", next(word for each, word in DECISIONS.items() if each in decisions))
 
 
 def _standard(equipment: Element, link: ChainNode, certificate: CertificateContent) -> None:
@@ -156,6 +181,12 @@ def _standard(equipment: Element, link: ChainNode, certificate: CertificateConte
         add(source, "referralID", link.session)
         add(source, "procedure", "SHA256")
         add(source, "value", link.sha256 or certificate.sha256)
+    elif link.sha256:
+        source = add(element, "certificate")
+        words(source, "referral", "Its Digital Calibration Certificate")
+        add(source, "referralID", link.certificate)
+        add(source, "procedure", "SHA256")
+        add(source, "value", link.sha256)
     entries = [
         ("manufacturer", "Serial number", link.serial),
         ("other", "Example certificate" if link.example else "Certificate", link.certificate),
@@ -164,80 +195,3 @@ def _standard(equipment: Element, link: ChainNode, certificate: CertificateConte
         ("calibrationLaboratory", "Due on", link.due),
     ]
     identifications(element, [entry for entry in entries if entry[2]])
-
-
-def _section(results: Element, section: CertifiedStep) -> None:
-    result = section.result
-    element = named(results, "measurementResult", result.title)
-    if paragraphs := [f"Step {section.step}."] * bool(section.step) + result.usage:
-        words(element, "description", *paragraphs)
-    if result.method:
-        words(named(element, "usedMethods/usedMethod", "Method"), "description", result.method)
-    conditions(element, result.conditions.items())
-    holder = add(element, "results")
-    for measurand in result.measurands:
-        _measurand(named(holder, "result", measurand.name), measurand)
-    for table in result.tables:
-        if table.rows and not table.detail:
-            _table(named(holder, "result", table.title), table)
-    if not len(holder):
-        _no_result(holder)
-    if result.checks:
-        checks = add(element, "measurementMetaData")
-        for check in result.checks:
-            entry = named(checks, "metaData", check.name, refType="basic_conformity")
-            words(entry, "declaration", check.detail)
-            add(entry, "conformity", "pass" if check.passed else "fail")
-
-
-def _no_result(results: Element) -> None:
-    words(named(results, "result", "No result"), "data/text", "There is no numerical result.")
-
-
-def _measurand(result: Element, measurand: Measurand) -> None:
-    stated = measurand.quantity
-    quantity = named(result, "data/quantity", measurand.name, refType="basic_measuredValue")
-    uncertain(quantity, stated)
-    conditions(
-        quantity, ((key, at if isinstance(at, str) else f"{at:.10g}") for key, at in measurand.at.items())
-    )
-    holder = add(quantity, "measurementMetaData")
-    dof = "infinite" if math.isinf(stated.dof) else f"{stated.dof:.1f}"
-    words(named(holder, "metaData", "Effective degrees of freedom"), "declaration", dof)
-    if stated.is_at_cmc:
-        floor = named(holder, "metaData", "U is the CMC")
-        real(named(floor, "data/quantity", "U from the budget"), f"{stated.k * stated.u:.2e}", stated.unit)
-    if rows := stated.budget:
-        budget = add(named(holder, "metaData", "Budget of standard uncertainties"), "data")
-        for row in rows:
-            real(
-                named(budget, "quantity", f"{row.effect.name} (type {row.effect.type})"),
-                f"{row.u:.2e}",
-                stated.unit,
-            )
-
-
-def _table(result: Element, table: Table) -> None:
-    if table.note:
-        words(result, "description", table.note)
-    data = add(result, "data")
-    for row in table.rows:
-        entry = add(data, "list")
-        for column, cell, text in zip(table.columns, row, plain_texts(table.columns, row), strict=True):
-            quantity = named(entry, "quantity", column.heading)
-            if isinstance(cell, Quantity):
-                uncertain(quantity, cell, column.unit)
-            elif cell is None or isinstance(cell, str):
-                words(quantity, "noQuantity", f"{text} {column.unit}" if text else "")
-            elif column.unit and _is_number(text):
-                real(quantity, text, column.unit)
-            else:  # with no unit in its column, a number may still have one, so none is claimed
-                words(quantity, "noQuantity", text)
-
-
-def _is_number(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True

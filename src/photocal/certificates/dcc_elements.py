@@ -1,19 +1,23 @@
 """The recurring elements of a Digital Calibration Certificate."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
 from lxml import etree
 
+from photocal.analysis.condition import Condition
 from photocal.analysis.result import Quantity
 from photocal.certificates.certificate import COVERAGE
-from photocal.certificates.dsi import dsi_unit
+from photocal.readers.dcc import NAMESPACES as NAMESPACES
+from photocal.readers.dcc import NOT_STATED
+from photocal.readers.dsi import dsi_unit
 from photocal.reports.rounding import rounded
 from photocal.reports.text import printable
 
-NAMESPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
-NOT_STATED = "not stated"
+_COMMON = {"temperature": "basic_temperature", "relative_humidity": "basic_humidityRelative"}
+"""What PTB's good practice has a refType for."""
 Element = Any
 
 
@@ -73,8 +77,40 @@ def uncertain(quantity: Element, stated: Quantity, unit: str = "") -> None:
         add(spread, "si:distribution", "normal" if math.isinf(stated.dof) else "Student's t")
 
 
-def conditions(parent: Element, entries: Iterable[tuple[str, str]]) -> None:
+def ref_type(key: str) -> str:
+    """The refType of a property or a condition: `dead_time` has photocal_deadTime."""
+    first, *others = re.findall("[A-Za-z0-9]+", key) or ["other"]
+    return _COMMON.get(key, f"photocal_{first}{''.join(each[0].upper() + each[1:] for each in others)}")
+
+
+def conditions(parent: Element, entries: Iterable[tuple[str, str, Condition | None]]) -> None:
+    """Each entry is a name, its text, and its numbers if it has any."""
     holder = None
-    for name, text in entries:
+    for name, text, numeric in entries:
         holder = add(parent, "influenceConditions") if holder is None else holder
-        words(named(holder, "influenceCondition", name), "data/text", text)
+        element = named(holder, "influenceCondition", name)
+        words(data := add(element, "data"), "text", text)
+        if numeric is not None:
+            element.set("refType", ref_type(numeric.key))
+            numbers(data, name, numeric)
+
+
+def numbers(data: Element, name: str, condition: Condition) -> None:
+    """Its value or values, and the ends of its span."""
+    reference, form = ref_type(condition.key), condition.form
+    if len(condition.values) == 1:
+        real(
+            named(data, "quantity", name, refType=reference), f"{condition.values[0]:{form}}", condition.unit
+        )
+    elif condition.values and all(map(math.isfinite, condition.values)):
+        listed = add(named(data, "quantity", name, refType=reference), "si:realListXMLList")
+        add(listed, "si:valueXMLList", " ".join(f"{each:{form}}" for each in condition.values))
+        add(listed, "si:unitXMLList", dsi_unit(condition.unit).replace(" ", "·"))
+    for (word, end), value in zip(
+        (("least", "Min"), ("greatest", "Max")), condition.span or (), strict=False
+    ):
+        real(
+            named(data, "quantity", f"{name}, {word}", refType=reference + end),
+            f"{value:{form}}",
+            condition.unit,
+        )

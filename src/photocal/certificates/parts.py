@@ -87,4 +87,4 @@ def _joined(texts: Sequence[str]) -> str:
     ends, like = [number for each in logged for number in each.span or each.values], logged[0]
     if max(ends) - min(ends) > _ALIKE.get(like.unit, 1e-3 * abs(ends[0])):
         return ""
-    return Condition.spanning(like.key, like.unit, ends, like.format, like.note)
+    return Condition.spanning(like.key, like.unit, ends, like.form, like.note)

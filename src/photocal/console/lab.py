@@ -10,6 +10,7 @@ from typing import Any
 import filelock
 
 from photocal.bench.config import BenchConfig, load_bench
+from photocal.bench.equipment.copies import HEADING
 from photocal.bench.job_checks import with_job
 from photocal.console.simulated_bench import Simulator, console_lock
 from photocal.control.owner import Card, devices, owners, state_folder
@@ -101,7 +102,8 @@ class Lab:
         """A slip in an edit of the bench file must not keep a shutter open."""
         config = self.config
         with contextlib.suppress(PhotocalError, OSError):
-            if load_bench(config.path).text == config.text:
+            text = load_bench(config.path, read_standards=False).text
+            if config.text == text or config.text.startswith(text + HEADING):
                 return config.path
         copy = self.notes / "last-good-bench.toml"
         copy.write_bytes(config.text.encode())

@@ -41,7 +41,7 @@ class SafeReport:
 def load_despite_light(path: Path) -> BenchConfig:
     """The bench file, without its `[light]` or its `[drivers]` if those are not even valid TOML."""
     try:
-        return load_bench(path)
+        return load_bench(path, read_standards=False)
     except InputError:
         text = read_toml_text(path)
         unlit = _LIGHT_TABLES.sub("", text)

@@ -28,7 +28,7 @@ class ChainNode:
     example: bool = False
     session: str = ""
     sha256: str = ""
-    """Of the session, once another session has taken the result from it."""
+    """Of the session, once another session has taken the result from it; or of a certificate's DCC."""
 
     def is_called(self, word: str) -> bool:
         """Whether this is its name, serial or certificate number, or begins its session's id or SHA-256."""
@@ -104,6 +104,7 @@ def standard_chain(bench: BenchConfig, references: Mapping[str, str], name: str)
     if not isinstance(standard, Certificate):
         return [ChainNode(f"standard/{name}", "certificate", name, title, "", "", due=due)]
     link = ChainNode(standard.input_key(""), "certificate", name, title, standard.serial, str(standard.date))
+    link = replace(link, sha256=bench.copies[name].sha256) if name in bench.copies else link
     return [
         replace(
             link, certificate=standard.certificate, issuer=standard.issuer, due=due, example=standard.example

@@ -37,6 +37,11 @@ def objections(session: Session, analysis: Analysis, outcome: Outcome, overrule:
     if "damage" in attributes:
         found.append(f"The session is damaged: {attributes['damage']}.")
     found += [f"In the bench file, {slip}" for slip in analysis.budget_usage.slips()]
+    found += [
+        f"The certificate of {name} {copy.mark}."
+        for name, copy in analysis.bench.copies.items()
+        if copy.mark and not session.simulated and any(name in step.standards for step in outcome.steps)
+    ]
     found += _handed_on(session)
     found += _overdue(session, analysis)
     for name, reference in analysis.references.items():

@@ -49,6 +49,7 @@ def corrected_analysis(session: Session, config: BenchConfig, depth: int = 0) ->
     job, is_corrected = config.job or original.job, not config.from_session
     config = dataclasses.replace(original.with_file(config), job=job, is_corrected=is_corrected)
     config.warnings = [*config.warnings, *_overruled(original, config)]
+    _refuse_later_certificates(session, config)
     before, stored = _earlier_results(original), session.documents("standards")
     references = {}
     for name, standard in _earlier_results(config).items():
@@ -57,6 +58,21 @@ def corrected_analysis(session: Session, config: BenchConfig, depth: int = 0) ->
         unchanged = same and standard.bench is None and getattr(old, "overrule", "") == standard.overrule
         references[name] = stored[name] if unchanged else _resolve(config, name, standard, depth + 1)
     return Analysis(lambda: session, bench=config, references=references)
+
+
+def _refuse_later_certificates(session: Session, config: BenchConfig) -> None:
+    """An equipment file moves on, and must not change old results unasked."""
+    day = session.attributes().get("ended", "9999")[:10]
+    for name, copy in config.copies.items():
+        if (
+            "equipment" in copy.entry
+            and "certificate" not in copy.entry
+            and str(copy.table.get("date")) > day
+        ):
+            raise InputError(
+                f"{config.path}: the latest certificate of {name}, {copy.table.get('certificate')}, is later "
+                f'than the session. Say which is meant, with `certificate = "..."` in [standards.{name}].'
+            )
 
 
 def _overruled(original: BenchConfig, corrected: BenchConfig) -> Iterator[str]:
@@ -152,6 +168,12 @@ def is_unreal(references: Mapping[str, str]) -> bool:
 
 def refuse_unreal(config: BenchConfig, references: dict[str, str], cure: str = "use --simulate") -> None:
     """Refuses example standards for real readings: nobody must sign a result that rests on those."""
+    for name, copy in config.copies.items():
+        if copy.mark:
+            raise UnrealError(
+                f"{config.path}: the certificate of {name} {copy.mark}, so real instruments cannot be "
+                f"calibrated against it. Name an issued certificate of a real calibration, or {cure}."
+            )
     examples = [
         name for name, each in config.standards.items() if isinstance(each, Certificate) and each.example
     ]

@@ -11,6 +11,7 @@ from photocal.analysis.uncertain import Inputs
 from photocal.bench.certificate import EarlierResult
 from photocal.bench.config import BenchConfig
 from photocal.bench.described.files import with_descriptions
+from photocal.bench.equipment.copies import with_standards
 from photocal.bench.files import checked
 from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.errors import InputError
@@ -49,7 +50,8 @@ def bench_of(recipe: Recipe, sources: Sources) -> BenchConfig:
                     standard[key], places[place] = _records(rule, sources, recipe.warnings)
                 except InputError as error:
                     raise InputError(f"{path}: `{place}`: {error}") from None
-    config = BenchConfig(path, tomlkit.dumps(data) if places or text is None else text)
+    text = tomlkit.dumps(data) if places or text is None else text
+    config = BenchConfig(path, with_standards(text, path, recipe.warnings))
     try:
         _ = config.standards
     except InputError as error:

@@ -7,6 +7,7 @@ from typing import Any
 import tomlkit
 from pydantic import Field
 
+from photocal.bench.config import BenchConfig
 from photocal.bench.files import Section, checked
 from photocal.bench.toml_text import parse_toml
 from photocal.errors import InputError, nearest
@@ -35,7 +36,7 @@ class Misbehaviour:
             of_world.into(world, self.entry.world, f"{self.name}.world")
             if self.entry.bench:
                 tables = parse_toml(bench, str(study.bench_path))
-                world.setdefault("as_issued", parse_toml(bench, str(study.bench_path)).get("standards", {}))
+                world.setdefault("as_issued", BenchConfig(study.bench_path, bench).data.get("standards", {}))
                 of_bench.into(tables, self.entry.bench, f"{self.name}.bench")
                 bench = tomlkit.dumps(tables)
         except InputError as error:

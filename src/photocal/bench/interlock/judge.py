@@ -29,6 +29,8 @@ class Judge:
         limits: Mapping[str, Section],
         transcript: Transcript,
     ) -> None:
+        if problem := next((each.problem for each in config.copies.values() if each.problem), ""):
+            raise InputError(problem)  # the standard that could not be read may have a limit
         self.light, self._transcript = config.light, transcript
         self.limits, self.bounds = find_limits(config, drivers, limits), Bounds(config)
         self.monitors = {

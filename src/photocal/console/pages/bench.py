@@ -24,9 +24,8 @@ from photocal.console.pages.widgets import (
     table,
     text,
 )
+from photocal.reports.due import SOON_DAYS
 from photocal.reports.wording import local, number_text, reading, unit_text
-
-_SOON_DAYS = 30
 
 
 def bench_page(page: Page) -> None:
@@ -123,7 +122,7 @@ def _due(due: datetime.date | None) -> tuple[str, str]:
     days = (due - datetime.datetime.now(datetime.UTC).date()).days
     if days < 0:
         return f"Overdue since {due}", "bad"
-    return (f"Due {due}, in {days} d", "warn") if days <= _SOON_DAYS else (f"Due {due}", "outline")
+    return (f"Due {due}, in {days} d", "warn") if days <= SOON_DAYS else (f"Due {due}", "outline")
 
 
 class _Card:

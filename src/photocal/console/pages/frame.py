@@ -22,7 +22,13 @@ from photocal.reports.wording import clock_time
 
 T = TypeVar("T")
 _TICK_S = 0.4
-_SECTIONS = {"Bench": "/bench", "Run": "/run", "Sessions": "/sessions", "Charts": "/charts"}
+_SECTIONS = {
+    "Bench": "/bench",
+    "Run": "/run",
+    "Sessions": "/sessions",
+    "Charts": "/charts",
+    "Equipment": "/equipment",
+}
 _UNSET: Any = object()
 
 

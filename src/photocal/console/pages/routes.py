@@ -9,6 +9,7 @@ from starlette.responses import FileResponse, PlainTextResponse, RedirectRespons
 
 from photocal.console.gate import may_operate
 from photocal.console.pages.bench import bench_page
+from photocal.console.pages.equipment import equipment_page
 from photocal.console.pages.frame import Page
 from photocal.console.pages.run import run_page
 from photocal.console.pages.session import session_page
@@ -39,6 +40,7 @@ def add_routes(station: Station) -> None:
         "/session", "Sessions", lambda page, asked: session_page(page, asked.query_params.get("name", ""))
     )
     add_page("/charts", "Charts", lambda page, _: charts_page(page))
+    add_page("/equipment", "Equipment", lambda page, _: equipment_page(page))
 
     @app.get("/")
     async def home() -> Response:

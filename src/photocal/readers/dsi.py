@@ -1,6 +1,8 @@
-"""Units as the D-SI writes them: V/A is \\volt\\ampere\\tothe{-1}."""
+"""Units as the D-SI writes them, such as \\volt\\ampere\\tothe{-1}, and the factors between them."""
 
 import re
+from collections import Counter
+from decimal import Decimal
 
 _UNITS = {
     "m": "metre", "g": "gram", "s": "second", "A": "ampere", "K": "kelvin", "mol": "mole", "cd": "candela",
@@ -21,6 +23,20 @@ _PREFIXES = {
 _PLAIN_DIGITS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _FACTOR = re.compile(r"([^\d^-]+)(?:\^?(-?\d+))?")
 _OF_WHAT = re.compile(r" of (?:the )?[a-z]+$")  # as in "% of value"
+_OF_KEYS = {"percent": "%", "C": "°C"}
+_POWERS = {
+    "yocto": -24, "zepto": -21, "atto": -18, "femto": -15, "pico": -12, "nano": -9, "micro": -6, "milli": -3,
+    "centi": -2, "deci": -1, "deca": 1, "hecto": 2, "kilo": 3, "mega": 6, "giga": 9, "tera": 12, "peta": 15,
+}  # fmt: skip
+_DERIVED = {
+    "one": ("1", ""), "percent": ("0.01", ""), "ppm": ("1e-6", ""), "gram": ("0.001", "kg"),
+    "minute": ("60", "s"), "hour": ("3600", "s"), "day": ("86400", "s"), "hertz": ("1", "1/s"),
+    "newton": ("1", "kg m/s²"), "pascal": ("1", "N/m²"), "joule": ("1", "N m"), "watt": ("1", "J/s"),
+    "coulomb": ("1", "A s"), "volt": ("1", "W/A"), "ohm": ("1", "V/A"), "siemens": ("1", "A/V"),
+    "farad": ("1", "C/V"), "henry": ("1", "V s/A"), "degreecelsius": ("1", "K"), "litre": ("0.001", "m³"),
+}  # fmt: skip
+"""Each as a multiple of others. A unit that is not here converts only to itself, with any prefix."""
+_WRITTEN = re.compile(rf"(\\per(?=\\))?(?:\\({'|'.join(_POWERS)}))?\\([a-z]+)(?:\\tothe\{{([-+]?[0-9])\}})?")
 
 
 def dsi_unit(unit: str) -> str:
@@ -72,3 +88,45 @@ def _name(symbol: str) -> str | None:
     if symbol[:1] in _PREFIXES and symbol[1:] in _UNITS:
         return f"\\{_PREFIXES[symbol[0]]}\\{_UNITS[symbol[1:]]}"
     return None
+
+
+def split_key(key: str) -> tuple[str, str]:
+    """A key's name and the symbol of the unit that ends it: `gain_V_per_A` gives "gain" and "V/A"."""
+    rest, per, below = key.rpartition("_per_")
+    rest = rest if per else key
+    name, _, last = rest.rpartition("_")
+    above = _OF_KEYS.get(last, last)
+    if not name or (dsi_unit(above).startswith("|") and above != "dBm"):
+        name, above = rest, ""
+    return name, f"{above or 1}/{below}" if per else above
+
+
+def factor_between(written: str, wanted: str) -> Decimal | None:
+    """What a difference in one D-SI unit is multiplied by to be in another. None if they are not alike."""
+    if written == wanted:
+        return Decimal(1)
+    one, other = _in_base_units(written), _in_base_units(wanted)
+    return one[0] / other[0] if one and other and one[1] == other[1] else None
+
+
+def _in_base_units(written: str) -> tuple[Decimal, Counter[str]] | None:
+    parts = list(_WRITTEN.finditer(written))
+    if (
+        not 0 < len(parts) <= 12
+        or "".join(part[0] for part in parts) != written
+        or written.count("\\per\\") > 1
+    ):
+        return None
+    scale, powers, sign = Decimal(1), Counter[str](), 1
+    for per, prefix, name, exponent in (part.groups() for part in parts):
+        sign = -1 if per else sign
+        size, base = Decimal(1), Counter({name: 1})
+        if name in _DERIVED:
+            multiple, symbols = _DERIVED[name]
+            inner = _in_base_units(dsi_unit(symbols)) if symbols else (size, Counter[str]())
+            assert inner is not None
+            size, base = Decimal(multiple) * inner[0], inner[1]
+        power = sign * int(exponent or 1)
+        scale *= size.scaleb(_POWERS.get(prefix, 0)) ** power
+        powers.update({each: power * count for each, count in base.items()})
+    return scale, powers
