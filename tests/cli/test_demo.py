@@ -5,7 +5,7 @@ import h5py
 import numpy as np
 
 from photocal.session.integrity import file_sha256
-from support.documents import Page, dcc_results
+from support.documents import Page, dcc_results, pdf_pages
 
 
 def test_the_demo_certifies_a_detector_through_the_converter_that_it_has_calibrated(photocal, tmp_path):
@@ -15,6 +15,14 @@ def test_the_demo_certifies_a_detector_through_the_converter_that_it_has_calibra
     converter, detector = sorted((tmp_path / "certificates").glob("*.xml"))
     assert all(f"No. {each.stem.removesuffix('-dut')}" in page.text for each in (converter, detector))
     assert len(list((tmp_path / "certificates").glob("*.pdf"))) == 2
+
+    short = [Path(line.strip()) for line in done.out.splitlines()[-3:-1]]
+    for path, serial in zip(short, ("0001", "0002"), strict=True):
+        pages = pdf_pages(path.read_bytes())
+        assert len(pages) <= 2 and "SIMULATED" in pages[0] and f"-{serial}, revision 1" in pages[0]
+    resting = photocal("register", tmp_path / "register", "--standard", "example-1010", "--json").json
+    assert [each["files"][0] for each in resting["certificates"]] == list(map(str, short))
+    assert photocal("verify", short[1], "--session", tmp_path / "detector" / "night.h5").status == 0
 
     behind = detector.read_text("utf-8")
     assert file_sha256(tmp_path / "converter" / "night.h5") in behind and "example-1010" in behind

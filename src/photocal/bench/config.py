@@ -33,6 +33,8 @@ class Laboratory(Section):
     """ISO 3166-1, as a Digital Calibration Certificate needs it."""
     logo: str | None = None
     statements: list[str] = Field(default_factory=list)
+    self_approval: bool = False
+    """Whether whoever did the work may also approve its certificate."""
     place: str = ""
     """Where this bench stands, if the address does not say so."""
     conditions: dict[str, str] = Field(default_factory=dict)

@@ -65,7 +65,7 @@ def session_files(
         raise InputError("--schema checks the XML, which --format leaves out.")
     rules = None if schema is None else load_schema(schema)
     made, warnings = certificates(path, request or Request())
-    issue = Issue(warnings=[*warnings, *_gaps(made, formats)])
+    issue = Issue(warnings=[*warnings, *gaps(made, formats)])
     for each in made:
         stem = "-".join([each.number, file_stem(each.item.role or "bench"), *["DRAFT"] * each.draft])
         issue.add(each, stem, formats)
@@ -132,7 +132,7 @@ def comparison_files(
     return issue
 
 
-def _gaps(made: Sequence[CertificateContent], formats: Sequence[str]) -> Iterable[str]:
+def gaps(made: Sequence[CertificateContent], formats: Sequence[str]) -> Iterable[str]:
     """What an assessor would miss. A simulation is signed by nobody."""
     first = made[0]
     if first.simulated:

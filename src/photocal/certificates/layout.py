@@ -83,7 +83,7 @@ def _results(flow: Flow, certificate: CertificateContent) -> None:
     for remark in certificate.remarks:
         flow.say(remark)
     columns = [Column("Entry of the bench file"), Column("Was"), Column("Is")]
-    title = f"What was corrected since {certificate.replaces}"
+    title = f"What was corrected since {'the measurements' if certificate.revision else certificate.replaces}"
     flow.table(Table("corrections", title, columns, certificate.corrections))
 
 

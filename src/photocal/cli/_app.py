@@ -10,6 +10,7 @@ import typer
 
 import photocal.cli
 from photocal.cli._output import print_error, print_json
+from photocal.cli._password import password_withheld
 from photocal.errors import PhotocalError
 
 # At Python's own threshold, a third of the start-up goes to searching the libraries for garbage.
@@ -39,7 +40,8 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")  # a µ must not end a run on an ASCII terminal
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
-        build()(arguments, prog_name="photocal")
+        with password_withheld():
+            build()(arguments, prog_name="photocal")
     except SystemExit as ending:
         # Typer has shown a usage error by now. Its class has moved between releases.
         if "--json" in arguments and (tell := getattr(ending.__context__, "format_message", None)):

@@ -8,9 +8,11 @@ import tomlkit
 from rich.console import Console
 
 from photocal.bench.config import load_bench
+from photocal.certificates.certificate import Request
 from photocal.certificates.front import Document
 from photocal.certificates.html_page import html_page
 from photocal.certificates.issue import session_files
+from photocal.certificates.register import issuing
 from photocal.cli._output import say
 from photocal.cli._watch import Watch
 from photocal.control.launch import new_run
@@ -25,7 +27,8 @@ from photocal.session.integrity import file_sha256
 _THERE, _HERE = "dut", "trap_converter"
 
 
-def run_demo(folder: Path) -> Path:
+def run_demo(folder: Path) -> tuple[Path, list[Path]]:
+    """Returns the page of both nights, and the issued certificates."""
     converter, detector = folder / "converter", folder / "detector"
     write_template("cvc", converter)
     write_template("spd-free-space", detector)
@@ -36,7 +39,16 @@ def run_demo(folder: Path) -> Path:
     say("Second night: a single-photon detector, against a trap that is read through that converter.")
     documents += _night(detector, folder / "certificates", days_ago=1)
     write_whole(folder / "index.html", html_page(documents, "The certificates of two simulated nights"))
-    return folder / "index.html"
+    say("Both are approved, numbered, and filed in a register.")
+    return folder / "index.html", [
+        _issue(bench / "night.h5", folder / "register") for bench in (converter, detector)
+    ]
+
+
+def _issue(session: Path, register: Path) -> Path:
+    request = Request(performed_by="Simulated operator", approved_by="Simulated head of the laboratory")
+    (filed,), _ = issuing.issue(issuing.approve(session, request), register)
+    return next(iter(filed.files))
 
 
 def _shorten(converter: Path, detector: Path) -> None:

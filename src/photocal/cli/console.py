@@ -29,6 +29,10 @@ def command(
         float | None, typer.Option(help=f"Simulated seconds per real second; {_USUAL_SPEED:g} by default.")
     ] = None,
     job: JobFile = None,
+    register: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default `register` beside the bench file.")
+    ] = None,
+    key: Annotated[Path | None, typer.Option(metavar="K.p12", help="Sign what is issued with it.")] = None,
 ) -> None:
     """Serve the operator's page: the bench, manual control, runs and sessions."""
     from photocal.console.lab import Lab
@@ -39,7 +43,11 @@ def command(
         raise InputError(f"--speed is {speed:g}, but must be 1 or more.")
     if not host.strip():
         raise InputError("--host is empty. Give an address, such as 127.0.0.1.")
-    lab = Lab(bench, sessions, (speed or _USUAL_SPEED) if simulate else None, seed, job)
+    if key is not None and not key.is_file():
+        raise InputError(f"--key: there is no file {key}.")
+    if key is not None and host not in ("127.0.0.1", "::1", "localhost"):
+        raise InputError("with --host, the key's password would cross the network unencrypted. Use a tunnel.")
+    lab = Lab(bench, sessions, (speed or _USUAL_SPEED) if simulate else None, seed, job, register, key)
 
     from photocal.console.server import serve
 

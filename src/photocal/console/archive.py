@@ -5,10 +5,12 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from photocal.analysis.result import Check, Result, Table
 from photocal.certificates.certificate import NotCertifiableError, Request
 from photocal.console.live import Line, addresses, entries_of
+from photocal.errors import PhotocalError
 from photocal.evaluate.analyze import Analysis, Outcome
 from photocal.links.transcript import Entry
 from photocal.reports.budgets import budget_table
@@ -16,6 +18,9 @@ from photocal.reports.rounding import EXPANDED_NOTE, TextTable, as_text, has_qua
 from photocal.session.files import SessionFiles, open_session
 from photocal.session.journal import JournalReader
 from photocal.session.records import Document, Rows
+
+if TYPE_CHECKING:
+    from photocal.certificates.signing.keys import Key
 
 PAGE = 100
 MOST_ROWS = 2000
@@ -73,6 +78,13 @@ class Certificates:
     files: dict[str, bytes]
     remarks: list[str]
     """Warnings; with no files, why only a draft can be had."""
+
+
+@dataclass(frozen=True)
+class IssuedView:
+    title: str
+    status: str
+    files: list[Path]
 
 
 @functools.lru_cache(maxsize=2)
@@ -150,6 +162,33 @@ def certificates(path: Path, request: Request) -> Certificates:
     except NotCertifiableError as refusal:
         return Certificates({}, refusal.reasons)
     return Certificates(issue.files, issue.warnings)
+
+
+def issue(
+    path: Path, request: Request, register: Path, key: "Key | None", reason: str
+) -> tuple[list[str], list[str]]:
+    """The numbers and revisions, and the warnings."""
+    from photocal.certificates.register import issuing
+
+    filed, warnings = issuing.issue(issuing.approve(path, request), register, key, reason)
+    return [each.certificate.label for each in filed], warnings
+
+
+def issued(path: Path, folder: Path) -> list[IssuedView]:
+    from photocal.certificates.register.catalogue import catalogue
+    from photocal.certificates.register.folder import Register
+
+    if not (register := Register(folder)).exists:
+        return []
+    if (contents := register.read()).faults:
+        raise PhotocalError(f"the register is damaged: {contents.faults[0]}.")
+    with open_session(path) as session:
+        own = session.attributes()["id"]
+    return [
+        IssuedView(f"{one.label}: {one.details['item']}", each.status, list(each.files))
+        for each in catalogue(register, contents)
+        if (one := each.certificate).session == own
+    ]
 
 
 def transcript(path: Path, wanted: str, skip: int) -> tuple[list[tuple[float, str, str, str]], bool]:

@@ -28,6 +28,8 @@ class Lab:
         speed: float | None = None,
         seed: int | None = None,
         job: Path | None = None,
+        register: Path | None = None,
+        key: Path | None = None,
     ) -> None:
         """With a `speed` the bench is simulated. The `job` binds manual control and every new run."""
         self.path, self.job = bench.resolve(), job and job.resolve()
@@ -38,8 +40,13 @@ class Lab:
             raise InputError(f"{bench} already leads to a simulator. Leave out --simulate.")
         self.sessions = (sessions or self.path.with_name("sessions")).resolve()
         check_folder(self.sessions, "--sessions")
-        key = hashlib.sha256(f"{speed is None} {self.path}".encode(errors="replace")).hexdigest()[:16]
-        self.notes = state_folder() / f"console-{key}"
+        self.register, self.key = (
+            (register or self.path.with_name("register")).resolve(),
+            key and key.resolve(),
+        )
+        check_folder(self.register, "--register")
+        name = hashlib.sha256(f"{speed is None} {self.path}".encode(errors="replace")).hexdigest()[:16]
+        self.notes = state_folder() / f"console-{name}"
         """What the next console of this bench should know."""
         self.notes.mkdir(mode=0o700, exist_ok=True)
         self.simulator = None if speed is None else Simulator(self.path, self.notes, speed, seed, self.job)

@@ -46,6 +46,16 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
+def rename(source: Path, target: Path) -> None:
+    """Windows refuses while a virus scanner or a reader has a file open, which soon passes."""
+    for _ in range(50 if os.name == "nt" else 0):
+        with contextlib.suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(0.1)
+    source.replace(target)
+
+
 def discard_typed_ahead() -> None:
     """An Enter pressed earlier must not confirm a prompt that nobody has read."""
     if not sys.stdin.isatty():

@@ -11,6 +11,7 @@ from photocal.certificates.certificate import Request
 from photocal.console import archive, catalogue
 from photocal.console.archive import Certificates, Overview, Source, StepView
 from photocal.console.pages.frame import Page
+from photocal.console.pages.issuing import Issuing
 from photocal.console.pages.launch import resume
 from photocal.console.pages.results import show_result
 from photocal.console.pages.widgets import (
@@ -81,8 +82,10 @@ class _Session:
         tabs.set_value("Results")
         holders = {title: box("stack") for title in panels}
         self._results, self._log = holders["Results"], holders["Log"]
-        with holders["Certificates"], card():
+        with holders["Certificates"], card("Preview"):
             self._draw_certificate_form()
+        with holders["Certificates"], card():
+            issuing = Issuing(page, path)
         with holders["Transcript"], card():
             self._search = entry("Search for words: a role, a command, a reply").props("debounce=400")
             self._entries = box("stack")
@@ -93,6 +96,8 @@ class _Session:
                 holder.set_visibility(title == tabs.value)
             if tabs.value == "Transcript" and not self._entries.default_slot.children:
                 await self._find(0)
+            if tabs.value == "Certificates":
+                await issuing.show()
 
         for title, holder in holders.items():
             holder.set_visibility(title == "Results")

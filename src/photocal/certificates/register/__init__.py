@@ -1,0 +1,1 @@
+"""The register: a plain folder that gives out certificates' numbers and keeps what was issued."""

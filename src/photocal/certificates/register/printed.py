@@ -1,0 +1,57 @@
+"""The numbers that a PDF or a DCC shows, beside those that its session gives."""
+
+import re
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+from photocal.certificates.dcc_elements import NAMESPACES, Element
+from photocal.certificates.register.entries import Stated
+
+_GAP = "[.\u202f\u2009\xa0 ]?"
+
+
+def not_printed(text: str, results: Sequence[Stated]) -> list[Stated]:
+    """Those whose sign and digits, with those of U behind them, are not in the text. Prefixes may differ."""
+
+    def pattern(each: Stated) -> str:
+        sign = "[−-]" if each.value.startswith("-") and Decimal(each.value) else "(?<![−-])"
+        return f"{sign}{_digits(each.value)}" + f"(?s:.{{1,80}}?){_digits(each.U or '0')}" * bool(each.U)
+
+    return [each for each in results if not re.search(pattern(each), text)]
+
+
+def _digits(number: str) -> str:
+    exact = Decimal(number)
+    if not exact.is_finite():
+        return ""
+    digits = "".join(map(str, exact.as_tuple().digits))
+    return f"(?<![0-9.])(?:0{_GAP})*{_GAP.join(digits)}(?:{_GAP}0)*(?![0-9])"
+
+
+def numbers_of(root: Element) -> list[list[tuple[str, str, int]]]:
+    """For each measurement of a DCC, the tag, text and line of every number and unit among its results."""
+    return [
+        [(each.tag, " ".join((each.text or "").split()), each.sourceline) for each in _leaves(results)]
+        for results in root.iterfind("dcc:measurementResults/dcc:measurementResult/dcc:results", NAMESPACES)
+    ]
+
+
+def _leaves(results: Element) -> Iterator[Element]:
+    return (each for each in results.iter(f"{{{NAMESPACES['si']}}}*") if not len(each))
+
+
+def not_given(shown: Element, given: Element) -> list[str]:
+    """Where a DCC departs from the one that the session gives. It may leave out whole measurements."""
+    faults, candidates = [], numbers_of(given)
+    for numbers in filter(None, numbers_of(shown)):
+        agreeing = [_agreeing(numbers, each) for each in candidates]
+        if (best := max(agreeing, default=0)) < len(numbers):
+            _, text, line = numbers[best]
+            faults.append(f"`{text:.60}` in line {line} does not follow from the session")
+    return faults
+
+
+def _agreeing(shown: Sequence[tuple[str, str, int]], given: Sequence[tuple[str, str, int]]) -> int:
+    """How many of the first come in the same order in the second, to which a later photocal may add."""
+    rest = (each[:2] for each in given)
+    return next((at for at, each in enumerate(shown) if each[:2] not in rest), len(shown))
