@@ -36,7 +36,7 @@ def load_key(path: Path, password: Callable[[], str]) -> Key:
     bundle = _opened(content, "") or _opened(content, password())
     if bundle is None:
         raise InputError(f"{path} does not open: the password is wrong, or it is not a PKCS #12 file.")
-    key, own = bundle.key, bundle.cert and bundle.cert.certificate
+    key, own = bundle.key, bundle.cert.certificate if bundle.cert else None
     if key is None or own is None or key.public_key() != own.public_key():
         raise InputError(f"{path} must hold a private key and the certificate of that key.")
     is_rsa = isinstance(key, rsa.RSAPrivateKey) and key.key_size >= _FEWEST_RSA_BITS
