@@ -2,6 +2,7 @@
 
 import tomllib
 
+from photocal.bench.driver_classes import driver_class
 from photocal.testing.rig import Rig
 
 SOURCE = """
@@ -36,6 +37,20 @@ set_attenuation = [
 open_shutter = { send = ":OUTP 1", wait_s = 0.05, ask = ":OUTP?", expect = 1 }
 close_shutter = { send = ":OUTP 0", wait_s = 0.05, ask = ":OUTP?", expect = 0 }
 shutter_is_open = ":OUTP?"
+"""
+LASER = """
+model = "Keysight 81950A"
+plays = "TunableLaser"
+identity = "816"
+errors = "SYST:ERR?"
+setup = [{ send = "SOUR1:POW:UNIT 1", ask = "SOUR1:POW:UNIT?", expect = 1 }]
+safe = [{ send = "SOUR1:POW:STAT 0", ask = "SOUR1:POW:STAT?", expect = 0 }]
+[methods]
+set_wavelength = { send = "SOUR1:WAV {}", ask = "SOUR1:WAV?", scale = 1e9, within = [1530, 1560] }
+set_power = { send = "SOUR1:POW {}W", ask = "SOUR1:POW?", tolerance = 5e-6 }
+open_shutter = { send = "SOUR1:POW:STAT 1", ask = "SOUR1:POW:STAT?", expect = 1, poll_s = 10 }
+close_shutter = { send = "SOUR1:POW:STAT 0", ask = "SOUR1:POW:STAT?", expect = 0 }
+shutter_is_open = "SOUR1:POW:STAT?"
 """
 POWER_METER = """
 model = "Thorlabs PM100"
@@ -97,6 +112,17 @@ accuracy_24_h_ppm = [15, 4]
 accuracy_1_year_ppm = [35, 5]
 linearity_ppm = [2, 1]
 """
+GPIB = "GPIB0::5::INSTR"
+
+
+def kind_of(text):
+    return driver_class(
+        {"roles": {"it": {"driver": "own"}}, "drivers": {"own": tomllib.loads(text)}}, "it", "b"
+    )
+
+
+def described(plays, methods, more=""):
+    return kind_of(f'model = "Acme"\nplays = "{plays}"\nidentity = "ACME"\n{more}\n[methods]\n{methods}')
 
 
 def rigged(description, simulator=None, role="it", world=None, connect=True, **entry):

@@ -1,30 +1,16 @@
 """A description's driver, against simulators of real dialects and against literal bytes."""
 
 import re
-import tomllib
 
 import pytest
 
 from photocal import BadReplyError, InputError, InstrumentError, LimitError, OverloadError, UnderRangeError
-from photocal.bench.driver_classes import driver_class
 from photocal.bench.roles import CurrentSource, Voltmeter
 from photocal.errors import WrongInstrumentError
 from photocal_simulators.physics.laser import Laser
 from support import bias_box
-from support.descriptions import ATTENUATOR, METER, SOURCE, rigged, written
+from support.descriptions import ATTENUATOR, GPIB, LASER, METER, SOURCE, described, kind_of, rigged, written
 from support.scripted import scripted
-
-GPIB = "GPIB0::5::INSTR"
-
-
-def kind_of(text):
-    return driver_class(
-        {"roles": {"it": {"driver": "own"}}, "drivers": {"own": tomllib.loads(text)}}, "it", "b"
-    )
-
-
-def described(plays, methods, more=""):
-    return kind_of(f'model = "Acme"\nplays = "{plays}"\nidentity = "ACME"\n{more}\n[methods]\n{methods}')
 
 
 def test_a_source_drives_the_current_and_a_new_process_makes_it_safe():
@@ -81,7 +67,8 @@ def test_a_stranger_gets_only_the_question():
 
 def test_an_attenuator_ends_closed_and_at_its_maximum_whatever_its_safe_steps_say():
     lax = ATTENUATOR.replace(
-        'safe = [{ send = ":OUTP 0", ask = ":OUTP?", expect = 0 }]', 'safe = [{ ask = "*OPC?", expect = 1 }]'
+        'safe = [{ send = ":OUTP 0", ask = ":OUTP?", expect = 0 }]',
+        'safe = [{ ask = ":INP:OFFS?", expect = 0 }]',
     )
     rig = rigged(lax, "hp-8156a")
     rig["it"].set_wavelength(1550)
@@ -221,23 +208,9 @@ def test_a_slip_is_named(text, old, new, message):
 
 
 def test_a_laser_takes_its_options_and_does_not_come_on_at_somebody_elses_power():
-    text = """
-        model = "Keysight 81950A"
-        plays = "TunableLaser"
-        identity = "816"
-        errors = "SYST:ERR?"
-        setup = [{ send = "SOUR1:POW:UNIT 1", ask = "SOUR1:POW:UNIT?", expect = 1 }]
-        safe = [{ send = "SOUR1:POW:STAT 0", ask = "SOUR1:POW:STAT?", expect = 0 }]
-        [methods]
-        set_wavelength = { send = "SOUR1:WAV {}", ask = "SOUR1:WAV?", scale = 1e9, within = [1530, 1560] }
-        set_power = { send = "SOUR1:POW {}W", ask = "SOUR1:POW?", tolerance = 5e-6 }
-        open_shutter = { send = "SOUR1:POW:STAT 1", ask = "SOUR1:POW:STAT?", expect = 1, poll_s = 10 }
-        close_shutter = { send = "SOUR1:POW:STAT 0", ask = "SOUR1:POW:STAT?", expect = 0 }
-        shutter_is_open = "SOUR1:POW:STAT?"
-    """
     with pytest.raises(LimitError, match="before `power_W` has been set"):
-        rigged(text, "keysight-816x-laser")["it"].open_shutter()
-    rig = rigged(text, "keysight-816x-laser", options={"power_W": 1e-3, "wavelength_nm": 1540.0})
+        rigged(LASER, "keysight-816x-laser")["it"].open_shutter()
+    rig = rigged(LASER, "keysight-816x-laser", options={"power_W": 1e-3, "wavelength_nm": 1540.0})
     with pytest.raises(LimitError, match="outside 1530 to 1560"):
         rig["it"].check_wavelength(1570)
     rig["it"].open_shutter()
@@ -245,3 +218,25 @@ def test_a_laser_takes_its_options_and_does_not_come_on_at_somebody_elses_power(
     assert light.emitted_W.target == pytest.approx(1e-3, rel=0.05) and abs(light.tuned_nm.target - 1540) < 0.5
     rig["it"].make_safe()
     assert light.emitted_W.target == 0
+
+
+@pytest.mark.parametrize(
+    ("plays", "method", "reply"),
+    [
+        ("CryostatThermometer", "read_kelvin", b"+000.000"),  # a Lake Shore whose sensor is off
+        ("Thermometer", "read_temperature", b"-999.99"),
+        ("Wavemeter", "read_wavelength", b"-3"),
+    ],
+)
+def test_a_number_that_no_instrument_can_have_measured_is_no_reading(plays, method, reply):
+    with (
+        scripted(described(plays, f'{method} = "R?"'), GPIB, [(b"R?\n", reply + b"\n")]) as meter,
+        pytest.raises(InstrumentError, match="cannot be a measurement"),
+    ):
+        getattr(meter, method)()
+
+
+def test_an_overload_that_the_description_leaves_out_is_no_voltage():
+    script = [(b"READ?\n", b"+9.99999E+9\n")]  # as an HP 3478A writes it
+    with scripted(kind_of(METER), GPIB, script) as meter, pytest.raises(InstrumentError, match="`overload`"):
+        meter.read_voltage()

@@ -1,20 +1,19 @@
 """The driver that carries out a description."""
 
+import contextlib
 import functools
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar
-
-from pydantic import PositiveFloat, create_model
 
 from photocal.bench import roles
 from photocal.bench.described import pymeasure_class, values
 from photocal.bench.described.description import Step
 from photocal.bench.described.methods import Checked
+from photocal.bench.described.sections import sections_of
 from photocal.bench.driver import Driver, Identity
-from photocal.bench.files import Place, Section
 from photocal.bench.roles.known import implemented
 from photocal.errors import (
     BadReplyError,
@@ -26,23 +25,14 @@ from photocal.errors import (
 )
 from photocal.links.transport import Wire
 
-_LIMITS: dict[type[Any], type[Section]] = {
-    roles.CurrentSource: roles.CurrentLimits,
-    roles.Attenuator: roles.AttenuatorLimits,
-    roles.TunableLaser: roles.LaserLimits,
-}
 _SECONDS: dict[str, Callable[..., float]] = {
     "set_integration": lambda nplc: nplc / 50,
     "set_averaging": lambda time_s: time_s,
     "start_counting": lambda gate_s, gates: gate_s * gates,
 }
 """How long a reading takes after each of these."""
+_TUNING = ("set_wavelength", "select_wavelength")
 _LONGEST_QUEUE = 64
-
-
-class LaserOptions(Section):
-    wavelength_nm: PositiveFloat | None = None
-    power_W: PositiveFloat | None = None
 
 
 def described_driver(key: str, checked: Checked) -> type[Driver]:
@@ -51,25 +41,12 @@ def described_driver(key: str, checked: Checked) -> type[Driver]:
         name: implemented(method.declared, functools.partial(Described.call, name=name))
         for name, method in checked.methods.items()
     }
-    if limits := tuple(each for role, each in _LIMITS.items() if checked.plays(role)):
-        members["Limits"] = create_model("Limits", __base__=limits)
-    if checked.plays(roles.TunableLaser):
-        members["Options"] = LaserOptions
-    if checked.plays(roles.Voltmeter):
-        members["Options"] = _voltmeter_options(checked.description.specification)
     members |= {"key": key, "model": checked.description.model, "emits": checked.emits, "checked": checked}
-    return type("Described", (Described,), members)
+    return type("Described", (Described,), members | sections_of(checked))
 
 
-def _voltmeter_options(given: roles.VoltmeterSpecification | None) -> type[Section]:
-    """The description's data sheet gives the defaults, so that the bench file may replace any figure."""
-    base = roles.VoltmeterSpecification
-    figures: dict[str, Any] = {
-        key: (field.rebuild_annotation(), getattr(given or base(), key))
-        for key, field in base.model_fields.items()
-    }
-    sheet = create_model("Specification", __base__=base, **figures)
-    return create_model("Options", __base__=roles.VoltmeterOptions, specification=(sheet, sheet()))
+def _is_held(step: Step) -> bool:
+    return bool(step.query) and step.verify
 
 
 class Described(Driver):
@@ -77,39 +54,16 @@ class Described(Driver):
 
     def __init__(self, *arguments: Any, **named: Any) -> None:
         self._description = self.checked.description
-        self._class = self._checked_class()
+        self._class = pymeasure_class.checked_class(self.checked)
         self._mapped: pymeasure_class.Mapped | None = None
         self._held: dict[str, tuple[str, Step, Any]] = {}
         """By query: the method that made the setting, the step that asks, and its reply."""
         self.called: set[str] = set()
         """The methods that have been called since it was set up."""
-        self._reading_s = 0.0
+        self._reading_s, self._is_detuned = 0.0, False
         self._started: tuple[float, dict[str, Any], Any] | None = None
         """Of a reading that nobody has fetched: its start, the arguments, and its value if it has one."""
         super().__init__(*arguments, **named)
-
-    def _checked_class(self) -> type[Any] | None:
-        description = self._description
-        where: Place = ("class",)
-        if description.pymeasure_class is None:
-            return None
-        try:
-            kind = pymeasure_class.installed_class(description.pymeasure_class)
-            inspect.signature(kind).bind(None, **description.arguments)
-            if description.identity.get:
-                pymeasure_class.property_of(kind, description.identity.get)
-            for where, step in self.checked.steps():  # noqa: B007
-                if step.set and not step.channel:
-                    pymeasure_class.property_of(kind, step.set, to_set=True)
-                    if step.to is not None:
-                        pymeasure_class.refuse_altered(kind, step.set, step.to, step.tolerance, False)
-                if step.get and not step.channel:
-                    pymeasure_class.property_of(kind, step.get)
-        except TypeError as error:
-            raise self.checked.slip(("arguments",), f"{error}.") from None
-        except InputError as error:
-            raise self.checked.slip(where, str(error)) from None
-        return kind
 
     def wire(self) -> Wire:
         keys = self._description.wire.model_dump(exclude_none=True)
@@ -140,30 +94,43 @@ class Described(Driver):
         actions += [functools.partial(self._carry_out, off, {}) for off in offs]
         if isinstance(self, roles.Attenuator):
             actions.append(self._darken)
-        failures = []
+        failures, settings = [], {query: each for query, each in self._held.items() if each[0]}
         for action in actions:
             try:
                 action()
-            except (InstrumentError, LimitError) as error:  # a later step may still switch it off
+            except (InstrumentError, InputError) as error:  # a later step may still switch it off
                 failures.append(error)
         if actions:
             self._held = {query: each for query, each in self._held.items() if not each[0]}
-            for step in self._description.safe:
-                self._held.pop(step.query, None)
+            self._hold_again({} if failures else settings)
         if failures:
             raise failures[0]
+
+    def _hold_again(self, settings: Mapping[str, tuple[str, Step, Any]]) -> None:
+        """Those that the safe state has left as they were. Any other counts as never made."""
+        with contextlib.suppress(InstrumentError):  # it is safe all the same
+            for query, (name, step, before) in settings.items():
+                if query not in self.checked.state_queries and values.stays(step, self._reply(step), before):
+                    self._held[query] = (name, step, before)
+        verified = {name for name, each in self.checked.methods.items() if any(map(_is_held, each.steps))}
+        undone = (self.called & verified) - {name for name, _, _ in self._held.values()}
+        self.called -= undone
+        self._is_detuned |= not undone.isdisjoint(_TUNING)
 
     def _darken(self) -> None:
         self._carry_out("set_attenuation", {"attenuation_dB": self._carry_out("max_attenuation_dB", {})})
 
     def configure(self) -> None:
-        self._held, self.called, self._reading_s = {}, set(), 0.0
+        self._held, self.called, self._reading_s, self._is_detuned = {}, set(), 0.0, False
         self._take_errors()
-        for step in self._description.setup:
-            self._take(step, held_by="")
-        self._raise_errors("after its set-up")
-        if self.emits:  # a reset may have opened it
-            self.make_safe()
+        try:
+            for step in self._description.setup:
+                self._take(step, held_by="")
+            self._raise_errors("after its set-up")
+        finally:
+            if self.emits:  # a reset may have opened it
+                with self.clock.unstoppable():
+                    self.make_safe()
         if isinstance(self, roles.TunableLaser):
             if self.options.wavelength_nm:
                 self.set_wavelength(self.options.wavelength_nm)
@@ -175,10 +142,11 @@ class Described(Driver):
         self._check_settings()
         self._raise_errors("since the last check")
 
-    def _check_settings(self) -> None:
+    def _check_settings(self, only: Collection[str] | None = None) -> None:
         for query, (_, step, before) in self._held.items():
-            tolerance = 0.0 if step.convert else step.tolerance / (step.scale if step.expect is None else 1)
-            if not values.agrees(reply := self._reply(step), before, tolerance):
+            if only is not None and query not in only:
+                continue
+            if not values.stays(step, reply := self._reply(step), before):
                 raise self.lost_settings(f"`{query}` gives {reply}, not {before}")
 
     def settings(self) -> dict[str, Any]:
@@ -190,7 +158,8 @@ class Described(Driver):
         for where, step in self.checked.steps():
             # The queries of the other methods make sense only after their commands.
             is_setting = where[0] != "methods" or any(each.slots for each in self._steps_of(str(where[1])))
-            if step.query and is_setting and step.query not in replies:
+            may_act = step.expect is not None and not step.verify
+            if step.query and is_setting and not may_act and step.query not in replies:
                 replies[step.query] = str(self._ask(step))
         for name, method in self.checked.methods.items():
             is_reading = name.startswith("read_") or name in ("shutter_is_open", "selected_port")
@@ -245,8 +214,17 @@ class Described(Driver):
         if name == "select_range" and isinstance(self, roles.CurrentSource):
             self.standby()
             self.set_current(0.0)
-        result = self._carry_out(name, arguments)
+        if any(name == each.on for each in self.checked.switches):
+            self._check_settings()  # it must not come on at a level that somebody else has set
+            if self._is_detuned:
+                raise self.lost_settings("its wavelength is no longer the one that was set")
+        try:
+            if any(name == each.off for each in self.checked.switches):
+                self._check_settings(self.checked.state_queries)  # afterwards, a trip would not show
+        finally:
+            result = self._carry_out(name, arguments)
         self.called.add(name)
+        self._is_detuned &= name not in _TUNING
         if name in _SECONDS and len(arguments) == _SECONDS[name].__code__.co_argcount:
             self._reading_s = _SECONDS[name](*arguments.values())
         if name.startswith("start_"):
@@ -273,7 +251,7 @@ class Described(Driver):
     def _leeway(self, name: str, step: Step) -> tuple[float, bool]:
         """The tolerance in the instrument's unit, and whether it may choose a range above the value."""
         may_rise = name == "select_range" and not any(each.ranges for each in self._steps_of(name))
-        return 0.0 if step.convert else step.tolerance / step.scale, may_rise
+        return values.own_tolerance(step), may_rise
 
     def _carry_out(self, name: str, arguments: dict[str, Any]) -> Any:
         method, admitted = self.checked.methods[name], self.admit(name, arguments)
@@ -285,10 +263,17 @@ class Described(Driver):
         with self.link.lock:
             for step in method.steps:
                 if step.auto == (bool(admitted) and admitted[""] is None):
-                    found = self._take(step, name, admitted, name if admitted or switches else None)
+                    # What else a switch asks may be a command that is acknowledged, and is never repeated.
+                    is_held = step.query in self.checked.state_queries if switches else bool(admitted)
+                    found = self._take(step, name, admitted, name if is_held else None)
                     result = result if found is None else found
         if name == "range_dBm" and any(step.convert for step in method.steps):
             return 10.0 * round(result / 10)  # a certificate names a range by its decade
+        if not values.is_possible(name, result):
+            raise InstrumentError(
+                f"`{name}` gives {result}, which cannot be a measurement. Check its input or its sensor. "
+                "If that is how it shows an overload, add the reply to `overload` in its description."
+            )
         return None if method.gives is type(None) else result
 
     def _take(
@@ -315,9 +300,7 @@ class Described(Driver):
                 is_right = values.agrees(reply, step.expect, step.tolerance)
             else:
                 found = self._understood(reply, lambda each: values.from_instrument(step, each))
-                is_right = values.is_near(found, admitted[""], step.tolerance) or (
-                    may_rise and found > wanted
-                )
+                is_right = values.is_reached(step, found, admitted[""]) or (may_rise and found > wanted)
             if is_right:
                 if held_by is not None and step.verify:
                     self._held[step.query] = (held_by, step, reply)

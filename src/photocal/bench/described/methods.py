@@ -7,6 +7,7 @@ from typing import Any
 
 from photocal.bench import roles
 from photocal.bench.described.description import Description, Step, Steps
+from photocal.bench.described.values import agrees
 from photocal.bench.driver import Driver
 from photocal.bench.files import Place, Section, checked, dotted
 from photocal.bench.roles.known import known_roles, methods_of, sends_nothing, types_of
@@ -69,6 +70,8 @@ class Checked:
             self.methods[name] = Method(
                 self._declared[name], types_of(self._declared[name])[1], follows=other
             )
+        self.state_queries = {query for each in self.switches for query in self._telling_apart(each)}
+        """Those that show whether an output is on."""
         self._check_fixed_steps()
 
     def slip(self, where: Place, problem: str) -> InputError:
@@ -196,6 +199,28 @@ class Checked:
         # While that one is missing too, it alone is asked for.
         return other if other in self._declared else ""
 
+    def _confirmations(self, name: str) -> dict[str, Any]:
+        """By query, the replies that a method expects once it has sent its last command."""
+        expected: dict[str, Any] = {}
+        for step in self.methods[name].steps:
+            expected = {} if step.send or step.set else expected
+            expected |= {} if step.expect is None else {step.query: step.expect}
+        return expected
+
+    def _telling_apart(self, switch: Switchable) -> list[str]:
+        on, off = self._confirmations(switch.on), self._confirmations(switch.off)
+        queries = [each for each in on if each in off and not _are_alike(on[each], off[each])]
+        if not queries:
+            raise self.slip(
+                ("methods", switch.off),
+                f"after their last commands, it and `{switch.on}` must ask the same query and expect "
+                "different replies. Otherwise nothing shows whether the output is on.",
+            )
+        for n, step in enumerate(self.description.safe):
+            if step.query in queries and _are_alike(step.expect, on[step.query]):
+                raise self.slip(("safe", n), f"it expects the same as `{switch.on}`, which switches it on.")
+        return queries
+
     def _check_fixed_steps(self) -> None:
         description = self.description
         for where, step in self.steps():
@@ -215,6 +240,12 @@ class Checked:
                 "it lets out light or current, so it needs a safe state whose last step is read back, "
                 'such as safe = [{ send = "OUTP OFF", ask = "OUTP?", expect = 0 }].',
             )
+        if self.emits and description.safe[-1].query.upper() == "*OPC?":
+            raise self.slip(("safe",), "`*OPC?` says nothing of its state. End with a query that shows it.")
+
+
+def _are_alike(one: Any, other: Any) -> bool:
+    return agrees(one, other) or agrees(other, one)
 
 
 def _is_number(value: Any) -> bool:

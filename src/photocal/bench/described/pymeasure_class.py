@@ -20,7 +20,9 @@ from pymeasure.adapters import Adapter
 from pymeasure.instruments import Instrument
 
 from photocal import plugins
+from photocal.bench.described.methods import Checked
 from photocal.bench.described.values import is_near
+from photocal.bench.files import Place
 from photocal.errors import BadReplyError, InputError, InstrumentError, LimitError, PhotocalError, nearest
 from photocal.links.address import Address
 from photocal.links.link import Link
@@ -29,6 +31,31 @@ _PACKAGE = "pymeasure.instruments"
 _WITHOUT_ADAPTER = ("ni", "comedi")  # they load a vendor's library
 _MOST_EXCHANGES = 20_000
 _AT_WORK = ContextVar["_Tap | None"]("at work", default=None)
+
+
+def checked_class(checked: Checked) -> type[Any] | None:
+    """The class that a description names, if it has every property that the steps need."""
+    description = checked.description
+    where: Place = ("class",)
+    if description.pymeasure_class is None:
+        return None
+    try:
+        kind = installed_class(description.pymeasure_class)
+        inspect.signature(kind).bind(None, **description.arguments)
+        if description.identity.get:
+            property_of(kind, description.identity.get)
+        for where, step in checked.steps():  # noqa: B007
+            if step.set and not step.channel:
+                property_of(kind, step.set, to_set=True)
+                if step.to is not None:
+                    refuse_altered(kind, step.set, step.to, step.tolerance, False)
+            if step.get and not step.channel:
+                property_of(kind, step.get)
+    except TypeError as error:
+        raise checked.slip(("arguments",), f"{error}.") from None
+    except InputError as error:
+        raise checked.slip(where, str(error)) from None
+    return kind
 
 
 def installed_class(path: str) -> type[Any]:

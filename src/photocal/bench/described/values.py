@@ -11,8 +11,18 @@ from photocal.errors import LimitError
 RELATIVE_TOLERANCE = 1e-5
 """PyMeasure's `%g`, and many a reply, keep six digits."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_LEAST_DB = 10 * math.log10(1 + RELATIVE_TOLERANCE)
 _SCPI_OVERLOAD = 9e37
 _FLAGS = {"1": True, "0": False, "ON": True, "OFF": False}
+_POSSIBLE = {
+    "voltage": (-1e5, 1e5),
+    "power": (-1e5, 1e5),
+    "temperature": (-273.15, 5000.0),
+    "kelvin": (0.0, 5000.0),
+    "wavelength": (0.0, 1e6),
+    "counts": (-1, math.inf),
+}
+"""Both ends are excluded. An instrument uses the numbers beyond them as signs of a fault."""
 
 
 class UnreadableError(Exception):
@@ -21,6 +31,32 @@ class UnreadableError(Exception):
 
 def is_near(found: float, wanted: float, tolerance: float = 0.0) -> bool:
     return math.isclose(found, wanted, rel_tol=RELATIVE_TOLERANCE, abs_tol=tolerance * (1 + 1e-9))
+
+
+def is_reached(step: Step, found: float, wanted: float) -> bool:
+    """Both are in the role's unit. Where the instrument has dBm, the tolerance is in dB."""
+    if step.convert == "dBm-to-W":
+        return min(found, wanted) > 0 and is_near(
+            10 * math.log10(found / wanted), 0.0, max(step.tolerance, _LEAST_DB)
+        )
+    return is_near(found, wanted, step.tolerance)
+
+
+def own_tolerance(step: Step) -> float:
+    """In the instrument's unit."""
+    return 0.0 if step.convert == "W-to-dBm" else step.tolerance / step.scale
+
+
+def stays(step: Step, reply: Any, before: Any) -> bool:
+    return agrees(reply, before, own_tolerance(step) if step.expect is None else step.tolerance)
+
+
+def is_possible(method: str, result: Any) -> bool:
+    verb, _, quantity = method.partition("_")
+    if verb not in ("read", "fetch") or quantity not in _POSSIBLE:
+        return True
+    low, high = _POSSIBLE[quantity]
+    return all(low < each < high for each in (result if isinstance(result, list) else [result]))
 
 
 def chosen(steps: Sequence[Step], name: str, value: float) -> float:
@@ -79,7 +115,7 @@ def command(step: Step, arguments: Mapping[str, Any]) -> str:
         if isinstance(own, str):
             return own
         text = format(round(own) if layout.endswith("d") else own, layout)
-        if not is_near(float(text) if slot[1] else from_instrument(step, text), value, step.tolerance):
+        if not is_reached(step, float(text) if slot[1] else from_instrument(step, text), value):
             raise LimitError(f"`{step.send}` would round {own:g} to {text}, beyond the step's `tolerance`")
         return text
 
