@@ -6,10 +6,13 @@ import tomllib
 import pytest
 
 from photocal import BadReplyError, plugins
+from photocal.bench import roles as built_in
 from photocal.bench.roles import BiasSource, Shutter
+from photocal.bench.roles.known import methods_of, sends_nothing
 from photocal.testing import work
 from photocal.testing.rig import Rig
 from photocal.validation import Study
+from photocal_simulators.generic.stand_in import _PARTS, _WITHOUT_WIRE
 from support.template_lab import Lab
 
 
@@ -52,3 +55,10 @@ def test_any_driver_works_on_it_and_ends_safe(key):
     simulated.power_on()
     with pytest.raises(BadReplyError, match="lost its settings"):
         driver.verify()
+
+
+def test_every_method_of_every_role_has_a_generic_part():
+    for name in set(built_in.__all__) - (_WITHOUT_WIRE.keys() - _PARTS.keys()):
+        if getattr(role := getattr(built_in, name), "_is_protocol", False):
+            sending = [key for key, method in methods_of(role).items() if not sends_nothing(method)]
+            assert [key for key in sending if not hasattr(_PARTS.get(name), key)] == [], name

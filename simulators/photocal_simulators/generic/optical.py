@@ -166,9 +166,20 @@ class Monochromator(Shutter):
         self._optics.shutter.move(self.clock.now(), float(passes))
 
     def select_wavelength(self, wavelength_nm: float) -> Slow:
-        optics = self._optics
-        filters = enumerate(optics.truth.cut_on_nm, 1)
+        filters = enumerate(self._optics.truth.cut_on_nm, 1)
         _, position = max(((nm, n) for n, nm in filters if nm <= wavelength_nm - 30), default=(0, 1))
+        return (yield from self._go(wavelength_nm, position))
+
+    def block_band(self, wavelength_nm: float, cut_on_nm: float) -> Slow:
+        """The wheel's last place takes the filter that the driver has chosen, unless another place has it."""
+        truth = self._optics.truth
+        if cut_on_nm not in truth.cut_on_nm:
+            self._optics.truth = truth.model_copy(update={"cut_on_nm": [*truth.cut_on_nm[:-1], cut_on_nm]})
+        yield from self._go(wavelength_nm, self._optics.truth.cut_on_nm.index(cut_on_nm) + 1)
+        return cut_on_nm
+
+    def _go(self, wavelength_nm: float, position: int) -> Slow:
+        optics = self._optics
         while wavelength_nm > optics.longest_nm and optics.grating < len(optics.truth.gratings_lines_per_mm):
             optics.change_grating(optics.grating + 1, self.clock.now(), 0.0)
         if position != optics.wheel:

@@ -25,6 +25,7 @@ _PARTS: dict[str, type[Part]] = {
     "Monochromator": optical.Monochromator,
     "MultiChannelTagger": Counting,
     "OpticalSwitch": optical.OpticalSwitch,
+    "OrderSorter": optical.Monochromator,
     "Polarimeter": optical.Polarimeter,
     "PolarizationController": optical.PolarizationController,
     "PowerMeter": optical.PowerMeter,

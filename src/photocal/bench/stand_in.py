@@ -112,6 +112,9 @@ class _StandIn(Driver):
     def settings(self) -> dict[str, Any]:
         return {"stand_in": True}
 
+    def cautions(self) -> list[str]:
+        return []
+
     def probe(self) -> dict[str, str]:
         return {"identify": self._send("identify")}
 
@@ -138,6 +141,10 @@ class _StandIn(Driver):
             return [self.full_scale_for(given[0])]
         if name in ("set_wavelength", "select_wavelength") and hasattr(self, "check_wavelength"):
             self.check_wavelength(given[0])
+        if name == "block_band" and isinstance(self, roles.OrderSorter):
+            if (cut_on_nm := self.blocking_cut_on_nm(given[0])) is None:
+                raise LimitError(f"none of its filters blocks {given[0]:g} nm")
+            given.append(cut_on_nm)
         if name == "stream_inputs" and isinstance(self, roles.MultiChannelTagger):
             given[1] = given[1] or self.input_names()
         return given
