@@ -56,6 +56,8 @@ class S15TDC1(TriggerLevel):
 
     _gate = ("SINGLES", CHECK_GATE_MS)
     _is_streaming = False
+    _steps_back = _events = 0
+    """In the records that it has accepted since it was last asked for its cautions."""
 
     def wire(self) -> Wire:
         return Wire(baud_rate=115200, streams=True)
@@ -93,6 +95,11 @@ class S15TDC1(TriggerLevel):
             "level": self.ask("LEVEL?"),
             "reference": self.ask("REFCLK?"),
         }
+
+    def cautions(self) -> list[str]:
+        steps_back, events, self._steps_back, self._events = self._steps_back, self._events, 0, 0
+        told = f"its time steps back slightly at {steps_back} of {events} events, which have been sorted in."
+        return [told] if steps_back else []
 
     def probe(self) -> dict[str, str]:
         queries = ("*IDN?", "LEVEL?", "MODE?", "TIME?", "REFCLK?", "ECLOCK?")
@@ -133,6 +140,7 @@ class S15TDC1(TriggerLevel):
         is_revised = self.patched("gaps-and-steps-back")
         decoder = TDC1Decoder() if is_revised else TDC1Decoder(disorder_ps=0)
         events, held = dict.fromkeys(channels.values(), 0), dict.fromkeys(channels, np.empty(0, np.int64))
+        end_ps = round(duration_s * 1e12)
         self.write("INPKT")
         started = self.clock.now()
         for data in self._stream(gate_ms / 1000):
@@ -142,7 +150,9 @@ class S15TDC1(TriggerLevel):
                 raise self._overflow("its times run beyond the gate, so bytes were lost")
             block = {}
             for name, channel in channels.items():
-                tags = decoded[channel][decoded[channel] < round(duration_s * 1e12)]
+                tags = decoded[channel]
+                if tags.max(initial=0) >= end_ps:
+                    tags = tags[tags < end_ps]
                 events[channel] += len(tags)
                 tags = np.concatenate((held[name], tags))
                 if decoder.steps_back:
@@ -166,6 +176,7 @@ class S15TDC1(TriggerLevel):
         if is_revised:
             self._look_for_gaps(decoder)
         self._compare_with_singles(events, duration_s)
+        self._steps_back, self._events = self._steps_back + decoder.steps_back, self._events + decoder.events
 
     def _look_for_gaps(self, decoder: TDC1Decoder) -> None:
         """A loss that is too small for the singles count to show leaves a gap."""

@@ -9,13 +9,16 @@ import numpy as np
 import pytest
 
 from photocal import LinkError, OverloadError
+from photocal.bench.roles import TimeTagger
 from photocal.links.address import parse_address
 from photocal.links.ports import RealPorts
 from photocal.links.read_ahead import read_ahead
 from photocal.links.transport import Wire
 from photocal.readers import TDC1Decoder
 from photocal.readers.tags.channel import read_channel
+from photocal.run import BenchProcedure
 from support.optical_rig import KEYSIGHT, light, optical_rig
+from support.template_lab import Lab
 
 TURN = 1 << 27
 
@@ -97,3 +100,30 @@ def test_the_thread_that_windows_uses_enlarges_the_buffer_and_keeps_all_up_to_a_
     assert pump.take() == b"abcd" and sizes[0][0] >= 1 << 22
     with pytest.raises(OSError, match="unplugged"):
         pump.take()
+
+
+def test_the_session_counts_the_tags_that_were_sorted_in():
+    class Record(BenchProcedure):
+        key = "test-record"
+
+        def execute(self):
+            tagger = self.role("tagger", TimeTagger)
+            self.block("record", lambda: sum(map(len, tagger.stream_tags(0.2))))
+
+    # One pair is swapped in each of the record's four packets.
+    lab = Lab("spd-fibre", world={"tagger.swapped_words": 1, "dut.dark_rate_cps": 5e4}).begin()
+    with lab.session as run:
+        run.bench.connect(run.bench.drivers)
+        with run.steps.taking("one", Record()) as blocks:
+            blocks.execute()
+        assert f"steps back slightly at 4 of {blocks.taken['record']} events" in lab.warnings[-1]
+        assert run.bench.drivers["tagger"].cautions() == []
+
+
+def test_a_long_piece_is_decoded_across_the_decoders_own_slices():
+    ticks = np.cumsum(np.random.default_rng(1).integers(1, 9000, 100_000))
+    inputs = 1 + np.arange(ticks.size) % 2
+    decoder = TDC1Decoder()
+    block = decoder.feed((ticks % TURN << 5 | inputs).astype("<u4").tobytes())
+    assert all(np.array_equal(block[each], 2000 * ticks[inputs == each]) for each in (1, 2, 3, 4))
+    assert decoder.longest_gap_ps == 2000 * np.diff(ticks).max() and ticks[-1] > 3 * TURN

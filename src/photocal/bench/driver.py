@@ -163,7 +163,10 @@ class Driver(Instrument):
         return {}
 
     def cautions(self) -> list[str]:
-        """Gives what connecting has found that the user should know, for the session's warnings."""
+        """Gives warnings for the session, and sends nothing. It is asked on connecting and after each step.
+
+        A warning that it has given before is not recorded again.
+        """
         return []
 
     def probe(self) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """What the steps and blocks of one sitting share: the bench, the session, the log."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,6 +54,14 @@ class RunContext:
         self.distrusts_instruments = False
         """After a failed step: the next one connects afresh."""
         self.step_name = self._prompt = ""
+        self._cautions: set[str] = set()
+
+    def log_cautions(self, roles: Iterable[str]) -> None:
+        for driver in (self.bench.drivers[role] for role in roles):
+            for text in (f"{driver.where}: {caution}" for caution in driver.cautions()):
+                if text not in self._cautions:
+                    self._cautions.add(text)
+                    self.log("warning", text)
 
     def mark_gap(self, duration_s: float, cause: str) -> None:
         self.store.add(Row("gaps", {"time": self.transcript.now(), "duration_s": duration_s, "cause": cause}))

@@ -100,8 +100,7 @@ class Run(RunContext):
                 if driver.identity is not None or not isinstance(error, LinkError):
                     self.log("warning", f"{error} It is connected again.")
                 self.transcript.sleep(wait_s)
-        for caution in driver.cautions():
-            self.log("warning", f"{driver.where}: {caution}")
+        self.log_cautions([role])
         text, serial = (driver.identity.text, driver.identity.serial or "") if driver.identity else ("", "")
         row = {"role": role, "driver": driver.key, "identity": text, "serial": serial, "settings": settings}
         self.store.add(Row("instruments", {"time": self.transcript.now(), **row}))

@@ -197,6 +197,7 @@ class Steps:
             release(run, but_for=hold or {})
             yield blocks
             blocks.rest(keep_holding=True)
+            run.log_cautions(procedure.roles)
         except StartOver:
             raise
         except (Exception, KeyboardInterrupt) as error:

@@ -10,6 +10,7 @@ from photocal.errors import InputError
 from photocal.readers.tags.blocks import DISORDER_PS, Block, by_input_bit, records
 
 WORD = np.dtype("<u4")
+_AT_A_TIME = 1 << 15  # so many words stay in the processor's cache through all the passes
 
 
 class TDC1Decoder:
@@ -44,28 +45,36 @@ class TDC1Decoder:
         data = self._partial + data
         words = np.frombuffer(data, WORD, len(data) // WORD.itemsize)
         self._partial = data[words.nbytes :]
+        parts = [self._decode(words[at : at + _AT_A_TIME]) for at in range(0, words.size, _AT_A_TIME)]
+        nothing = np.empty(0, np.int64)
+        return {each: np.concatenate([nothing, *(part[each] for part in parts)]) for each in (1, 2, 3, 4)}
+
+    def _decode(self, words: NDArray[np.uint32]) -> Block:
+        flags, clock = words.astype(np.uint8) & 31, (words >> 5).view(np.int32)
         # The clock has wrapped whenever it shows less than before, so dummies take part in this sum.
-        steps = (words >> 5).astype(np.int64)
-        steps[1:] -= words[:-1] >> 5
-        steps[:1] -= self._ticks
+        steps = clock.copy()
+        steps[1:] -= clock[:-1]
+        steps[0] -= self._ticks % self.WRAP_TICKS
         steps &= self.WRAP_TICKS - 1
         # A dummy can follow an event by nearly a whole turn of the clock, and the first word the start.
-        is_event = words & 16 == 0
+        is_event = flags < 16
         back = (steps >= self.WRAP_TICKS - self.disorder_ps // self.TICK_PS) & is_event
         back[:1] &= self.words > 0
         steps[back] -= self.WRAP_TICKS
         self.steps_back += int(np.count_nonzero(back))
-        ticks = self._ticks + np.cumsum(steps)
-        events = np.concatenate((self._last_event, ticks[is_event]))
+        times = steps.astype(np.int64)
+        times[0] += self._ticks
+        np.cumsum(times, out=times)
+        self._ticks = int(times[-1])
+        times *= self.TICK_PS
+        events = np.concatenate((self._last_event, times if is_event.all() else times[is_event]))
         self.events += events.size - self._last_event.size
-        self.longest_gap_ps = max(self.longest_gap_ps, int(np.diff(events).max(initial=0)) * self.TICK_PS)
+        self.longest_gap_ps = max(self.longest_gap_ps, int(np.diff(events).max(initial=0)))
         self._last_event = events[-1:].copy()
-        empty = words & 31 == 0
-        if self._first_empty_word is None and empty.any():
-            self._first_empty_word = self.words + int(np.argmax(empty)) + 1
+        if self._first_empty_word is None and not flags.all():
+            self._first_empty_word = self.words + int(np.argmin(flags)) + 1
         self.words += words.size
-        self._ticks += int(steps.sum())
-        return by_input_bit(words, ticks * self.TICK_PS)
+        return by_input_bit(flags, times)
 
     @property
     def elapsed_ps(self) -> int:
