@@ -12,7 +12,7 @@ from photocal import plugins
 from photocal.bench.budget import Entry, Expected, read_entries
 from photocal.bench.certificate import Certificate, Standard, find_kind, known_kinds
 from photocal.bench.defaults import Defaults, defaults_of
-from photocal.bench.described.files import with_descriptions
+from photocal.bench.described.files import has_descriptions, with_defaults, with_descriptions
 from photocal.bench.equipment.copies import take_copies, with_standards
 from photocal.bench.files import Name, Section, checked
 from photocal.bench.job import Job
@@ -124,6 +124,8 @@ class BenchConfig:
             self.data["roles"] = self.job.roles(self.data)
         if self.defaults is not None:
             self.data = self.defaults.filled("bench", _BenchFile, self.data)
+            if has_descriptions(self.data):
+                self.data = with_defaults(self.data, self.defaults)
             for owner, model, parent, key in self._open_tables():
                 if table := self.defaults.filled(owner, model, parent.get(key, {})):
                     parent[key] = table
@@ -159,6 +161,10 @@ class BenchConfig:
     def todays_defaults(self) -> dict[str, dict[str, Any]]:
         """Of every key that this file may leave out, for a new session to store."""
         models = {"bench": _BenchFile} | {owner: model for owner, model, _, _ in self._open_tables()}
+        if has_descriptions(self.data):
+            from photocal.bench.described.description import OWNERS  # a stop should not wait for the roles
+
+            models |= {owner: model for model, owner in OWNERS.items()}
         return {owner: defaults_of(model) for owner, model in models.items()}
 
     def _open_tables(self) -> Iterator[tuple[str, type[Section], dict[str, Any], str]]:

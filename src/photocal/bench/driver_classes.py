@@ -6,7 +6,7 @@ from typing import Any
 
 from photocal import plugins
 from photocal.bench.described.driver import described_driver
-from photocal.bench.described.files import description_in
+from photocal.bench.described.files import defaults_in, description_in
 from photocal.bench.described.methods import Checked
 from photocal.bench.driver import Driver
 from photocal.errors import InputError, nearest
@@ -27,7 +27,7 @@ def driver_class(bench: Mapping[str, Any], role: str, file: str) -> type[Driver]
             return plugins.find("drivers", key, Driver, "driver")
     except InputError as error:
         raise InputError(f"{file}: `roles.{role}.driver`: {error}") from None
-    return described_driver(key, Checked(*described))
+    return described_driver(key, Checked(*described, defaults_in(bench)))
 
 
 def _hint(key: str, described: Mapping[str, Any]) -> str:
@@ -41,5 +41,5 @@ def known_drivers(bench: Mapping[str, Any]) -> dict[str, type[Any]]:
         with contextlib.suppress(InputError):
             if described := description_in(bench, key, ""):
                 known.pop(key, None)
-                known[key] = described_driver(key, Checked(*described))
+                known[key] = described_driver(key, Checked(*described, defaults_in(bench)))
     return known

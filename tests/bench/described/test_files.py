@@ -1,14 +1,18 @@
 """A description's file, on its way into the text of the bench file."""
 
+import json
 import tempfile
+import tomllib
 from pathlib import Path
 
 import pytest
+import tomlkit
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from photocal import InputError
-from photocal.bench.config import load_bench
+from photocal.bench.config import BenchConfig, load_bench
+from photocal.bench.defaults import Defaults
 from photocal.bench.driver_classes import driver_class
 from support.descriptions import METER
 
@@ -51,3 +55,21 @@ def test_a_bench_file_that_holds_an_older_copy_says_so(tmp_path):
     assert load_bench(tmp_path / "exported.toml").warnings == []
     (tmp_path / NAME).write_text(f"{METER}# changed", encoding="utf-8")
     assert "the file itself is not used" in load_bench(tmp_path / "exported.toml").warnings[0]
+
+
+@pytest.mark.parametrize("is_file", [True, False])
+def test_a_session_reads_its_description_with_the_defaults_that_it_began_with(tmp_path, is_file):
+    (tmp_path / "meter.toml").write_text(METER, encoding="utf-8")
+    tables = {"laboratory": {"name": "Ours"}, "roles": {"meter": {"driver": "meter" + ".toml" * is_file}}}
+    tables |= {} if is_file else {"drivers": {"meter": tomllib.loads(METER)}}
+    (tmp_path / "bench.toml").write_text(tomlkit.dumps(tables), encoding="utf-8")
+    today = load_bench(tmp_path / "bench.toml")
+    stored = json.loads(json.dumps(today.todays_defaults()))
+    assert stored["description step"]["wait_s"] == 0
+    stored["description step"] |= {"wait_s": 0.5, "reply": "{} V", "ranges": [7.0]}
+    stored["description identity"]["ask"], stored["description"]["overload"] = "ID?", [9999]
+    then = BenchConfig(today.path, today.text, defaults=Defaults(stored))
+    checked = driver_class(then.data, "meter", "bench.toml").checked
+    assert {(step.wait_s, step.reply) for _, step in checked.steps()} == {(0.5, "{} V")}
+    assert (checked.description.identity.ask, checked.description.overload) == ("ID?", [9999])
+    assert checked.methods["select_range"].steps[0].ranges == [0.1, 1, 10, 100]

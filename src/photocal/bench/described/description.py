@@ -1,10 +1,11 @@
 """The keys of a description, and of each of its steps."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 
+from photocal.bench.defaults import Defaults
 from photocal.bench.files import Section
 from photocal.bench.roles.voltmeter_options import VoltmeterSpecification
 
@@ -157,3 +158,35 @@ class Description(Section):
     under_range: Annotated[list[Plain], BeforeValidator(_listed)] = Field(default_factory=list)
     specification: VoltmeterSpecification | None = None
     methods: dict[str, Any] = Field(default_factory=dict)
+
+
+OWNERS: dict[type[Section], str] = {
+    Description: "description",
+    Who: "description identity",
+    Step: "description step",
+}
+"""The names under which a session stores their defaults. A `specification` is among the role's options."""
+Table = TypeVar("Table", bound=Section)
+
+
+def as_then(table: Table, defaults: Defaults | None) -> Table:
+    """With a session's defaults for the keys that it leaves out.
+
+    They come after the check, since a step may be bare text, and some keys are refused where they are idle.
+    """
+    if defaults is None:
+        return table
+    kind = type(table)
+    names = {field.alias or name: name for name, field in kind.model_fields.items()}
+    then = {names[key]: value for key, value in defaults.filled(OWNERS[kind], kind, {}).items()}
+    changes = {
+        name: value
+        for name, value in then.items()
+        if name not in table.model_fields_set and not isinstance(getattr(table, name), Section)
+    }
+    if isinstance(table, Description):
+        changes["identity"] = as_then(table.identity, defaults)
+        changes |= {
+            key: [as_then(each, defaults) for each in getattr(table, key)] for key in ("setup", "safe")
+        }
+    return table.model_copy(update=changes)

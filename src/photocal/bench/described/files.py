@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from photocal.bench.defaults import Defaults
 from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.errors import InputError
 
@@ -57,6 +58,20 @@ def description_in(
     if not isinstance(copy.get("text"), str):
         raise InputError(str(copy.get("problem", f"the description {driver} is not with the bench file.")))
     return parse_toml(copy["text"], driver), driver, ()
+
+
+def has_descriptions(bench: Mapping[str, Any]) -> bool:
+    return bool(_table(bench, "drivers") or _table(bench, COPIES))
+
+
+def with_defaults(bench: Mapping[str, Any], defaults: Defaults) -> dict[str, Any]:
+    """A session's bench, whose descriptions are to be read with the session's defaults."""
+    return {**bench, COPIES: {**_table(bench, COPIES), "defaults": defaults}}
+
+
+def defaults_in(bench: Mapping[str, Any]) -> Defaults | None:
+    found = _table(bench, COPIES).get("defaults")
+    return found if isinstance(found, Defaults) else None
 
 
 def _quoted(text: str) -> str:

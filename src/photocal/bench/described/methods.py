@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from photocal.bench import roles
-from photocal.bench.described.description import Description, Step, Steps
+from photocal.bench.defaults import Defaults
+from photocal.bench.described.description import Description, Step, Steps, as_then
 from photocal.bench.described.values import agrees
 from photocal.bench.driver import Driver
 from photocal.bench.files import Place, Section, checked, dotted
@@ -44,11 +45,11 @@ class Method:
 class Checked:
     """A description whose every role has all its methods."""
 
-    def __init__(self, table: Any, file: str, place: Place) -> None:
-        self._file, self._place = file, place
+    def __init__(self, table: Any, file: str, place: Place, defaults: Defaults | None = None) -> None:
+        self._file, self._place, self._defaults = file, place, defaults
         if not isinstance(table, dict):
             raise self.slip((), "a description is a table.")
-        self.description = description = checked(Description, table, file, place)
+        self.description = description = as_then(checked(Description, table, file, place), defaults)
         self.roles = [self._role(name) for name in description.plays]
         offered = [each for role in self.roles for each in declarations(role)]
         self.switches = [each for each in offered if isinstance(each, Switchable)]
@@ -123,6 +124,7 @@ class Checked:
             steps = checked(_Steps, {"steps": given}, self._file, self._place).steps
         except InputError as error:
             raise InputError(str(error).replace("steps[", f"methods.{name}[", 1)) from None
+        steps = [as_then(step, self._defaults) for step in steps]
         if problem := self._problem(name, steps, takes, gives):
             raise self.slip(where, problem)
         return Method(declared, gives, tuple(steps))
