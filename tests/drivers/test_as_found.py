@@ -2,11 +2,12 @@
 
 import pytest
 
-from photocal import BadReplyError, LinkError, WrongInstrumentError
+from photocal import BadReplyError, LinkError, WrongInstrumentError, plugins
 from photocal.testing import DriverTests
 from photocal.testing.rig import Rig
 from photocal_drivers.keysight_816x_sensor import Keysight816xSensor
 from photocal_drivers.thorlabs_pm100d import ThorlabsPM100D
+from photocal_simulators.instruments.sr570 import SR570 as SimulatedSR570
 
 SENSOR = {"driver": "keysight-816x-sensor", "address": "GPIB0::20::INSTR", "serial": "4711"}
 PM100D = {"driver": "thorlabs-pm100d", "address": ThorlabsPM100D.usual_address}
@@ -127,3 +128,20 @@ def test_an_instrument_that_is_polled_needs_a_vendors_visa_on_usb(key):
     _, driver, _ = unconnected({"driver": key, "address": "USB0::0x03EB::0x2065::1::INSTR"})
     with pytest.raises(LinkError, match=r"serial poll.*@ivi"):
         driver.connect()
+
+
+@pytest.mark.parametrize("leftover", SimulatedSR570.leftovers.values(), ids=SimulatedSR570.leftovers)
+def test_an_sr570_converts_plainly_although_it_cannot_show_how_it_was_left(leftover):
+    rig, driver, instrument = unconnected({"driver": "sr570", "address": "SERIAL::COM3"}, left_with=[])
+    converter = instrument.converter
+    rig.simulation.tell("it", leftover.messages)
+    assert (converter.factor, converter.extra_current, instrument.is_on()) != (1, 0, False)
+    driver.connect()
+    assert (converter.factor, converter.extra_current, instrument.is_on()) == (1, 0, False)
+
+
+def test_every_simulator_with_a_wire_has_leftovers():
+    wired = {key for key, kind in plugins.offered("drivers").items() if kind.needs_address}
+    assert [
+        key for key, kind in plugins.offered("simulators").items() if key in wired and not kind.leftovers
+    ] == []

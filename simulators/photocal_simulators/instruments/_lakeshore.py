@@ -1,4 +1,4 @@
-"""What Lake Shore's temperature controllers share. Only their queries are simulated."""
+"""What Lake Shore's temperature controllers share. Of their settings, only those that end a reading act."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import NonNegativeFloat
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.cryostat import Cryostat
 from photocal_simulators.world import SimulationError, Truth, World
 
@@ -14,6 +14,7 @@ _SAMPLE_S, _LONGEST_MESSAGE = 0.1, 255
 _EXECUTION_ERROR, _COMMAND_ERROR, _POWER_ON = 16, 32, 128
 _CURVE_K = (0.05, 40.0)
 _STATUS = {"open": 128, "shorted": 64}
+_SET_TO_ZERO = {"INTYPE": "disabled", "INCRV": "no curve"}
 _SETTINGS = {
     "*RST",
     "DFLT",
@@ -42,6 +43,10 @@ class LakeShore(Instrument):
 
     model: ClassVar[str]
     inputs: ClassVar[tuple[str, ...]]
+    leftovers = {
+        "its input disabled": Leftover("INTYPE A,0,0,0,0,1", needs_hands=True),
+        "no curve": Leftover("INCRV A,0", needs_hands=True),
+    }
     baud_rate = 57600
     framing = (7, "odd")
 
@@ -99,6 +104,11 @@ class LakeShore(Instrument):
                 self._refuse(_EXECUTION_ERROR)
             case _ if name in _SETTINGS:  # it may be regulating the cryostat
                 self.harm.append(f"{name} {argument}".strip())
+                which, _, values = argument.partition(",")
+                if name in _SET_TO_ZERO and which in self._sensors and values.partition(",")[0] == "0":
+                    self._sensors[which] = self._sensors[which].model_copy(
+                        update={"sensor": _SET_TO_ZERO[name]}
+                    )
             case _:
                 self._refuse(_COMMAND_ERROR)
         return None

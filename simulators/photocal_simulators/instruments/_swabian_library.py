@@ -84,6 +84,12 @@ class Tagger:
     def setEventDivider(self, channel: int, divider: int) -> None:
         self.dividers[_checked(channel)] = max(int(divider), 1)
 
+    def getInputDelay(self, channel: int) -> int:
+        return self.delays_ps.get(_checked(channel), 0)
+
+    def getEventDivider(self, channel: int) -> int:
+        return self.dividers.get(_checked(channel), 1)
+
     def clearConditionalFilter(self) -> None:
         """None can be set here."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from photocal_simulators.instrument import Leftover
 from photocal_simulators.instruments._mainframe import Mainframe
 from photocal_simulators.instruments._scpi import Call, ScpiError, command
 from photocal_simulators.physics.switch import Switch
@@ -50,6 +51,7 @@ class _Commands:
 
 class Keysight816xSwitch(Mainframe):
     key = "keysight-816x-switch"
+    leftovers = {"another port": Leftover("ROUT{slot}:CHAN1 A,3")}
 
     @classmethod
     def fit(cls, mainframe: Mainframe, slot: int, role: str, entry: Mapping[str, Any]) -> None:

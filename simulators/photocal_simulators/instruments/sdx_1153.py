@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.converter import Converter
 from photocal_simulators.world import Truth, World
 
@@ -37,6 +37,10 @@ class Quirks(Truth):
 class SDX1153(Instrument):
     key = "sdx-1153"
     interfaces = ("serial",)
+    leftovers = {
+        "its highest gain": Leftover("TIA5", "TIA"),
+        "an offset current": Leftover("DAC600000\nRLY1", "DAC"),
+    }
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
         super().__init__(world, role, entry)

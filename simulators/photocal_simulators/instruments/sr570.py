@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.converter import Converter
 from photocal_simulators.world import Truth, World
 
@@ -55,6 +55,12 @@ class Quirks(Truth):
 class SR570(Instrument):
     key = "sr570"
     interfaces = ("serial",)
+    leftovers = {
+        "its bias on": Leftover("BSLV 2000\nBSON 1"),
+        "an offset current": Leftover("IOLV 20\nIOON 1"),
+        "an inverted output at an uncalibrated gain": Leftover("INVT 1\nSUCM 1\nSUCV 50"),
+        "a blanked output behind a high-pass filter": Leftover("BLNK 1\nFLTT 0"),
+    }
     command_endings = b"\r\n;"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.instruments._swabian_library import SwabianTruth, Tagger, TimeTagStream
 from photocal_simulators.physics.cables import cables
 from photocal_simulators.world import World
@@ -14,6 +14,11 @@ _PREFIXES = ("set", "get", "clear", "sync")
 
 class SwabianTimeTagger(Instrument):
     key = "swabian-time-tagger"
+    leftovers = {
+        "an event divider": Leftover("setEventDivider {channel} 4", "getEventDivider {channel}"),
+        "a delay": Leftover("setInputDelay {channel} 5000", "getInputDelay {channel}"),
+        "another level": Leftover("setTriggerLevel {channel} 1.5", "getTriggerLevel {channel}"),
+    }
     reply_ending = b"\n"
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:

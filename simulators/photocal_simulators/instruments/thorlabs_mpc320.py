@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping
 from typing import Any
 
-from photocal_simulators.instrument import Instrument
+from photocal_simulators.instrument import Instrument, Leftover
 from photocal_simulators.physics.paddles import Paddles
 from photocal_simulators.world import World
 
@@ -14,12 +14,20 @@ _PADDLES = {1: 0, 2: 1, 4: 2}
 _ENABLE, _HOME, _HOMED, _MOVE, _MOVED = 0x0210, 0x0443, 0x0444, 0x0453, 0x0464
 _ASK_STATUS, _STATUS = 0x0490, 0x0491
 _UNIT, _HOST, _HAS_DATA = 0x50, 0x01, 0x80
+_ENABLE_ALL = "\x10\x02\x07\x01\x50\x01"
 
 
 class ThorlabsMPC320(Instrument):
     key = "thorlabs-mpc320"
     interfaces = ("serial",)
     in_line = "paddles"
+    leftovers = {
+        "a paddle on its way home": Leftover(_ENABLE_ALL + "\x43\x04\x02\x00\x50\x01"),
+        "a paddle at its end stop": Leftover(
+            _ENABLE_ALL + "\x53\x04\x06\x00\xd0\x01\x01\x00\x5a\x05\x00\x00"
+        ),
+    }
+    command_endings = b""
     baud_rate = 115200
 
     def __init__(self, world: World, role: str, entry: Mapping[str, Any]) -> None:
