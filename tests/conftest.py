@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +24,13 @@ def own_state_folder(tmp_path_factory):
     """Keeps the tests' instrument locks apart from those of a real run on this computer."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PHOTOCAL_STATE_DIR", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_usb_in_subprocesses():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(Path(__file__).parent / "support" / "without_usb"), prepend=os.pathsep)
         yield
 
 
