@@ -13,12 +13,13 @@ _FILTER = ":SENS:VOLT:DC:AVER"
 
 class KeithleyMultimeter(Multimeter):
     usual_address = "GPIB0::16::INSTR"
-    function = "VOLT:DC"
+    function = '"VOLT:DC"'
     offset: ClassVar[str]
 
     def ask(self, command: str, query_delay: float | None = None) -> str:
         reply = super().ask(command, query_delay)
-        return reply.strip('"') if command == ":SENS:FUNC?" else reply
+        # Some models give no quotes. Only its start is compared, and a ratio is VOLT:DC:RAT.
+        return '"{}"'.format(reply.strip('"')) if command == ":SENS:FUNC?" else reply
 
     def prepare(self) -> None:
         self.hold(self.offset, "0", 0)

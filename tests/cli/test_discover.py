@@ -123,3 +123,10 @@ def test_each_reply_to_idn_leads_to_its_driver_and_only_a_mainframes_to_several(
     assert len(matched) > 15 and all(key in found for key, found in matched.items())
     assert all(found == [key] or all("keysight" in each for each in found) for key, found in matched.items())
     assert discovery.drivers_for("ACME,DM5,1,1.0") == []
+
+
+def test_a_garbled_identity_is_offered_to_no_driver(photocal, computer, monkeypatch):
+    instrument = computer.instruments["thorlabs-pm100d"]
+    monkeypatch.setattr(instrument, "execute", lambda message: instrument.send(b"Thor,PM\xe900D,7,1\n"))
+    found = by_address(photocal("discover", "--json"))[METER]
+    assert found["drivers"] == [] and "Asked in vain" in found["note"]

@@ -158,3 +158,10 @@ def test_it_rounds_no_integration_time_and_claims_no_input_that_it_lacks():
 )
 def test_the_integration_time_that_stands_for_another(asked, most, taken):
     assert VoltmeterSpecification(nplc=[0.2, 1, 10, 100], most_averaged=most).integration(asked) == taken
+
+
+def test_a_keithley_that_is_turned_to_a_ratio_is_not_taken_for_a_voltmeter():
+    bench = connected("keithley-dmm6500")
+    bench.instrument.function = "VOLT:DC:RAT"
+    with pytest.raises(BadReplyError, match="RAT"):
+        bench.meter.verify()

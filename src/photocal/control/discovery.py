@@ -159,7 +159,8 @@ def _identity(ports: Ports, address: Address) -> str:
         reply = ""
         with contextlib.suppress(LinkTimeoutError):
             reply = transport.read_until(b"\n", _PATIENCE_S).decode("latin-1").strip()[:200]
-        if reply.count(",") < 2:  # an older instrument is silent, or gives a reading
+        # An older instrument is silent, or gives a reading. A wrong baud rate gives any bytes.
+        if reply.count(",") < 2 or not reply.isascii():
             transport.clear()  # or it may keep the query, and refuse its next command with it
             said = f"answers {reply[:40]!r}" if reply else "is silent"
             raise InstrumentError(f"to *IDN? it {said}. Name its driver, with --ask ADDRESS=DRIVER")
