@@ -11,6 +11,7 @@ from photocal import InputError
 from photocal.analysis import Effect, Floats, Quantity, Uncertain, exact, weighted_sum
 from photocal.run import Evidence, Readings
 from photocal_procedures.rows import require
+from photocal_procedures.standards.meter import MeasuredMeter
 from photocal_procedures.switch import effects
 from photocal_procedures.switch.nonlinearity_fit import (
     Fit,
@@ -136,18 +137,31 @@ class Nonlinearity:
             for number, each in enumerate(self.rivals)
         ]
         self.root = root_fit(self.fit) if evidence.parameters["root_rival"] else None
-        shape = self._input("shape", effects.MODEL)
-        change, to_zero = self._of_shape()
-        models.append((shape, change))
+        models.append((self._input("shape", effects.MODEL), self._of_shape()))
         self.transmission, self.ranges = self._uncertain(
             [*self._of_fit(False), *self._of_steps(False), *models, *self._of_interaction()]
         )
-        self.factors = [
-            Quantity(known["factor"].number + shape * float(more), "1")
-            for known, more in zip(self.ranges, to_zero, strict=True)
-        ]
-        """As they are at no light. Unlike a correction, that rests on the model's way to zero."""
         self.ranges_by_paper = self._uncertain([*self._of_fit(True), *self._of_steps(True)])[1]
+
+    def stated_W(self, index: int) -> float:
+        """The reading at which a range's factor is stated: half its nominal power, or the nearest one read.
+
+        The least sensitive range takes that of the second, which both have read.
+        """
+        known = self.ranges[index]
+        named = self.ranges[min(max(index, 1), len(self.ranges) - 1)]
+        half_W = float(f"{0.5e-3 * 10 ** (named['range_dBm'] / 10):.3g}")
+        return float(min(max(half_W, known["lowest_W"]), known["largest_W"]))
+
+    def factor(self, index: int) -> Quantity:
+        """A range's response over that of the least sensitive one, each at its stated reading.
+
+        The fit's R holds at no light. A meter may bend by any amount below its lowest reading, so no
+        uncertainty could be given for that.
+        """
+        meter = MeasuredMeter("", self.ranges)
+        own, first = (meter.response(self.stated_W(i), self.ranges[i]["range_dBm"]) for i in (index, 0))
+        return Quantity(own / first, "1")
 
     def _vector(self, fit: Fit) -> Floats:
         return np.concatenate(
@@ -158,14 +172,14 @@ class Nonlinearity:
         name, pool = (self._evidence.key(f"{each}{at_text(self.laser_nm)}") for each in (name, pool or name))
         return self._evidence.inputs.error(name, 1.0, effect, dof, pool)
 
-    def _of_shape(self) -> tuple[Floats, Floats]:
-        """How the rival with a root changes the corrections, and the range factors beyond that."""
+    def _of_shape(self) -> Floats:
+        """How the rival with a root changes the corrections."""
         if self.root is None:
-            return 0 * self._vector(self.fit), np.zeros(len(self.fit.orders))
+            return 0 * self._vector(self.fit)
         coefficients, factors = as_polynomials(self.root, self._terms)
         vector = np.concatenate([[self.root.transmission], coefficients.ravel(), factors])
         share = min(share_beyond_noise(self.fit, self.root), share_within_bend(self.root, self.fit))
-        return share * (vector - self._vector(self.fit)), share * (self.root.range_factors - factors)
+        return np.asarray(share * (vector - self._vector(self.fit)))
 
     def _of_fit(self, by_paper: bool) -> list[tuple[Uncertain, Floats]]:
         name, effect = ("paper's fit", effects.PAPER) if by_paper else ("fit", effects.FIT)

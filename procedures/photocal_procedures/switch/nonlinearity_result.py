@@ -30,15 +30,16 @@ def analyse_nonlinearity(evidence: Evidence) -> Result:
     for number, each in enumerate(measured, 1):
         suffix, at = f"-{number}" * (len(measured) > 1), at_text(each.laser_nm)
         where = {} if each.laser_nm is None else {"wavelength_nm": each.laser_nm}
+        where["reference_W"] = each.stated_W(0)
         result.measurands += [
             Measurand(
                 f"Factor of the {known['range_dBm']:g} dBm range{at}",
-                factor,
+                each.factor(index),
                 role,
                 "range_factor",
-                {"range_dBm": known["range_dBm"], **where},
+                {"range_dBm": known["range_dBm"], "reading_W": each.stated_W(index), **where},
             )
-            for known, factor in zip(each.ranges[1:], each.factors[1:], strict=True)
+            for index, known in enumerate(each.ranges[1:], 1)
         ]
         result.tables += [_table(each, suffix), _models(each, suffix), _coefficients(each, suffix)]
         result.figures += _figures(each, suffix)
@@ -53,8 +54,8 @@ def analyse_nonlinearity(evidence: Evidence) -> Result:
     )
     result.usage = [
         "A reading v on a range becomes v (1 + c₂ x + c₃ x² + …) / R, where x is v over the range's largest "
-        "reading and R is its factor. That is the power on the scale of the least sensitive range at low "
-        "power."
+        "reading. That is the power on the scale of the least sensitive range at low power. R and the c are "
+        "coefficients of one fit, and hold only together."
     ]
     result.summary = nonlinearity_summary(result, evidence)
     return result
@@ -80,14 +81,16 @@ def _bend(each: Nonlinearity, known: Mapping[str, Any]) -> Quantity:
 
 def _table(each: Nonlinearity, suffix: str) -> Table:
     columns = [Column("Range", "dBm", "g"), Column("From", "W", ".3g"), Column("To", "W", ".3g")]
-    columns += [Column("Order", "", "g"), Column("Factor R"), Column("Excess at the top", "%")]
+    columns += [Column("Order", "", "g"), Column("Factor"), Column("At", "W", ".3g")]
+    columns += [Column("Excess at the top", "%")]
     rows: list[list[Cell]] = [
         [
             *(known[key] for key in ("range_dBm", "lowest_W", "largest_W", "order")),
-            factor if factor.u else "1",
+            each.factor(index) if index else "1",
+            each.stated_W(index),
             _bend(each, known),
         ]
-        for known, factor in zip(each.ranges, each.factors, strict=True)
+        for index, known in enumerate(each.ranges)
     ]
     note = (
         f"The step's transmission is {each.transmission.x:.6f}. The residuals of {len(each.found.rows)} "
@@ -108,7 +111,7 @@ def _models(each: Nonlinearity, suffix: str) -> Table:
         return [name, orders, weights, 100 * fit.rms, fit.transmission, float(fit.range_factors[-1])]
 
     columns = [Column("Model"), Column("Orders"), Column("Weights"), Column("Residuals", "% rms", ".3f")]
-    columns += [Column("Step's transmission", "", ".6f"), Column("Last range's factor", "", ".5f")]
+    columns += [Column("Step's transmission", "", ".6f"), Column("Last range's R", "", ".5f")]
     rows = [row(each.fit, "chosen"), *(row(fit, "rival") for fit in each.rivals)]
     rows += [row(each.root, "with a root")] if each.root else []
     note = "How far these models depart from the chosen one is a term of the budget."

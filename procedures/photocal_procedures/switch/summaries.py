@@ -15,6 +15,7 @@ _METHOD = (
     "insensitivity and high detection efficiency in high-fill-factor superconducting microwire single-photon "
     "detectors)."
 )
+_POWER_UNITS = ((1.0, "W"), (1e-3, "mW"), (1e-6, "µW"), (1e-9, "nW"), (1e-12, "pW"))
 
 
 def sweep_summary(result: Result, evidence: Evidence) -> Summary:
@@ -74,12 +75,26 @@ def _each_bias(result: Result, summary: Summary) -> Summary:
 
 
 def nonlinearity_summary(result: Result, evidence: Evidence) -> Summary:
-    measurand = "A range's factor is its reading of a low power over that of the least sensitive range."
-    usage = (
-        "Divide a reading by the factor of its range. The technical record has the coefficients of the "
-        "nonlinearity within each range."
+    measurand = (
+        "A range's factor is its response at the first reading that is named, over that of the least "
+        "sensitive range at the second."
     )
-    return replace(plain_summary(result, evidence, measurand), usage=[usage])
+    usage = (
+        "Divide a reading near the named one by the factor of its range. The technical record has the "
+        "correction for any other reading."
+    )
+    summary = plain_summary(result, evidence, measurand)
+    values = [
+        replace(each, name=f"{each.name} ({_watts(each.at['reading_W'])}, {_watts(each.at['reference_W'])})")
+        for each in summary.values
+    ]
+    return replace(summary, values=values, usage=[usage])
+
+
+def _watts(power_W: float | str) -> str:
+    power_W = float(power_W)
+    scale, unit = next((each for each in _POWER_UNITS if power_W >= each[0]), _POWER_UNITS[-1])
+    return si_text(f"{power_W / scale:.3g} {unit}")
 
 
 def ratio_summary(result: Result, evidence: Evidence) -> Summary:

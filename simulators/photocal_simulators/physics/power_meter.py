@@ -181,8 +181,8 @@ class PowerMeter:
         world.truths[role, "calibration_factor"] = lambda wavelength_nm=1550.0, **_: (
             self._factor * self._spectral_factor(wavelength_nm)
         )
-        world.truths[role, "range_factor"] = lambda range_dBm, **_: (
-            self._gain(round(range_dBm)) / self._gain(self._brightest[1])
+        world.truths[role, "range_factor"] = lambda range_dBm, reading_W=0.0, reference_W=0.0, **_: (
+            self._response(reading_W, round(range_dBm)) / self._response(reference_W, self._brightest[1])
         )
         world.truths[role, "response"] = lambda wavelength_nm, **_: (
             self._factor * self._spectral_factor(wavelength_nm) * self._gain(self._brightest[1])
@@ -211,9 +211,18 @@ class PowerMeter:
         scatter = noise / math.sqrt(duration_s) * self._noise.normal()
         if self._brightest[0] < signal < 2 * nominal:
             self._brightest = (signal, range_dBm)
-        fill = min(signal / (2 * nominal), 2.0)
-        bend = self._bends[range_dBm] / 100 * math.copysign(abs(fill) ** self._exponents[range_dBm], fill)
-        return signal * self._gain(range_dBm) * (1 + bend) + offset + scatter
+        return signal * self._gain(range_dBm) * (1 + self._bend(signal, range_dBm)) + offset + scatter
+
+    def _bend(self, signal: float, range_dBm: int) -> float:
+        fill = min(signal / (2 * (1e-3 * math.pow(10, range_dBm / 10))), 2.0)
+        return self._bends[range_dBm] / 100 * math.copysign(abs(fill) ** self._exponents[range_dBm], fill)
+
+    def _response(self, reading_W: float, range_dBm: int) -> float:
+        """The reading over the signal that gives it."""
+        response = 1.0
+        for _ in range(20):
+            response = self._gain(range_dBm) * (1 + self._bend(reading_W / response, range_dBm))
+        return response
 
     def _gain(self, range_dBm: int) -> float:
         return 1 + self._nonlinearity[range_dBm] / 100

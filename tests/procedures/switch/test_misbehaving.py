@@ -62,6 +62,20 @@ def test_a_gross_fault_of_the_light_fails_its_check(steps, world, words):
     assert words in NanowireLab(*light(steps), world=world).run(1, may_stop=True).stopped
 
 
+def test_a_bend_below_the_lowest_reading_does_not_spoil_a_range_factor():
+    # Over half of this bend is complete at the lowest reading, so no fit finds the response at no light.
+    world = {"monitor": {"bend_percent": 0.3, "bend_exponent": 0.1, "bend_sigma_percent": 0.2}}
+    lab = NanowireLab(*light(1), world=world).run(47)
+    lab.assert_recovered("nonlinearity")
+    factors = lab.results["nonlinearity"].measurands
+    assert [(each.at["reading_W"], each.at["reference_W"]) for each in factors] == [
+        (5e-6, 5e-6),
+        (5e-7, 5e-6),
+        (5e-8, 5e-6),
+    ]
+    assert lab.results["nonlinearity"].summary.values[1].name.split()[-4:] == ["(500", "nW,", "5", "µW)"]
+
+
 def test_waiting_cures_a_creeping_switch():
     lab = NanowireLab(*light(2, settle_s=20), world={"switch": {"creep_percent": 2.0, "creep_s": 3.0}}).run(1)
     lab.assert_recovered("switch")
