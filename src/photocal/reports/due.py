@@ -58,7 +58,7 @@ def standings(files: Sequence[Path], today: datetime.date, soon_days: int = SOON
     for file, name, read, user in (each for path in files for each in _entries(path)):
         try:
             standing = _standing(name, file, read(), today, soon_days)
-        except InputError as error:
+        except (InputError, OSError, ValueError) as error:
             standing = Standing(name, file, "unreadable", problem=str(error))
         # A bench may keep to an earlier certificate, or give a due date of its own.
         key = file.resolve(), name, standing.certificate, standing.due

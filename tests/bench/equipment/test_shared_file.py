@@ -2,18 +2,27 @@
 
 import math
 import re
+import time
 
 import numpy as np
 import pytest
 
 import photocal as package
 from photocal import InputError
+from photocal.analysis import Inputs
 from photocal.analysis.ageing import drift_rate
-from photocal.bench.config import BenchConfig
+from photocal.bench.config import BenchConfig, load_bench
 from photocal.bench.equipment.copies import HEADING
+from photocal.control.launch import new_run, run_all
+from photocal.errors import StoppedError
 from photocal.evaluate.references import refuse_unreal
+from photocal.plan.calibration import Use
+from photocal.plan.plan import Plan
+from photocal.plan.sequence import load_sequence
 from photocal.plan.templates import template_texts, write_template
+from photocal.run.environment import WorldSpec
 from photocal_procedures.converter.maths.equations import RESISTANCE_DRIFT
+from photocal_procedures.standards import CalibratedConverter
 from support.foreign import A_PER_W, bench_with, day, foreign_dcc, measured, real, trap_history
 from support.nights import night, step
 from support.served import served
@@ -104,6 +113,7 @@ def test_an_example_in_the_history_serves_no_real_instrument(tmp_path):
         (trap_history((900, 0.86), TWO[1]), "", "The drift rests on it"),
         (trap_history(*TWO, more=f"due = {day(9)}"), "", "belongs to one certificate"),
         (trap_history((10, '"0.68"')), "", "`standards.trap.certificates[1].responsivity_A_per_W` is '0.68'"),
+        (trap_history(TWO[0], (10, 1e-300)), "", "no line can be fitted"),
         ('[standards.trap]\nkind = "session"', "", "which is no certificate"),
         ("[standards.trap", "", "equipment.toml is not valid TOML"),
     ],
@@ -166,11 +176,31 @@ def test_a_resistors_history_enters_the_budget_and_stays_in_the_session(tmp_path
         bench=[(table, entry + 'name = "transfer"\n')],
         days=-1,
     )
+    config, stopped = load_bench(tmp_path / "bench.toml"), tmp_path / "stopped.h5"
+    world = WorldSpec.for_bench(config, seed=1)
+    run = new_run(config, stopped, load_sequence(tmp_path / "sequence.toml"), world=world)
+    transcribe = run.store.transcribe
+
+    def stop_in_the_last_step(entry):
+        transcribe(entry)
+        if run.step_name == "dut" and not run.transcript.is_stopping:
+            run.transcript.request_stop("Stopped by the test.")
+
+    run.store.transcribe = stop_in_the_last_step
+    with pytest.raises(StoppedError):
+        run_all(run)
     equipment.unlink()
+    assert photocal("resume", stopped).status == 0
     gain = package.analyze(path).result("dut").measurands[0].quantity
     (row,) = [row for row in gain.budget if row.effect == RESISTANCE_DRIFT]
     assert row.u / 1e4 == pytest.approx(4 * math.hypot(10e-6, 2**0.5 * 1e-6 / 4), rel=2e-3)
     assert photocal("replay", path).status == 0
+    assert photocal("export", path, "--out", tmp_path / "tables").status == 0
+    recipe = tmp_path / "tables" / "import.toml"
+    assert photocal("import", recipe, "--out", tmp_path / "again.h5").status == 0
+    assert package.analyze(tmp_path / "again.h5").result("dut").measurands[0].quantity.u == pytest.approx(
+        gain.u
+    )
 
     equipment.write_text(history + certificate("R-3", -1, 85.0), encoding="utf-8")
     done = photocal("analyze", path, "--bench", tmp_path / "bench.toml")
@@ -199,3 +229,26 @@ def test_due_lists_the_most_urgent_first(tmp_path, photocal):
     (tmp_path / "equipment.toml").write_text(trap_history((10, 0.68, f"due = {day(0)}")), encoding="utf-8")
     done = photocal("due", tmp_path / "equipment.toml")
     assert (done.status, str(day(0)) in done.out, "trap (today)" in done.err) == (0, True, True)
+
+
+def test_a_converters_own_history_holds_where_it_is_more_than_the_benchs_allowance(tmp_path):
+    history = '[standards.trap]\nkind = "converter-gains"\nserial = "D1"\n'
+    for age, gain in ((FOUR_YEARS, -1.0004e6), (0, -1e6)):
+        history += f'[[standards.trap.certificates]]\ncertificate = "G-{age}"\ndate = {day(-age)}\n'
+        history += f"ranges = [{{ nominal_gain_V_per_A = 1e6, gain_V_per_A = {gain}, gain_u_ppm = 1.0 }}]\n"
+    config = bench_with(tmp_path, SHARED, equipment_toml=history)
+    for allowance, holds in ((30, 100), (300, 300)):
+        converter = CalibratedConverter(
+            Use(name="trap", role="", parameters={}, bench=config, inputs=Inputs())
+        )
+        converter.read_certificate(config.standards["trap"])
+        converter.allow_for(allowance, 0)
+        assert converter.gain(1e6, time.time() + 10 * 365.25 * 86400).u == pytest.approx(10 * holds, rel=1e-3)
+
+
+def test_the_interlock_lets_no_light_through_while_a_standard_cannot_be_read(tmp_path):
+    table, entry = moved_out("laser-power", "standard")
+    bench = tmp_path / "bench.toml"
+    bench.write_text(template_texts("laser-power")["bench.toml"].replace(table, entry), encoding="utf-8")
+    with pytest.raises(InputError, match=r"equipment.toml: there is no such file"):
+        _ = Plan(load_bench(bench), {}).bench.interlock

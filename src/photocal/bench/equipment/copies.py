@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import tomlkit
 from pydantic import Field
 
 from photocal.bench.certificate import known_kinds
@@ -64,6 +63,8 @@ def with_standards(text: str, path: Path, warnings: list[str]) -> str:
             warnings.append(
                 f"{path} holds a copy of {name} under [{COPIES}], so its files, which differ, are not used."
             )
+    import tomlkit  # a stop should not wait for it
+
     return text + HEADING + tomlkit.dumps({COPIES: copies}) if copies else text
 
 

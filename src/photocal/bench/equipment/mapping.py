@@ -66,16 +66,21 @@ def from_dcc(entry: Mapping[str, Any], kind: type[Certificate], file: Path, plac
     except InputError as error:
         raise InputError(f"{file}: `{dotted(place)}`: {error}") from None
     is_ours = any(label.startswith("photocal_") for each in dcc.quantities for label in each.labels)
-    keys = {**(kind.dcc_keys if is_ours else {}), **typed}
+    own = {key: each for key, each in kind.dcc_keys.items() if is_ours and not _has_pick(typed.get(key))}
+    keys = {**typed, **own}
     if not _has_pick(keys):
         raise InputError(
             f"{file}: `{dotted(place)}` takes no figure from {dcc.path}. Write each like `key = "
             f'{{ quantity = "..." }}`. {_choices("", dcc.quantities)}'
         )
     filler = _Filler(dcc, file, source.row, keys.get("k", getattr(kind.model_fields.get("k"), "default", 2)))
-    return FromDcc(
-        {**filler.table(keys, place), **identity, **({"example": True} if mark else {})}, dcc.sha256, mark
-    )
+    table = filler.table(keys, place)
+    # A figure that an equipment file has for all its certificates must not hide this one's.
+    if clashing := [key for key in own if typed.get(key, table[key]) != table[key]]:
+        raise InputError(
+            f"{file}: `{dotted((*place, clashing[0]))}` is not what {dcc.path} states. Leave it out."
+        )
+    return FromDcc({**table, **identity, **({"example": True} if mark else {})}, dcc.sha256, mark)
 
 
 def _identity(dcc: Dcc, typed: Mapping[str, Any]) -> dict[str, Any]:
@@ -207,7 +212,7 @@ def _figure(number: Number, words: set[str], unit: str, pick: _Pick, k: Any) -> 
     if number.u is None:
         raise InputError('has no uncertainty. If it is itself the uncertainty, add `take = "value"`.')
     # The kind divides by the table's own k, which need not be the certificate's.
-    spread = number.u * (Decimal(repr(k)) if "expanded" in words and isinstance(k, int | float) else 1)
+    spread = number.u * (Decimal(repr(k)) if "expanded" in words and type(k) in (int, float) else 1)
     is_fraction, is_pure = unit in ("%", "ppm"), factor_between(number.unit, _ONE) is not None
     if is_fraction and is_pure and pick.relative is None:
         raise InputError(

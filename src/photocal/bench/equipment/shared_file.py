@@ -91,7 +91,7 @@ class EquipmentFile:
                     f"{self.path}: `{dotted(each.place)}`: {' '.join(doubts)} The drift rests on it. "
                     'If it is right all the same, add `overrule = "why"` to that certificate.'
                 )
-        found = _with_drift(history, kind)
+        found = _with_drift(history, kind, self.path)
         checked(kind, found.table, str(self.path), history[-1].place)
         return found
 
@@ -153,7 +153,7 @@ def _drift_rows(table: dict[str, Any], kind: type[Certificate]) -> list[dict[str
     return [row for row in rows if isinstance(row, dict)] if isinstance(rows, list) else []
 
 
-def _with_drift(history: list[_Issue], kind: type[Certificate]) -> Found:
+def _with_drift(history: list[_Issue], kind: type[Certificate], file: Path) -> Found:
     latest = history[-1]
     table, drifts, warnings = latest.found.table, [], []
     rows, key = _drift_rows(table, kind), kind.drift_key.rpartition(".")[2]
@@ -167,9 +167,14 @@ def _with_drift(history: list[_Issue], kind: type[Certificate]) -> Found:
                 f"no certificate at least {SHORTEST_HISTORY_DAYS} days before the latest states {name}"
             )
             continue
-        rate = drift_rate(
-            [day / DAYS_PER_YEAR for day in days], [each[1] for each in points], [each[2] for each in points]
-        )
+        try:
+            rate = drift_rate(
+                [day / DAYS_PER_YEAR for day in days],
+                [each[1] for each in points],
+                [each[2] for each in points],
+            )
+        except (ArithmeticError, ValueError):
+            raise InputError(f"{file}: no line can be fitted to {name}. Check its figures.") from None
         if rate.birge_ratio > _LARGEST_BIRGE_RATIO:
             warnings.append(
                 f"{name} scatters about its line {rate.birge_ratio:.1f} times as much as its certificates "
