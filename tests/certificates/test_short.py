@@ -135,7 +135,7 @@ def test_what_the_job_adds_is_on_the_certificate_and_in_the_record(session, tmp_
 
 
 def test_an_overruled_doubt_is_stated_with_its_reason(session, tmp_path):
-    expected = "{ value = -2e4, within_percent = 1, conditions = { nominal_gain = 1e4 } }"
+    expected = '{ property = "gain", value = -2e4, within_percent = 1, conditions = { nominal_gain = 1e4 } }'
     (job := tmp_path / "job.toml").write_text(f'[items.dut]\nserial = "D1"\nexpected = [{expected}]\n')
     (content,), _ = certificates(session, Request(job=job, overrule="It was rebuilt to 1e4."))
     text = text_of(content)

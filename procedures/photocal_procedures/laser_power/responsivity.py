@@ -30,6 +30,7 @@ class Responsivity(Injections):
         "edges": Injections.tables["readings"],
         "ranges": {"nominal_power": "W", "cycle": "count", "range": "1"},
     }
+    optional_tables = ("edges", "ranges")
     live_plot = LivePlot("readings", y=PER_MONITOR, series="detector", derive=per_monitor)
 
     powers_W = Numbers("Powers; linearity is stated against the first", None, 1e-9, 1e4, "W")

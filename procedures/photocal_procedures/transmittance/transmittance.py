@@ -50,6 +50,7 @@ class Transmittance(WaitsForConverter):
         "humidity": {"humidity": "percent"},
         "tests": TABLE,
     }
+    optional_tables = ("tests",)
     live_plot = LivePlot("readings", y="signal", series="phase")
 
     filter_set = Text("Role of the set of filters", "dut")

@@ -80,6 +80,8 @@ class Expected(Selection):
     def _has_one_source(self) -> Self:
         if (self.value is None) == (self.session is None) or self.value == 0:
             raise ValueError("give either `value`, which is not 0, or `session`.")
+        if self.value is not None and self.property is None:
+            raise ValueError('a `value` needs its `property`, such as "efficiency", "gain" or "dead_time".')
         return self
 
 

@@ -98,10 +98,6 @@ class EarlierResult(Standard):
     bench: str | None = None
     """A corrected bench file for that session, in place of the one that it ran with."""
 
-    def doubts(self) -> list[str]:
-        """What `overrule` sets aside, for the certificates to print. Without it the reference refuses."""
-        return ["its session failed a check of physical sense."] if self.overrule else []
-
 
 def known_kinds() -> dict[str, type[Standard]]:
     return {EarlierResult.key: EarlierResult, **plugins.offered("procedures", Standard)}

@@ -29,7 +29,7 @@ def overruled_doubts(
     for link in chain:
         is_own_step = link.kind == "result" and not link.sha256  # it may have a standard's name
         standard = None if is_own_step else bench.standards.get(link.name)
-        if standard is not None and standard.doubts() and (reason := standard.overrule or overrule):
+        if reason := link.overrule or (overrule if standard is not None and standard.doubts() else ""):
             found.append(
                 f"A figure of the standard “{standard_title(link)}” lies outside its plausible range. "
                 f"{OVERRULED} {reason}"

@@ -15,7 +15,7 @@ from photocal.control.supervisor import RunSupervisor
 from photocal.errors import InputError
 from photocal.evaluate.last_calibration import last_calibrations
 from photocal.evaluate.references import overdue, refuse_unreal, resolve_references
-from photocal.evaluate.sense import refuse_doubtful
+from photocal.evaluate.sense import LAST_CALIBRATIONS, refuse_doubtful
 from photocal.links.transcript import Transcript
 from photocal.plan.plan import Plan
 from photocal.plan.sequence import Sequence, todays_defaults
@@ -70,7 +70,8 @@ def new_run(
             supervisor = undo.enter_context(contextlib.closing(RunSupervisor(config, out, place.in_process)))
         files = {"sequence": sequence.text} if sequence else {}
         files["defaults"] = json.dumps(todays_defaults(plan))
-        files |= last | ({"logo": logo} if logo else {})
+        files |= {LAST_CALIBRATIONS: json.dumps(last)} if last else {}
+        files |= {"logo": logo} if logo else {}
         files |= {"stand_ins": json.dumps(config.stand_ins)} if config.stand_ins else {}
         opening = opening_records(config, place, files, references, overdue_reason if late else None)
         store = Store.in_memory(opening) if out is None else Store.create(out, opening)

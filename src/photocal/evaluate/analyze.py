@@ -20,7 +20,7 @@ from photocal.bench.defaults import Defaults
 from photocal.errors import InputError, PhotocalError, nearest
 from photocal.evaluate.budget.entering import analysed_with, remade, watching
 from photocal.evaluate.budget.matching import Usage, terms_not_reaching
-from photocal.evaluate.sense import LAST_CALIBRATIONS, Expectations, doubts_about
+from photocal.evaluate.sense import LAST_CALIBRATIONS, OVERRULED, Expectations, doubts_about
 from photocal.evaluate.stated import misfits
 from photocal.plan.calibration import Calibration, Measured
 from photocal.plan.evidence import Evidence
@@ -186,12 +186,21 @@ class Analysis:
         result.hold = hold_by_role(held)
         self._refuse_other_holds(step, calibrations)
         result.checks = [*result.checks, *self.expectations.checks(result, evidence.parameters)]
-        used = [*standards, *(name for name in builds_on if name in self.references)]
-        result.warnings = [*result.warnings, *doubts_about(self.bench, used, overruled=True)]
+        result.warnings = [*result.warnings, *self._overruled(standards, builds_on)]
         result.conditions = result.conditions | {
             f"Held {each['label']} ({each['role']})": held_condition(each) for each in held
         }
         return result
+
+    def _overruled(self, standards: list[str], builds_on: list[str]) -> list[str]:
+        """The doubts that the laboratory has set aside in those standards, or in any session behind them."""
+        return doubts_about(self.bench, standards, overruled=True) + [
+            f"`standards.{name}`: the physical sense of {link['title']} was doubted. {OVERRULED} {reason}"
+            for name in dict.fromkeys([*standards, *builds_on])
+            if name in self.references
+            for link in stored_result(self.references[name]).chain
+            if (reason := link.get("overrule"))
+        ]
 
     def specification_misfits(self) -> list[str]:
         """Of the job's tolerances, against the steps that have been analysed."""

@@ -29,6 +29,8 @@ class ChainNode:
     session: str = ""
     sha256: str = ""
     """Of the session, once another session has taken the result from it; or of a certificate's DCC."""
+    overrule: str = ""
+    """Why it was used in spite of a doubt about its physical sense."""
 
     def is_called(self, word: str) -> bool:
         """Whether this is its name, serial or certificate number, or begins its session's id or SHA-256."""
@@ -101,12 +103,10 @@ def standard_chain(bench: BenchConfig, references: Mapping[str, str], name: str)
         *links, last = (ChainNode(**{**each, "rests_on": tuple(each["rests_on"])}) for each in chain)
         return [*links, replace(last, name=name, due=due)]
     title = standard.description or f"{name} ({standard.kind})"
+    overrule = standard.overrule if standard.doubts() else ""
+    link = ChainNode(f"standard/{name}", "certificate", name, title, "", "", due=due, overrule=overrule)
     if not isinstance(standard, Certificate):
-        return [ChainNode(f"standard/{name}", "certificate", name, title, "", "", due=due)]
-    link = ChainNode(standard.input_key(""), "certificate", name, title, standard.serial, str(standard.date))
+        return [link]
+    link = replace(link, id=standard.input_key(""), serial=standard.serial, date=str(standard.date))
     link = replace(link, sha256=bench.copies[name].sha256) if name in bench.copies else link
-    return [
-        replace(
-            link, certificate=standard.certificate, issuer=standard.issuer, due=due, example=standard.example
-        )
-    ]
+    return [replace(link, certificate=standard.certificate, issuer=standard.issuer, example=standard.example)]

@@ -1,19 +1,18 @@
 """The values of an item's last calibration, read before the night so that the session can hold them."""
 
-import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from photocal.bench.config import BenchConfig
 from photocal.errors import InputError, PhotocalError
-from photocal.evaluate.analyze import Analysis
-from photocal.evaluate.references import refuse_altered
-from photocal.evaluate.sense import LAST_CALIBRATIONS, comparable
+from photocal.evaluate.analyze import Analysis, alteration
+from photocal.evaluate.sense import comparable
 from photocal.session.files import open_session
 
 
-def last_calibrations(config: BenchConfig) -> dict[str, str]:
-    """The document for a new session, by its name; nothing if no `expected` entry names a session."""
+def last_calibrations(config: BenchConfig, known: Mapping[str, Any] = {}) -> dict[str, Any]:
+    """By role and `expected.session`. The sessions of those that are `known` already are not opened."""
     found: dict[str, dict[str, Any]] = {}
     for name, role in config.roles.items():
         job = config.job
@@ -21,18 +20,20 @@ def last_calibrations(config: BenchConfig) -> dict[str, str]:
         for entry in role.expected:
             if entry.session is not None:
                 try:
-                    values = _values(file.parent / entry.session, name, role.serial)
+                    values = known.get(name, {}).get(entry.session)
+                    values = values or _values(file.parent / entry.session, name, role.serial)
                 except PhotocalError as error:
                     raise InputError(f"{file}: `expected` of {name}: {error}") from None
                 found.setdefault(name, {})[entry.session] = values
-    return {LAST_CALIBRATIONS: json.dumps(found)} if found else {}
+    return found
 
 
 def _values(path: Path, role: str, serial: str | None) -> list[dict[str, Any]]:
     """The item is found by its serial number, since it may have had another role then."""
     values = []
     with open_session(path) as session:
-        refuse_altered(session, path)
+        if altered := alteration(session, path):
+            raise PhotocalError(altered)
         analysis = Analysis(lambda: session)
         then = analysis.bench.roles
         roles = [role] if serial is None else [name for name, each in then.items() if each.serial == serial]

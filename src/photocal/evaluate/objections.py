@@ -61,6 +61,19 @@ def doubts(analysis: Analysis, outcome: Outcome) -> list[str]:
     return found + doubts_about(analysis.bench, (name for step in outcome.steps for name in step.standards))
 
 
+def resting_on_doubts(analysis: Analysis, outcome: Outcome) -> dict[str, str]:
+    """By step, the doubted standard or result that it rests on, however indirectly."""
+    found: dict[str, str] = {}
+    failed = {step.name for step in outcome.steps if step.status != "complete"}
+    for step in outcome.steps:
+        causes = [f"the standard {name}" for name in step.standards if doubts_about(analysis.bench, [name])]
+        causes += [f'step "{name}"' for name in step.builds_on if name in failed]
+        causes = [f"it rests on {each}, which makes no physical sense" for each in causes]
+        if causes := causes + [found[name] for name in step.builds_on if name in found]:
+            found[step.name] = causes[0]
+    return found
+
+
 def unfinished(session: Session, analysis: Analysis) -> list[str]:
     """The objections that the finished steps' readings do not show, and that an export must hand on."""
     attributes = session.attributes()

@@ -12,7 +12,8 @@ from photocal.bench.toml_text import parse_toml
 from photocal.errors import InputError, PhotocalError
 from photocal.evaluate.analyze import Analysis, alteration, stored_bench
 from photocal.evaluate.chain import Chains
-from photocal.evaluate.objections import Overdue, objections
+from photocal.evaluate.last_calibration import last_calibrations
+from photocal.evaluate.objections import Overdue, doubts, objections
 from photocal.links.clock import utc
 from photocal.plan.budget import refuse_misspelt_entries
 from photocal.plan.stored_result import StoredResult, stored_result
@@ -57,7 +58,12 @@ def corrected_analysis(session: Session, config: BenchConfig, depth: int = 0) ->
         same = old is not None and (old.sha256, old.step, old.bench) == (standard.sha256, standard.step, None)
         unchanged = same and standard.bench is None and getattr(old, "overrule", "") == standard.overrule
         references[name] = stored[name] if unchanged else _resolve(config, name, standard, depth + 1)
-    return Analysis(lambda: session, bench=config, references=references)
+    analysis = Analysis(lambda: session, bench=config, references=references)
+    serials = {name: role.serial for name, role in config.roles.items()}
+    last = analysis.expectations.last
+    known = {name: each for name, each in last.items() if original.roles[name].serial == serials.get(name)}
+    analysis.expectations.last = last_calibrations(config, known)
+    return analysis
 
 
 def _refuse_later_certificates(session: Session, config: BenchConfig) -> None:
@@ -134,13 +140,19 @@ def _checksum(session: Session, standard: EarlierResult, path: Path) -> str:
 def _reference(session: Session, analysis: Analysis, standard: EarlierResult, checksum: str) -> str:
     outcome = analysis.outcome()
     result, step = outcome.result(standard.step), session.step(standard.step)
-    if step is None or (result.unsound if standard.overrule else result.failed):
-        cure = "" if result.unsound else ' If its result is right all the same, add `overrule = "why"`.'
-        raise InputError(f'step "{standard.step}" of {standard.path} failed its checks.{cure}')
+    if step is None or result.unsound:
+        raise InputError(f'step "{standard.step}" of {standard.path} failed its checks.')
+    if (doubted := doubts(analysis, outcome)) and not standard.overrule:
+        raise InputError(
+            f"{standard.path} makes no physical sense. {' '.join(doubted)} If its result is right all the "
+            'same, add `overrule = "why"` to this standard.'
+        )
     chain = [
         dataclasses.replace(link, sha256=checksum) if link.session == outcome.id else link
         for link in Chains(session, analysis, outcome).behind([step.name])
     ]
+    if doubted:
+        chain[-1] = dataclasses.replace(chain[-1], overrule=standard.overrule)
     return StoredResult(
         session=outcome.id,
         sha256=checksum,
@@ -154,7 +166,7 @@ def _reference(session: Session, analysis: Analysis, standard: EarlierResult, ch
         defaults=dict(analysis.bench.defaults.stored) if analysis.bench.defaults else {},
         job=analysis.bench.job.items_text if analysis.bench.job else "",
         chain=[vars(link) for link in chain],
-        objections=objections(session, analysis, outcome, bool(standard.overrule)),
+        objections=objections(session, analysis, outcome, overrule=True),
         result=archive(result.values),
         hold=result.hold,
         held=analysis.held(step.name),

@@ -14,6 +14,9 @@ from photocal.evaluate.budget.matching import single_values, step_conditions
 OVERRULED = "The laboratory overrules this:"
 LAST_CALIBRATIONS = "last-calibrations"
 """The session's document with the values of each `expected.session`."""
+_ALIKE = {"wavelength_nm": 2.0, "temperature_C": 3.0, "points": math.inf}
+_ALIKE_SHARE = {"power_W": 0.25}
+"""A room's temperature and a laser's power are measured, and never the same on two nights."""
 
 
 def doubts_about(config: BenchConfig, names: Iterable[str], overruled: bool = False) -> list[str]:
@@ -44,14 +47,16 @@ def comparable(measurand: Measurand, parameters: Mapping[str, Any], result: Resu
     return single_values({"property": measurand.property, **light, **at, **held})
 
 
-def _are_alike(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
-    def is_same(key: str) -> bool:
-        a, b = ours[key], theirs[key]
-        if isinstance(a, str) or isinstance(b, str):
-            return bool(a == b)
-        return abs(a - b) <= 2 if key == "wavelength_nm" else math.isclose(a, b, rel_tol=0.02)
+def _distance(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> float:
+    """The largest difference between two sets of conditions, where 1 is the most that is still alike."""
 
-    return ours.keys() == theirs.keys() and all(map(is_same, ours))
+    def apart(key: str) -> float:
+        a, b = ours[key], theirs[key]
+        if a == b or isinstance(a, str) or isinstance(b, str):
+            return 0.0 if a == b else math.inf
+        return float(abs(a - b) / (_ALIKE.get(key) or _ALIKE_SHARE.get(key, 0.02) * max(abs(a), abs(b))))
+
+    return max(map(apart, ours)) if ours.keys() == theirs.keys() else math.inf
 
 
 @dataclass
@@ -85,10 +90,11 @@ class Expectations:
         if entry.value is not None:
             return entry.value, entry.source or "the expected value"
         ours = comparable(measurand, parameters, result)
-        for each in reversed(self.last.get(result.role, {}).get(entry.session, [])):
-            if _are_alike(ours, each["conditions"]):
-                return each["value"], entry.source or f"the calibration of {each['date']}"
-        return None
+        values = reversed(self.last.get(result.role, {}).get(entry.session, []))
+        then = min(values, key=lambda each: _distance(ours, each["conditions"]), default=None)
+        if then is None or _distance(ours, then["conditions"]) > 1:
+            return None
+        return then["value"], entry.source or f"the calibration of {then['date']}"
 
     def unused(self) -> list[str]:
         """Says which entries of a measured item were compared with nothing."""

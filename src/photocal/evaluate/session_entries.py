@@ -12,6 +12,7 @@ from photocal.analysis.result import Measurand
 from photocal.analysis.uncertain import Inputs
 from photocal.errors import InputError, nearest
 from photocal.evaluate.analyze import Analysis
+from photocal.evaluate.objections import resting_on_doubts
 from photocal.evaluate.references import refuse_altered
 from photocal.plan.hold import Hold, hold_text
 from photocal.session.files import open_session
@@ -59,14 +60,17 @@ def session_entries(
             seen[identity], simulated = path, simulated or session.simulated
             names |= dict.fromkeys(step.name for step in session.steps)
             analysis = Analysis(lambda: session, inputs)
-            own = []
-            for outcome in analysis.outcome().steps:
+            own, whole = [], analysis.outcome()
+            doubted = resting_on_doubts(analysis, whole)
+            for outcome in whole.steps:
                 if steps and outcome.name not in steps:
                     continue
                 step, result = session.step(outcome.name), outcome.result
                 if outcome.status != "complete":
                     remark = f'{path}: step "{outcome.name}" is left out, since it is {outcome.status}.'
                     warnings.append(f"{remark} {outcome.problem}".strip())
+                elif cause := doubted.get(outcome.name):
+                    warnings.append(f'{path}: step "{outcome.name}" is left out, since {cause}.')
                 elif step is not None and result is not None and (steps or not result.control):
                     own += [_found(path, analysis, step, result.hold, each) for each in result.measurands]
         found += _chosen(own, properties, path, warnings)

@@ -21,13 +21,12 @@ from photocal.bench.logo import read_logo
 from photocal.bench.roles.offers import holdables, label_of
 from photocal.errors import InputError, PhotocalError, ReadingError, nearest
 from photocal.evaluate.analyze import Analysis, Outcome
-from photocal.evaluate.last_calibration import last_calibrations
 from photocal.evaluate.objections import objections
 from photocal.evaluate.references import refuse_future, refuse_unreal
-from photocal.evaluate.sense import refuse_doubtful
+from photocal.evaluate.sense import LAST_CALIBRATIONS, refuse_doubtful
 from photocal.importing.recipe import ImportedStep, Recipe, load_recipe
 from photocal.importing.sources import Sources
-from photocal.importing.standards import bench_of, references_of
+from photocal.importing.standards import bench_of, last_calibrations_of, references_of
 from photocal.importing.tables import fill_table
 from photocal.importing.times import is_plausible, timestamp
 from photocal.links.clock import utc
@@ -88,7 +87,9 @@ class _Import:
         defaults = json.dumps(self._bench.todays_defaults())
         files = {"recipe": recipe.text, "defaults": defaults, **({"logo": logo} if logo else {})}
         refuse_doubtful(self._bench)
-        for record in common_records(self._bench, files | last_calibrations(self._bench), self._references):
+        if last := last_calibrations_of(recipe, self._bench, sources):
+            files[LAST_CALIBRATIONS] = json.dumps(last)
+        for record in common_records(self._bench, files, self._references):
             store.add(record)
         self._analysis = Analysis(store.session, bench=self._bench, references=self._references)
         self._places: dict[str, Callable[[int], str]] = {}

@@ -136,6 +136,7 @@ class RecipeFile(Section):
     remarks: list[str] = Field(default_factory=list)
     objections: list[str] = Field(default_factory=list)
     stored_standards: dict[Name, str] = Field(default_factory=dict)
+    last_calibrations: str = ""
     steps: Annotated[list[ImportedStep], Field(min_length=1, max_length=MOST_STEPS)]
 
 

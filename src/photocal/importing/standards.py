@@ -6,16 +6,18 @@ from collections.abc import Callable
 from typing import Any
 
 import tomlkit
+from pydantic import FiniteFloat, TypeAdapter, ValidationError
 
 from photocal.analysis.uncertain import Inputs
 from photocal.bench.certificate import EarlierResult
 from photocal.bench.config import BenchConfig
 from photocal.bench.described.files import with_descriptions
 from photocal.bench.equipment.copies import with_standards
-from photocal.bench.files import checked
+from photocal.bench.files import Section, checked
 from photocal.bench.toml_text import parse_toml, read_toml_text
 from photocal.errors import InputError
 from photocal.evaluate.chain import standard_chain
+from photocal.evaluate.last_calibration import last_calibrations
 from photocal.evaluate.references import resolve_references
 from photocal.importing.columns import select, values
 from photocal.importing.recipe import ColumnRule, FileRule, Recipe
@@ -118,3 +120,22 @@ def references_of(recipe: Recipe, config: BenchConfig, sources: Sources) -> dict
                 f"its session, remove `stored_standards.{name}`."
             )
     return resolve_references(config, stored)
+
+
+class _LastValue(Section):
+    conditions: dict[str, float | str]
+    value: FiniteFloat
+    date: str
+
+
+def last_calibrations_of(recipe: Recipe, config: BenchConfig, sources: Sources) -> dict[str, Any]:
+    """The values of each `expected.session`: from that session, or as `export` wrote them."""
+    if not recipe.own.last_calibrations:
+        return last_calibrations(config)
+    path, content = sources.read(recipe.own.last_calibrations)
+    form = TypeAdapter(dict[str, dict[str, list[_LastValue]]])
+    try:
+        known = form.dump_python(form.validate_json(content))
+    except ValidationError:
+        raise InputError(f"{path} is not as `photocal export` writes it. Export it again.") from None
+    return last_calibrations(config, known)

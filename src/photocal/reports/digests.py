@@ -16,6 +16,7 @@ from photocal.evaluate.analyze import Analysis, Outcome, stored_bench
 from photocal.evaluate.budget.entering import is_own_term
 from photocal.evaluate.budget.matching import step_conditions
 from photocal.evaluate.chain import ChainNode, Chains, standard_chain
+from photocal.evaluate.objections import resting_on_doubts
 from photocal.evaluate.references import refuse_altered
 from photocal.plan.budget import choices_of
 from photocal.plan.hold import hold_text
@@ -141,7 +142,7 @@ def _digest(path: Path, stamp: object, analysed: bool) -> Digest:
 
 def _fill(digest: Digest, session: Session, analysis: Analysis, outcome: Outcome) -> None:
     chains = Chains(session, analysis, outcome)
-    serials = session.serials()
+    serials, doubted = session.serials(), resting_on_doubts(analysis, outcome)
     for step in outcome.steps:
         stored = session.step(step.name)
         if step.result is None or stored is None:
@@ -149,6 +150,9 @@ def _fill(digest: Digest, session: Session, analysis: Analysis, outcome: Outcome
                 digest.problems.append(f'step "{step.name}" has no result: {step.problem}')
             continue
         digest.rests_on[step.name] = chains.behind([step.name])[:-1]
+        if cause := doubted.get(step.name):
+            digest.problems.append(f'the values of step "{step.name}" are left out, since {cause}.')
+            continue
         time = datetime.datetime.fromisoformat(stored.attributes["ended"]).timestamp()
         for each in step.result.measurands:
             if (role := analysis.bench.roles.get(each.role)) is not None:

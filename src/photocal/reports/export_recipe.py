@@ -2,6 +2,7 @@
 
 import base64
 import datetime
+import json
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -79,6 +80,7 @@ class RecipeWriter:
             "job": self._job(),
             **self._bench(),
             "stored_standards": {name: self._standard(name) for name in self._analysis.references},
+            "last_calibrations": self._last_calibrations(),
             "steps": [self._step(step) for step in session.steps if step.status == "complete"],
         }
         path = folder / RECIPE
@@ -108,6 +110,13 @@ class RecipeWriter:
             return ""
         path = self._new_path("job", ".toml")
         path.write_bytes(job.text.encode())
+        return path.name
+
+    def _last_calibrations(self) -> str:
+        if not (last := self._analysis.expectations.last):
+            return ""
+        path = self._new_path("last-calibrations", ".json")
+        path.write_text(json.dumps(last), encoding="utf-8")
         return path.name
 
     def _standard(self, name: str) -> str:

@@ -1,6 +1,7 @@
 """Trials on benches that misbehave: each must be right within its uncertainty, or give no certificate."""
 
 import functools
+import re
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -16,6 +17,7 @@ from photocal.validation.study import HOSTILE, Study, Trial
 RIGHT_WITHIN_U = 4.0
 TOLERATED_WRONG = 0.01
 """The share of hostile trials that may be wrong yet certified."""
+_BREAKDOWN = re.compile(r"^\w+(Error|Exception|Warning): | broke down with ")
 _OUTCOMES = ("right", "refused", "wrong")
 
 
@@ -116,6 +118,11 @@ def _verdict(name: str, kinds: Sequence[Misbehaviour], trials: Sequence[HostileT
     result.checks.append(Check("Wrong yet certified", len(wrong) <= TOLERATED_WRONG * len(trials), detail))
     if blind := sum(each.outcome == "right" and not each.trial.errors for each in trials):
         result.checks.append(Check("Measurands", False, f"{blind} trials gave none whose truth is known."))
+    if crashed := [each.trial for each in trials if _BREAKDOWN.search(each.trial.stopped)]:
+        result.warnings.append(
+            f"{len(crashed)} of the refusals are breakdowns that name no cause on the bench. "
+            f"Seed {crashed[0].seed}: {crashed[0].stopped}"
+        )
     if idle := [kind.name for kind in kinds if not any(each.kind == kind.name for each in trials)]:
         result.warnings.append(f"Too few trials to draw every kind. Not drawn: {', '.join(idle)}.")
     result.values = {
