@@ -9,8 +9,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from photocal.analysis import Check, Effect, Uncertain, coverage_factor, exact
+from photocal.analysis import Check, Effect, Uncertain, exact
 from photocal.run import Evidence
+from photocal_procedures.chance import excess
 
 _EXPLAINED = 0.988  # 2.5 standard deviations
 _BEYOND_DOUBT = 0.9999
@@ -48,7 +49,7 @@ class Symptom(NamedTuple):
     def beyond(self, probability: float) -> float:
         if abs(self.size) <= 2 * self.noise:
             return 0.0
-        return math.sqrt(max(self.size**2 - (coverage_factor(self.dof, probability) * self.noise) ** 2, 0.0))
+        return excess(self.size, self.noise, self.dof, probability)
 
 
 class Diagnosis:

@@ -163,7 +163,7 @@ def test_a_reason_reaches_the_certificates_of_later_nights(photocal, lab, monkey
 
     def only_the_device(sequence):
         sequence["steps"] = [each for each in sequence["steps"] if each["name"] != "source-table"]
-        sequence["steps"][-1]["source_table"] = "ours"
+        sequence["steps"][-1]["parameters"] |= {"source_table": "ours"}
 
     monkeypatch.setattr(FeedbackResistors, "doubts", is_doubtful)
     edit(lab / "bench.toml", lambda bench: bench["standards"]["transfer_standard"].update(overrule=REASON))

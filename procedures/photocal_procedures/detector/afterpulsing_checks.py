@@ -5,7 +5,7 @@ import math
 from photocal.analysis import Check, Effect, Uncertain, exact
 from photocal.analysis.afterpulsing import Afterpulsing
 from photocal.run import Evidence
-from photocal_procedures.detector.maths.chance import beyond_chance
+from photocal_procedures.chance import beyond_chance
 from photocal_procedures.detector.maths.equations import count_variance
 from photocal_procedures.detector.maths.rate_line import RateLine
 from photocal_procedures.rows import checked_table

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from photocal.analysis import Check, Effect, Uncertain, exact
 from photocal.bench import Prompt
 from photocal.run import BenchProcedure, Evidence
+from photocal_procedures.chance import unexplained
 from photocal_procedures.detector.control import Control, lit_and_dark, response
 from photocal_procedures.detector.detector_arm import DetectorArm
 from photocal_procedures.rows import blocks_of, checked_table
@@ -108,7 +109,7 @@ class HandPolarization:
 def _scatter(settings: Settings) -> float:
     """Relative. A latest setting that is plainly not the best counts with all that it lacks."""
     maxima = settings.maxima
-    lacking = math.sqrt(max(settings.shortfall**2 - settings.margin**2, 0.0))
+    lacking = unexplained(settings.shortfall, settings.margin)
     return math.hypot(stdev(maxima) / fmean(maxima), lacking)
 
 

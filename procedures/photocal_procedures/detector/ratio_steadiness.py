@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from photocal.analysis import Effect, Uncertain
 from photocal.run import Evidence
+from photocal_procedures.chance import beyond_chance
 from photocal_procedures.detector.calibrated import Ratio
-from photocal_procedures.detector.maths.chance import beyond_chance
 
 AGAIN = "again"
 """The part that returns to the first setting at the end, and the revision that has brought it."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from photocal.analysis import Check, Effect, Floats, Uncertain, exact
 from photocal.run import Evidence, Readings
+from photocal_procedures.chance import beyond_chance, excess_scatter
 from photocal_procedures.detector.control import CONTROLS, lit_and_dark
 from photocal_procedures.detector.corrections import Corrections
 from photocal_procedures.detector.efficiency_analysis import Measurement, Point
-from photocal_procedures.detector.maths.chance import beyond_chance, excess_scatter
 from photocal_procedures.detector.maths.equations import REPEATABILITY, count_variance
 from photocal_procedures.detector.maths.rate_line import RateLine
 from photocal_procedures.rows import blocks_of, checked_table

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from photocal.analysis import Check
+from photocal_procedures.chance import unexplained
 from photocal_procedures.switch.plateau import rise
 
 _NOISE, _BY_CHANCE = 2.0, 4.0
@@ -32,7 +33,7 @@ class Departure:
     @property
     def excess(self) -> float:
         """As much of it as noise does not explain."""
-        return math.sqrt(max(self.value**2 - (_NOISE * self.u) ** 2, 0.0))
+        return unexplained(self.value, _NOISE * self.u)
 
     def check(self, name: str, what: str, limit: float, cure: str) -> Check:
         """`what` is a sentence up to its figure. Below the `limit`, a term of the budget suffices."""

@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.circuit import Circuit
+from photocal_simulators.physics.disturbances import Disturbances, Disturbed
 from photocal_simulators.physics.laboratory import Laboratory
-from photocal_simulators.physics.upsets import Disturbances, Disturbed, Lag
+from photocal_simulators.physics.lag import Lag
 from photocal_simulators.world import SimulationError, World
 
 PerRange = list[float] | float

@@ -9,7 +9,8 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from photocal_simulators.physics.circuit import Circuit
 from photocal_simulators.physics.laboratory import Laboratory
-from photocal_simulators.physics.upsets import Lag, Unsteady
+from photocal_simulators.physics.lag import Lag
+from photocal_simulators.physics.unrest import Unsteady
 from photocal_simulators.world import SimulationError, World
 
 DECADES = 7  # each list has an entry for 1 mA, 100 uA, ..., 1 nA; ranges beyond take the nearest

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from photocal_simulators.physics.unrest import Restless, Unrest, lagged
+from photocal_simulators.physics.lag import lagged
+from photocal_simulators.physics.unrest import Restless, Unrest
 from photocal_simulators.world import World
 
 Percent = Annotated[float, Field(ge=0, le=100)]

@@ -13,8 +13,8 @@ from photocal_simulators.physics.optics import Light
 from photocal_simulators.physics.power_detector import Output, PowerDetector
 from photocal_simulators.physics.power_meter import lights
 from photocal_simulators.physics.stage import Stage
-from photocal_simulators.physics.timed_upset import Upset, UpsetTruth
 from photocal_simulators.physics.track import Track, average
+from photocal_simulators.physics.unrest import Upset, UpsetTruth
 from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import SimulationError, Truth, World
 

@@ -10,8 +10,8 @@ from scipy.special import chndtr
 
 from photocal_simulators.physics.laboratory import Laboratory
 from photocal_simulators.physics.stage import Stage
-from photocal_simulators.physics.timed_upset import Upset, UpsetTruth
 from photocal_simulators.physics.track import Track, steady_spans
+from photocal_simulators.physics.unrest import Upset, UpsetTruth
 from photocal_simulators.world import Truth, World
 
 Xy = Annotated[list[float], Field(min_length=2, max_length=2)]

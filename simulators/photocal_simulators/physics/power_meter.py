@@ -9,9 +9,10 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, StringConstraints
 
 from photocal_simulators.physics.ageing import aged
 from photocal_simulators.physics.attenuator import Band
+from photocal_simulators.physics.lag import lagged
 from photocal_simulators.physics.nanowire_bench import with_nanowire
 from photocal_simulators.physics.optics import Light, Optics
-from photocal_simulators.physics.unrest import Dwell, Hops, Restless, Unrest, lagged
+from photocal_simulators.physics.unrest import Dwell, Hops, Restless, Unrest
 from photocal_simulators.world import World, stated
 
 RangeName = Annotated[str, StringConstraints(pattern=r"^(0|-?[1-9][0-9]?0)$")]

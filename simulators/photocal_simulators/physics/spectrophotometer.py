@@ -15,8 +15,8 @@ from photocal_simulators.physics.laboratory import Laboratory
 from photocal_simulators.physics.light_table import LightTable
 from photocal_simulators.physics.monochromator import Floats, Monochromator
 from photocal_simulators.physics.stage import Stage
-from photocal_simulators.physics.timed_upset import Upset, UpsetTruth
 from photocal_simulators.physics.track import average, steady_spans
+from photocal_simulators.physics.unrest import Upset, UpsetTruth
 from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import Truth, World, stated
 

@@ -1,18 +1,49 @@
-"""How a part that should be steady changes during a night, and how a slow one lags."""
+"""How a part that should be steady changes during a night. Everything here is off by default.
+
+The shapes are the same everywhere. `Unsteady` gives a gain its keys in ppm, `Restless` gives an optical part
+its keys in per cent, and an `UpsetTruth` is a table for one quantity in any unit.
+"""
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from photocal_simulators.physics.wander import Wander
 from photocal_simulators.world import Truth, World
 
 Change = Annotated[float, Field(ge=-100)]
 Dwell = Annotated[float, Field(ge=0.1)]
-_LAGS = (0.0, 0.15, 0.35, 0.6, 1.0, 1.5, 2.2, 3.0, 4.0, 5.5, 8.0)
+_LONGEST_NIGHT_S = 2e5
+
+
+def stepped(middle_s: float, span_s: float, at_s: float) -> float:
+    """The share of an interval that lies after a step."""
+    return min(max((middle_s - at_s) / span_s + 0.5, 0.0), 1.0) if span_s else float(middle_s >= at_s)
+
+
+def wave(middle_s: float, span_s: float, period_s: float, phase: float = 0.0) -> float:
+    """The mean of a sine over an interval."""
+    half_turn = math.pi * span_s / period_s
+    return math.sin(2 * math.pi * middle_s / period_s + phase) * math.sin(half_turn) / half_turn
+
+
+class Unsteady(Truth):
+    """A gain that changes during the run."""
+
+    step_ppm: float = 0.0
+    step_at_s: NonNegativeFloat = 0.0
+    step_for_s: PositiveFloat | None = None
+    """Without it, the step stays."""
+    drift_ppm_per_h: float = 0.0
+
+    def unsteady_ppm(self, elapsed_s: float) -> float:
+        ends_s = self.step_at_s + (self.step_for_s or math.inf)
+        share = stepped(elapsed_s, 0.0, self.step_at_s) - stepped(elapsed_s, 0.0, ends_s)
+        return self.step_ppm * share + self.drift_ppm_per_h * elapsed_s / 3600
 
 
 class Restless(Truth):
@@ -62,23 +93,67 @@ class Unrest:
         if self._is_calm:
             return 1.0
         truth, span = self._truth, max(end - start, 1e-6)
-        elapsed, half_turn = (start + end) / 2 - self._start, math.pi * span / truth.swing_period_s
-        swing = math.sin(2 * math.pi * elapsed / truth.swing_period_s + self._phase)
+        elapsed = (start + end) / 2 - self._start
         percents = (
-            truth.step_percent * min(max((elapsed - truth.step_at_s) / span + 0.5, 0.0), 1.0),
+            truth.step_percent * stepped(elapsed, span, truth.step_at_s),
             truth.warm_up_percent * math.exp(-max(elapsed, 0.0) / truth.warm_up_s),
-            truth.swing_percent * swing * math.sin(half_turn) / half_turn,
+            truth.swing_percent * wave(elapsed, span, truth.swing_period_s, self._phase),
             truth.hop_percent * self._hops.share(start, end) if self._hops else 0.0,
         )
         ramp = math.exp(truth.ramp_percent_per_h / 100 * elapsed / 3600)
         return ramp * math.prod(1 + percent / 100 for percent in percents)
 
 
-def lagged(mean: Callable[[float, float], float], start: float, end: float, lag_s: float) -> float:
-    """The mean from `start` to `end` of a signal that has passed a low-pass with this time constant."""
-    total = 0.0
-    for near, far in reversed(list(pairwise(_LAGS))):
-        half = max(end - start, (far - near) * lag_s) / 2
-        middle = (start + end - (near + far) * lag_s) / 2
-        total += (math.exp(-near) - math.exp(-far)) * mean(middle - half, middle + half)
-    return total / -math.expm1(-_LAGS[-1])
+class UpsetTruth(Truth):
+    """An unwanted change with time, which any quantity of the world may suffer."""
+
+    shape: Literal["step", "decay", "wave", "bursts", "wander"] = "step"
+    size: float = 0.0
+    """In the unit of the key that holds this table."""
+    at_s: NonNegativeFloat = 0.0
+    """Nothing happens before."""
+    time_s: PositiveFloat = 1.0
+    """The time constant of a decay, the period of a wave, the length of a burst, or the shortest period."""
+    per_h: PositiveFloat = 10.0
+    """How many bursts."""
+
+
+class Upset:
+    """It is a function of the seed and the time, so it leaves every other random stream alone."""
+
+    def __init__(self, world: World, name: str, truth: UpsetTruth, scale: float = 1.0) -> None:
+        self._truth, self._size, self._begins = truth, truth.size * scale, world.start + truth.at_s
+        if not self._size:
+            return
+        lasting = world.lasting(f"{name} upset")
+        self._phase = lasting.uniform(0, 2 * math.pi)
+        if truth.shape == "wander":
+            self._wander = Wander(world, f"{name} wander", 1.0, truth.time_s, 100 * truth.time_s)
+        if truth.shape == "bursts":
+            gaps = lasting.exponential(3600 / truth.per_h, math.ceil(_LONGEST_NIGHT_S / 3600 * truth.per_h))
+            lengths = np.column_stack([gaps, np.full_like(gaps, truth.time_s)])
+            self._edges, self._on_s = np.cumsum(lengths), np.cumsum(lengths * [0, 1])
+
+    def at(self, time: float) -> float:
+        return self.mean(time, time)
+
+    def mean(self, start: float, end: float) -> float:
+        if not self._size:
+            return 0.0
+        length = max(end - start, 1e-3)
+        a, b = max(start - self._begins, 0.0), start - self._begins + length
+        return self._size * self._integral(a, b) / length if b > a else 0.0
+
+    def _integral(self, a: float, b: float) -> float:
+        time_s = self._truth.time_s
+        match self._truth.shape:
+            case "step":
+                return b - a
+            case "decay":
+                return time_s * (math.exp(-a / time_s) - math.exp(-b / time_s))
+            case "wave":
+                return wave((a + b) / 2, b - a, time_s, self._phase) * (b - a)
+            case "bursts":
+                return float(np.diff(np.interp([a, b], self._edges, self._on_s))[0])
+            case "wander":
+                return self._wander.mean(self._begins + a, self._begins + b) * (b - a)

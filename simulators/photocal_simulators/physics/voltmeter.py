@@ -5,8 +5,8 @@ import math
 from pydantic import NonNegativeFloat
 
 from photocal_simulators.physics.circuit import Circuit
+from photocal_simulators.physics.disturbances import Disturbances, Disturbed
 from photocal_simulators.physics.laboratory import Laboratory
-from photocal_simulators.physics.upsets import Disturbances, Disturbed
 from photocal_simulators.world import World, stated
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from photocal.analysis import Floats, coverage_factor
+from photocal_procedures.chance import excess
 
 FALSE_ALARMS = 1e-4
 """Of one test on a healthy bench."""
@@ -29,7 +30,7 @@ class Departure:
     @property
     def excess(self) -> float:
         """The part that chance does not explain. It is zero on 95 % of healthy nights."""
-        return math.sqrt(max(self.value**2 - self.limit(0.05) ** 2, 0.0))
+        return excess(self.value, self.u, self.dof, 0.95)
 
 
 def memory(zero_before: Floats, zero_after: Floats, signals: Floats) -> Departure:

@@ -1,25 +1,11 @@
 """How an electrical instrument and its cables misbehave. Everything here is off by default."""
 
-import math
 import zlib
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from photocal_simulators.world import Truth, World
-
-
-class Unsteady(Truth):
-    """A gain that changes during the run."""
-
-    step_ppm: float = 0.0
-    step_at_s: NonNegativeFloat = 0.0
-    step_for_s: PositiveFloat | None = None
-    """Without it, the step stays."""
-    drift_ppm_per_h: float = 0.0
-
-    def unsteady_ppm(self, elapsed_s: float) -> float:
-        stepped = 0 <= elapsed_s - self.step_at_s < (self.step_for_s or math.inf)
-        return self.step_ppm * stepped + self.drift_ppm_per_h * elapsed_s / 3600
+from photocal_simulators.physics.unrest import Unsteady, wave
+from photocal_simulators.world import World
 
 
 class Disturbed(Unsteady):
@@ -55,9 +41,9 @@ class Disturbances:
     def volts(self, start: float, end: float) -> float:
         truth, added_uV = self._truth, 0.0
         if truth.pickup_uV:
-            half_turn = math.pi * truth.pickup_Hz * (end - start)
-            phase = math.pi * truth.pickup_Hz * (start + end - 2 * self._start)
-            added_uV += truth.pickup_uV * math.sin(phase) * math.sin(half_turn) / half_turn
+            added_uV += truth.pickup_uV * wave(
+                (start + end) / 2 - self._start, end - start, 1 / truth.pickup_Hz
+            )
         if truth.spike_uV and self._noise.random() < truth.spike_probability:
             added_uV += truth.spike_uV * self._noise.normal()
         if truth.jump_uV:
@@ -68,21 +54,3 @@ class Disturbances:
         """Uniform from 0 to 1, and the same throughout each stretch of `every_s`."""
         code = zlib.crc32(f"{self._name} {what} {(time - self._start) // every_s}".encode())
         return code * 0.6180339887 % 1
-
-
-class Lag:
-    """A share of each change arrives late, with one time constant."""
-
-    def __init__(self, share: float, tau_s: float) -> None:
-        self._share, self._tau_s = share, tau_s
-        self._level, self._missing, self._since = 0.0, 0.0, -math.inf
-
-    def change(self, level: float, time: float) -> None:
-        time = max(time, self._since)
-        left = self._missing * math.exp((self._since - time) / self._tau_s)
-        self._level, self._missing, self._since = level, left + self._share * (level - self._level), time
-
-    def missing(self, start: float, end: float) -> float:
-        """What has not arrived yet, averaged over this time."""
-        left = math.exp(-max(start - self._since, 0) / self._tau_s) * -math.expm1((start - end) / self._tau_s)
-        return self._missing * left * self._tau_s / (end - start)
