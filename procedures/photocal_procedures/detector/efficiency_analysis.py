@@ -11,8 +11,8 @@ from photocal_procedures.detector.calibrated import Calibrated
 from photocal_procedures.detector.corrections import Corrections, diameter_um
 from photocal_procedures.detector.maths import equations
 from photocal_procedures.detector.maths.equations import AfterpulseModel, count_variance, incident_photons
-from photocal_procedures.detector.maths.pulses import Pulses
 from photocal_procedures.detector.optics import STABILITY_SPAN_DB
+from photocal_procedures.detector.pulses import Pulses
 from photocal_procedures.rows import (
     blaming,
     blocks_of,

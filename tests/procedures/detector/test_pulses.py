@@ -6,7 +6,7 @@ from pytest import approx
 
 from photocal import InputError
 from photocal.analysis import exact
-from photocal_procedures.detector.maths.pulses import Pulses
+from photocal_procedures.detector.pulses import Pulses
 from support.converter_lab import step
 from support.detector_lab import FIBRE, NO_REPRODUCIBILITY, afterpulsing, efficiency, night
 
