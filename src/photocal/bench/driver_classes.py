@@ -1,7 +1,9 @@
 """Finds the class of a role's driver: an installed one, or one that the bench file describes."""
 
 import contextlib
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from photocal import plugins
@@ -24,6 +26,9 @@ def driver_class(bench: Mapping[str, Any], role: str, file: str) -> type[Driver]
             own = bench.get("drivers")
             if isinstance(own, dict) and own and key not in plugins.offered("drivers"):
                 raise InputError(f"no driver `{key}` is installed or described. {_hint(key, own)}")
+            beside = Path(file).parent / f"{key}.toml"
+            if key not in plugins.offered("drivers") and os.path.isfile(beside):  # noqa: PTH113
+                raise InputError(f'no driver `{key}` is installed. For its description, write "{key}.toml".')
             return plugins.find("drivers", key, Driver, "driver")
     except InputError as error:
         raise InputError(f"{file}: `roles.{role}.driver`: {error}") from None

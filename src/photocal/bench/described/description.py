@@ -28,6 +28,17 @@ def _command(text: str) -> str:
             "a command is up to 500 printable ASCII characters, without its terminator. "
             "Braces only mark the place of a value, as in {}, {:.3f} or {gates}."
         )
+    if re.search(r"\?\s*(;|$)", text):
+        raise ValueError(
+            f"`{text}` is a query, whose unread reply would be taken for the next one's. "
+            "Give it as `ask`, with `expect` unless it is the method's value."
+        )
+    return text
+
+
+def _terminator(text: str) -> str:
+    if re.fullmatch(r"(CR|LF|\\[rn])+", text, re.IGNORECASE):
+        raise ValueError(r'write the characters in double quotes: "\n" for LF, "\r" for CR, or "\r\n".')
     return text
 
 
@@ -49,6 +60,7 @@ Plain = Annotated[Any, AfterValidator(_plain)]
 Command = Annotated[str, AfterValidator(_command)]
 Query = Annotated[str, Field(min_length=1), AfterValidator(_plain)]
 Property = Annotated[str, AfterValidator(_property)]
+Terminator = Annotated[str, Field(pattern=r"^[\x00-\x7f]{0,4}$"), AfterValidator(_terminator)]
 Seconds = Annotated[float, Field(ge=0, le=3600)]
 
 
@@ -131,8 +143,8 @@ class Who(Section):
 class Framing(Section):
     """What it leaves out is as in the PyMeasure class, or else as in `Wire`."""
 
-    write_termination: Annotated[str, Field(pattern=r"^[\x00-\x7f]{0,4}$")] | None = None
-    read_termination: Annotated[str, Field(pattern=r"^[\x00-\x7f]{1,4}$")] | None = None
+    write_termination: Terminator | None = None
+    read_termination: Annotated[Terminator, Field(min_length=1)] | None = None
     timeout_s: Annotated[Seconds, Field(gt=0)] | None = None
     baud_rate: Annotated[int, Field(ge=50, le=10_000_000)] | None = None
     data_bits: Literal[7, 8] | None = None
@@ -142,6 +154,13 @@ class Framing(Section):
 
 
 class Description(Section):
+    @model_validator(mode="before")
+    @classmethod
+    def _framing_has_its_table(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and (stray := keys.keys() & Framing.model_fields):
+            raise ValueError(f"`{min(stray)}` belongs in `wire`, as in wire = {{ baud_rate = 9600 }}.")
+        return keys
+
     model: Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]{1,80}$")]
     plays: Annotated[list[str], Field(min_length=1), BeforeValidator(_listed)]
     pymeasure_class: str | None = Field(None, alias="class")

@@ -9,7 +9,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar
 
 from photocal.bench import roles
-from photocal.bench.described import pymeasure_class, values
+from photocal.bench.described import pymeasure_class, units, values
+from photocal.bench.described.asking import asked
 from photocal.bench.described.description import Step
 from photocal.bench.described.methods import Checked
 from photocal.bench.described.sections import sections_of
@@ -22,6 +23,7 @@ from photocal.errors import (
     LimitError,
     OverloadError,
     UnderRangeError,
+    WrongInstrumentError,
 )
 from photocal.links.transport import Wire
 
@@ -75,10 +77,10 @@ class Described(Driver):
         who, self._mapped = self._description.identity, None
         if who.send:
             self.link.write(who.send)
-        found = self._instrument().get(None, who.get) if who.get else self.link.ask(who.ask)
+        found = self._instrument().get(None, who.get) if who.get else asked(self.link, who.ask)
         reply = ",".join(map(str, found)) if isinstance(found, list | tuple) else str(found)
         if "".join(who.expect.split()).casefold() not in "".join(reply.split()).casefold():
-            raise self.wrong_instrument(reply)
+            raise WrongInstrumentError(f"{self.wrong_instrument(reply)} Its `identity` is {who.expect!r}.")
         place = who.serial_field or (3 if who.ask == "*IDN?" else 0)
         fields = reply.split(",")
         serial = fields[place - 1].strip() if 0 < place <= len(fields) else ""
@@ -165,7 +167,7 @@ class Described(Driver):
             is_reading = name.startswith("read_") or name in ("shutter_is_open", "selected_port")
             if is_reading and len(inspect.signature(method.declared).parameters) == 1:
                 try:
-                    replies[name] = str(getattr(self, name)())
+                    replies[name] = units.shown(name, getattr(self, name)())
                 except OverloadError as error:
                     replies[name] = str(error)
         return replies
@@ -292,7 +294,9 @@ class Described(Driver):
         if not step.query:
             return None
         if step.expect is None and wanted is None:
-            return self._reading(step, self.checked.methods[name].gives)
+            reading = self._reading(step, self.checked.methods[name].gives)
+            units.refuse_beyond_range(name, reading, self.checked.ranging, self._held.values())
+            return reading
         self._held.pop(step.query, None)
         for waits in range(math.ceil(step.poll_s / 0.1), -1, -1):
             reply, found = self._reply(step), None
@@ -350,7 +354,7 @@ class Described(Driver):
         timeout_s = step.timeout_s or timeout_s
         if step.get:
             return self._instrument().get(step.channel, step.get, timeout_s)
-        return (self._instrument() if self._class else self.link).ask(step.query, timeout_s)
+        return asked(self._instrument() if self._class else self.link, step.query, timeout_s)
 
     def _instrument(self) -> pymeasure_class.Mapped:
         if self._mapped is None:
@@ -361,7 +365,7 @@ class Described(Driver):
     def _take_errors(self) -> list[str]:
         errors: list[str] = []
         while self._description.errors and len(errors) < _LONGEST_QUEUE:
-            reply = (self._instrument() if self._class else self.link).ask(self._description.errors)
+            reply = asked(self._instrument() if self._class else self.link, self._description.errors)
             if not (code := re.match(r"[+-]?\d+(?=\s*(,|$)|\s)", reply)):
                 raise self.bad_reply(reply, "an entry of the error queue")
             if not code[0].strip("+-0"):

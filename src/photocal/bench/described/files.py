@@ -1,6 +1,7 @@
 """Puts the descriptions that a bench file names into its text, which is what a session stores."""
 
 import contextlib
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,9 @@ def with_descriptions(text: str, path: Path, warnings: list[str]) -> str:
             copy = {"text": read_toml_text(path.parent / name, warnings).replace("\r\n", "\n")}
         except (InputError, OSError, ValueError) as error:
             copy = {"problem": str(error)}
+            # Notepad adds that ending, and Explorer hides it. `Path.is_file` could raise.
+            if os.path.isfile(path.parent / f"{name}.txt"):  # noqa: PTH113
+                copy["problem"] += f" Rename {name}.txt, which is there."
         if name not in present:
             copies += [f"[{COPIES}.{_in_one_line(name)}]", *(f"{key} = {_quoted(copy[key])}" for key in copy)]
         elif "text" in copy and copy != present[name]:

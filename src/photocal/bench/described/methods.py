@@ -7,6 +7,7 @@ from typing import Any
 
 from photocal.bench import roles
 from photocal.bench.defaults import Defaults
+from photocal.bench.described import units
 from photocal.bench.described.description import Description, Step, Steps, as_then
 from photocal.bench.described.values import agrees
 from photocal.bench.driver import Driver
@@ -58,10 +59,15 @@ class Checked:
         self.emits |= any(self.plays(kind) for kind in _PASS_LIGHT)
         self._declared = {name: each for role in self.roles for name, each in methods_of(role).items()}
         for name in sorted(description.methods.keys() - self._declared.keys()):
-            raise self.slip(
-                ("methods", name), f"its roles have no such method. {nearest(name, self._declared)}"
-            )
+            hint = nearest(name, self._declared)
+            if name in Description.model_fields:
+                hint = "Move this line above `[methods]`."
+            raise self.slip(("methods", name), f"its roles have no such method. {hint}")
         self.methods = {name: self._method(name) for name in description.methods}
+        described = {name: method.steps for name, method in self.methods.items()}
+        self.ranging = described.get("select_range", ())
+        for where, problem in units.slips(described, description.specification):
+            raise self.slip(where, problem)
         follows = {name: self._follows(name) for name in self._declared if name not in self.methods}
         if missing := [f"`{name}`" for name, other in follows.items() if not other]:
             raise self.slip(

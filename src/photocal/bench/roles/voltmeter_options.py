@@ -8,6 +8,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 from photocal.bench.files import Section
 
 Limit = Annotated[list[NonNegativeFloat], Field(min_length=2, max_length=2)]
+_LEAST_PPM = {"accuracy_24_h_ppm": 0.1, "accuracy_1_year_ppm": 0.5, "linearity_ppm": 0.01}
+"""Below those of any 8½-digit meter, and above a data sheet's figures in per cent."""
 
 
 class VoltmeterSpecification(Section):
@@ -39,6 +41,15 @@ class VoltmeterSpecification(Section):
     def _loads_with_a_resistance(self) -> Self:
         if self.input_resistance_ohm is None and 0 < self.high_impedance_to_V < self.range_V:
             raise ValueError("give `input_resistance_ohm`, since `range_V` lies above `high_impedance_to_V`.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_its_units(self) -> Self:
+        for key, least in _LEAST_PPM.items():
+            if 0 < sum(getattr(self, key) or ()) < least:
+                raise ValueError(f"`{key}` is less than any voltmeter has. It is in ppm: 0.0035 % is 35.")
+        if self.input_resistance_ohm is not None and self.input_resistance_ohm <= 1e3:
+            raise ValueError("`input_resistance_ohm` is less than any voltmeter has. 10 MΩ is 10e6.")
         return self
 
     def integration(self, nplc: float) -> tuple[float, int]:
