@@ -1,3 +1,4 @@
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -7,6 +8,8 @@ from photocal.certificates.certificate import Request
 from photocal.certificates.conformity import decide
 from photocal.certificates.from_session import certificates
 from photocal.certificates.issued import certificate_pdf
+from photocal.certificates.register.changes import changes
+from photocal.certificates.register.entries import Issued
 from photocal.errors import InputError
 from support.documents import plain_text
 from support.power_lab import filter_lab
@@ -120,3 +123,16 @@ def test_check_refuses_such_an_entry_before_the_night(tmp_path, photocal):
 def test_a_job_that_says_half_of_it_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         Job(tmp_path / "job.toml", text)
+
+
+def test_a_revision_says_in_si_style_which_decision_and_which_value_have_changed(session, tmp_path):
+    def issued(limit_V):
+        entry = f'property = "offset"\nunit = "V"\nmax = {limit_V}\nconditions = {{ nominal_gain = 1e4 }}'
+        content = certified(session, tmp_path, job_text("guard-band", entry))[0]
+        return Issued.of(replace(content, revision=1, issued=content.ended), Request())
+
+    old, new = issued(1), issued(-1)
+    old.results[1] = old.results[1].model_copy(update={"value": "-12.5e-6", "U": "4.6e-6"})
+    text = " ".join(" ".join(changes(old, new)).split())
+    assert "“Offset at 10⁴ V/A” was “pass, for at most" in text and "now “fail, for at most −" in text
+    assert "Offset at 10⁴ V/A was (−12.5 ± 4.6) µV; now (" in text

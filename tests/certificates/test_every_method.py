@@ -10,6 +10,7 @@ from photocal.certificates.blocks import Fields, Grid, Words
 from photocal.certificates.certificate import Request
 from photocal.certificates.from_session import certificates
 from photocal.certificates.issued import certificate_pdf, stated_results
+from photocal.certificates.register.printed import not_printed
 from photocal.certificates.short import short_certificate
 from support.detector_lab import FIBRE, UNLOGGED, efficiency, write_lab
 from support.documents import pdf_pages, plain_text
@@ -112,6 +113,7 @@ def test_a_certificate_has_two_pages_in_si_style_with_each_result_once(method, t
         pages = pdf_pages(certificate_pdf(content, warnings))
         assert len(pages) <= 2 and not warnings
         assert all(content.number in page for page in pages) and "End of calibration certificate" in pages[-1]
+        assert not_printed("\n".join(pages), stated_results(content)) == []
         assert breaches(own_words(content)) == {}
         assert own_words(content).count("coverage factor") == 1
     (item,) = (each for each in made if each.item.role == "dut")

@@ -36,6 +36,17 @@ def quantity_texts(quantity: Quantity, unit: str | None = None) -> list[str]:
     return texts if unit is not None else [with_unit(each, shown) for each in texts]
 
 
+def stated_text(value: str, expanded: str, unit: str) -> str:
+    """A value and its U, if it has one, from the digits that `stated` gives: (52.3 ± 1.1) ns."""
+    numbers = [Decimal(each) for each in (value, expanded) if each]
+    if not all(each.is_finite() for each in numbers):
+        return with_unit(value, unit)
+    shown = prefixed(unit, max(map(abs, numbers)))
+    texts = [number_text(each.scaleb(-(power_of(shown, unit) or 0))) for each in numbers]
+    joined = " ± ".join(texts)
+    return with_unit(f"({joined})" if expanded and unit_text(shown) else joined, shown)
+
+
 def limit_texts(limits: Sequence[Decimal], unit: str, shown: str) -> list[str]:
     """Numbers that have no uncertainty, all with a power of ten or all without."""
     numbers = [each.scaleb(-(power_of(shown, unit) or 0)).normalize() for each in limits]

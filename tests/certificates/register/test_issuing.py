@@ -58,7 +58,8 @@ def test_a_certificate_is_issued_revised_and_withdrawn(issue, photocal, short, t
     )
     old, new = (float(each["results"][0]["value"]) for each in (first, second))
     assert abs(new / old - 1) == pytest.approx(20e-6, abs=2e-6)
-    assert any(first["results"][0]["value"] in change for change in second["changes"])
+    was = first["results"][0]["value"].replace("-", "−")
+    assert any(was in squeezed(change) for change in second["changes"])
     text = squeezed("".join(pdf_pages(Path(second["files"][0]).read_bytes())))
     for words in ("SIMULATED", f"{FIRST}, revision 1", f"{FIRST}, revision 2", "value was mistyped"):
         assert squeezed(words) in text

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 
+from photocal.analysis.si import si_text
+from photocal.certificates.numbers import stated_text
 from photocal.certificates.register.entries import Issued, Stated
 
 _MOST_RESULTS = 6
+_PLURALS = ("statements", "conditions", "departures", "opinions", "of the work")
 
 
 def changes(old: Issued, new: Issued) -> list[str]:
     found = [
-        f"The {name} {'were' if name.endswith('statements') else 'was'} {_quoted(was)}; now {_quoted(now)}."
+        f"The {name} {'were' if name.endswith(_PLURALS) else 'was'} {_quoted(was)}; now {_quoted(now)}."
         for name, now in new.details.items()
         if (was := old.details.get(name, now)) != now
     ]
@@ -36,8 +39,8 @@ def result_changes(old: list[Stated], new: list[Stated]) -> Iterator[str]:
 
 
 def figure(stated: Stated, with_k: bool = True) -> str:
-    number = f"({stated.value} ± {stated.U})" if stated.U else stated.value
-    return f"{number} {stated.unit}".strip() + f" with k = {stated.k}" * bool(with_k and stated.k)
+    factor = si_text(f" with *k* = {stated.k}") * bool(with_k and stated.k)
+    return stated_text(stated.value, stated.U, stated.unit) + factor
 
 
 def _standards(issued: Issued) -> list[str]:

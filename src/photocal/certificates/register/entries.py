@@ -1,13 +1,16 @@
 """What an entry of the register says. The fields are the keys of its entry.json."""
 
 import datetime
+from collections import Counter
 from dataclasses import asdict
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from photocal.analysis.si import si_text
 from photocal.certificates.certificate import CertificateContent, Request
 from photocal.certificates.issued import stated_results
+from photocal.certificates.numbers import unique_names
 from photocal.evaluate.chain import ChainNode
 
 ORDER_OPTIONS = ("customer", "customer_address", "order_number")
@@ -116,4 +119,29 @@ def _details(content: CertificateContent) -> dict[str, str]:
         "dates of the work": f"{content.began} to {content.ended}",
         "performer": order.performed_by,
         "approver": order.approved_by,
+        "place": content.place,
+        "state on receipt": item.state,
+        "given conditions": "; ".join(map(": ".join, item.conditions.items())),
+        "adjustment": "; ".join(
+            filter(None, [item.adjustment, *map(": ".join, item.before_adjustment.items())])
+        ),
+        "departures": " ".join([*item.departures, *content.doubts]),
+        "opinions": " ".join(item.opinions),
+        **_conformity(content),
+    }
+
+
+def _conformity(content: CertificateContent) -> dict[str, str]:
+    if (found := content.conformity) is None:
+        return {"statement of conformity": ""}
+    counts = Counter(each.decision for each in found.verdicts)
+    band = si_text(f", guard band {found.guard_band_in_U:g} *U*") * bool(found.guard_band_in_U)
+    tally = ", ".join(f"{count} × {decision}" for decision, count in sorted(counts.items()))
+    names = unique_names([each.measurand.name for each in found.verdicts])
+    return {
+        "statement of conformity": f"{tally} ({found.rule}{band})",
+        **{
+            f"decision on “{name}”": f"{each.decision}, for {each.limits_text}"
+            for name, each in zip(names, found.verdicts, strict=True)
+        },
     }
