@@ -6,6 +6,8 @@ import numpy as np
 import openpyxl
 import pytest
 
+from photocal.importing.starter import starter_recipe
+from photocal.plan.procedure import find_procedure
 from support.importing import NINE_O_CLOCK, TABLE
 
 START = datetime.datetime(2024, 11, 20, 9, tzinfo=datetime.UTC)
@@ -182,6 +184,12 @@ def test_every_missing_key_of_a_certificate_is_named_at_once(imported):
 def test_a_recipe_to_start_from_names_the_step_that_it_builds_on(photocal):
     assert "--procedure source-table" in photocal("import", "--procedure", "cvc-gain").out
     assert "builds on" not in photocal("import", "--procedure", "source-table").out
+
+
+@pytest.mark.parametrize(("key", "table"), [("power-responsivity", "edges"), ("transmittance", "tests")])
+def test_an_import_needs_none_of_the_benchs_tests_of_itself(key, table):
+    assert table in find_procedure(key).tables
+    assert f"tables.{table}" not in starter_recipe(key)
 
 
 def test_another_quantity_is_multiplied_into_ours(imported):

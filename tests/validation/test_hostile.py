@@ -10,6 +10,7 @@ from photocal.plan.templates import template_texts, templates
 from photocal.validation import Study
 from photocal.validation.draws import Drawing
 from photocal.validation.misbehaviour import misbehaviours
+from photocal_procedures.warm_up import WarmUp
 
 KINDS = """
 [other-device]
@@ -21,8 +22,9 @@ what = "The operator connects nothing."
 world.operator.ignores = { one_of = [["connect"]] }
 
 [slip]
-what = "A resistor's correction is mistyped, plausibly."
+what = "Both standards' certificates are off by the same, plausibly."
 bench.standards.transfer_standard.resistors.1.correction_ppm = { plus = 60.0 }
+bench.standards.validation_converter.resistors.1.correction_ppm = { plus = 60.0 }
 
 [gross-slip]
 what = "A certificate is for another instrument."
@@ -42,7 +44,7 @@ def lab(photocal, tmp_path):
 def test_each_kind_is_counted_as_right_refused_or_wrong(photocal, lab):
     done = photocal("validate", lab / "sequence.toml", "--hostile", "--trials", 4, "--jobs", 1, "--json")
     counts = {kind["name"]: (kind["right"], kind["refused"], kind["wrong"]) for kind in done.json["kinds"]}
-    # No reading can reveal 60 ppm in a resistor's certificate, if the truth stays as it was issued.
+    # No reading can reveal 60 ppm that both certificates share, if the truth stays as it was issued.
     assert counts == {
         "other-device": (1, 0, 0),
         "sleepy-operator": (0, 1, 0),
@@ -51,6 +53,13 @@ def test_each_kind_is_counted_as_right_refused_or_wrong(photocal, lab):
     }
     assert (done.status, done.json["passed"], done.json["wrong"]) == (1, False, 1)
     assert abs(done.json["outcomes"][2]["error_in_u"]) > 4
+    assert not any("breakdown" in each for each in done.json["warnings"])
+
+
+def test_a_breakdown_does_not_pass_for_a_plain_refusal(photocal, lab, monkeypatch):
+    monkeypatch.setattr(WarmUp, "execute", lambda self: 1 / 0)
+    done = photocal("validate", lab / "sequence.toml", "--hostile", "--trials", 1, "--jobs", 1, "--json")
+    assert any("breakdowns" in each and "ZeroDivisionError" in each for each in done.json["warnings"])
 
 
 @pytest.mark.parametrize(
