@@ -139,9 +139,9 @@ def test_a_standard_is_overdue_by_the_date_of_the_readings(imported, photocal, d
 def test_each_procedure_has_a_recipe_to_start_from(photocal, tmp_path, key):
     assert photocal("import", "--procedure", key, "--out", tmp_path / "import.toml").status == 0
     (step,) = tomllib.loads((tmp_path / "import.toml").read_text(encoding="utf-8"))["steps"]
-    declared = plugins.offered("procedures", BenchProcedure)[key].tables
+    kind = plugins.offered("procedures", BenchProcedure)[key]
     assert {name: set(each["columns"]) for name, each in step.get("tables", {}).items()} == {
-        name: {"time", *units} for name, units in declared.items()
+        name: {"time", *units} for name, units in kind.tables.items() if name not in kind.optional_tables
     }
     ended = photocal("import", tmp_path / "import.toml", "--out", tmp_path / "s.h5")
     assert ended.status == 0 or "there is no such file" in ended.err or "is missing" in ended.err
