@@ -33,7 +33,7 @@ def test_the_demo_certifies_a_detector_through_the_converter_that_it_has_calibra
     # The only session here with time tags, so their export is checked on it too.
     night = tmp_path / "detector" / "night.h5"
     assert photocal("export", night, "--out", tmp_path / "tables", "--time-tags").status == 0
-    (written,) = (tmp_path / "tables").glob("afterpulsing-raw-*-tags.csv")
+    written = tmp_path / "tables" / "afterpulsing-raw-tags-tags.csv"
     with h5py.File(night) as file:
         stored = file[f"steps/afterpulsing/readings/{written.stem.split('-')[2]}/tags"][()]
     assert np.array_equal(
