@@ -16,11 +16,13 @@ from photocal_procedures.switch.counting import Rates
 from photocal_procedures.switch.light import SwitchedLight
 
 MISCOUNT_TABLES = {"pulses": {"counted_by": "text", "gate": "s", "counts": "count"}, "tags": {"tags": "ps[]"}}
-DURATION_S = 25.0
-_GATE_S, _TAGGED_S, _RECORD_S = 6.0, 3.0, 4.0
+DURATION_S = 37.0
+_GATE_S, _TAGGED_S, _RECORD_S = 6.0, 3.0, 16.0
 _DIMMED_DB = 10.0
 """At a low rate the dead time and the laser's period hardly change the number of close pairs."""
-_WINDOW_PS, _BASELINES = 3_000_000, 10
+_WINDOWS_PS, _BASELINES = (3_000_000, 12_000_000, 48_000_000), 10
+_SEEN = 3.0
+"""A longer window is noisier, so it counts only if it finds so many of its own u more."""
 _FEWEST_TAGS = 1000
 
 
@@ -64,13 +66,19 @@ class Miscounts:
 
 
 def afterpulse_share(tags_ps: NDArray[np.int64]) -> tuple[float, float]:
-    """Of all counts, and its u: the pairs within 3 µs, beyond those that later delays lead one to expect."""
-    firsts = tags_ps[tags_ps < tags_ps[-1] - (1 + _BASELINES) * _WINDOW_PS]
+    """Of all counts, and its u. It is that of the shortest window, unless a longer one finds clearly more."""
+    first, *longer = (_share_within(tags_ps, window_ps) for window_ps in _WINDOWS_PS)
+    return max([first, *((share, u) for share, u in longer if share - first[0] > _SEEN * u)])
+
+
+def _share_within(tags_ps: NDArray[np.int64], window_ps: int) -> tuple[float, float]:
+    """From the pairs within the window, beyond those that later delays lead one to expect."""
+    firsts = tags_ps[tags_ps < tags_ps[-1] - (1 + _BASELINES) * window_ps]
     near, far = (
-        int(np.sum(np.searchsorted(tags_ps, firsts + windows * _WINDOW_PS) - np.arange(1, len(firsts) + 1)))
+        int(np.sum(np.searchsorted(tags_ps, firsts + windows * window_ps) - np.arange(1, len(firsts) + 1)))
         for windows in (1, 1 + _BASELINES)
     )
-    live = max(1 - float(np.diff(tags_ps).min()) / _WINDOW_PS, 0.0) / _BASELINES
+    live = max(1 - float(np.diff(tags_ps).min()) / window_ps, 0.0) / _BASELINES
     # Afterpulses have their own, so a count has p / (1 − p) behind it.
     behind = (near - live * (far - near)) / len(firsts)
     return behind / (1 + behind), math.sqrt(max(near, 1) + live**2 * (far - near)) / len(firsts)
@@ -86,7 +94,7 @@ def miscounts(evidence: Evidence) -> dict[str, float] | None:
     by_tagger, (counts, gates_s) = rows["counted_by"] == "tagger", checked_gates(rows)
     if not (counts[by_tagger].any() and counts[~by_tagger].any()):
         raise rows.error(0, "this table needs counts by the counter and by the tagger.")
-    if len(tags) < _FEWEST_TAGS or np.ptp(tags) <= 10 * _BASELINES * _WINDOW_PS:
+    if len(tags) < _FEWEST_TAGS or np.ptp(tags) <= 10 * _BASELINES * _WINDOWS_PS[-1]:
         raise rows.error(0, f"the table `tags` needs {_FEWEST_TAGS} pulses or more. Use more light.")
     rates = Rates.of(by_tagger.astype(np.intp), counts, gates_s)
     over = rates.rate(0) / rates.rate(1)

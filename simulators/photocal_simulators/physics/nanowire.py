@@ -142,7 +142,8 @@ class Nanowire(PhotonDetector):
         ratio = self.true_efficiency(**at) / self.true_efficiency(**at, polarization="min")
         if not best_rate_cps:
             return ratio
-        light = best_rate_cps / self.counting.live_fraction(best_rate_cps, 0.0)
+        by_photons = best_rate_cps * (1 - self.counting.afterpulse_fraction(best_rate_cps))
+        light = by_photons / self.counting.live_fraction(best_rate_cps, 0.0)
         return best_rate_cps / self.counting.statistics(light / ratio, 0.0).rate
 
     def share(self, time: float) -> float:

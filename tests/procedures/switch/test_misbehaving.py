@@ -111,6 +111,7 @@ def test_a_lesser_fault_becomes_the_largest_term(name, world, term):
     [
         ({"dut.scatter_cps": 3000.0}, "The attenuators can darken the detector"),
         ({"dut.afterpulse_probability": 0.04}, "Each photon counts once"),
+        ({"dut.afterpulse_probability": 0.04, "dut.afterpulse_decay_ns": 2e4}, "Each photon counts once"),
     ],
 )
 def test_counts_that_no_attenuated_photon_caused_fail_their_check(world, words):
@@ -163,6 +164,19 @@ def test_afterpulses_are_found_in_tags(share):
     waits_ps = 50_000 + random.exponential(np.where(is_after, 2e5, 4e7))
     found, u = afterpulse_share(np.cumsum(waits_ps).astype(np.int64))
     assert found == pytest.approx(share, abs=3 * u) and u < 0.0012
+
+
+def test_afterpulses_are_found_long_after_the_shortest_window():
+    random = np.random.default_rng(1)
+    photons_ps = np.cumsum(random.exponential(4e7, 300_000))
+    late_ps = photons_ps[::50] + random.exponential(1e7, 6000)
+    found, u = afterpulse_share(np.sort(np.concatenate([photons_ps, late_ps])).astype(np.int64))
+    assert found == pytest.approx(1 / 51, abs=3 * u) and u < 0.003
+
+
+def test_afterpulses_leave_the_ratio_of_two_count_rates_as_it_is():
+    steps = [*light(), lit("polarization", "spd-polarization", 0.46, attenuations_dB=DIM)]
+    NanowireLab(*steps, world={"dut.afterpulse_probability": 0.04}).run(1).assert_recovered("polarization")
 
 
 @pytest.mark.parametrize(
