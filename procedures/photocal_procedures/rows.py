@@ -75,7 +75,9 @@ def require_darkness(rows: Readings, is_lit: NDArray[np.bool_], column: str = "m
     # Of two dark readings that differ, the one further from the light is the true one.
     dark = max(values[~is_lit], key=lambda value: abs(value - light)) if (~is_lit).sum() < 3 else dark
     share = (values - dark) / ((light - dark) or np.inf)
-    require(rows, is_lit | (share < 0.5), f"this should be a dark reading, but `{column}` shows light.")
+    cure = "Check the shutter, and that the output has time to settle."
+    lit = f"this should be a dark reading, but `{column}` shows light. {cure}"
+    require(rows, is_lit | (share < 0.5), lit)
     require(rows, ~is_lit | (share > 0.25), f"this should be a light reading, but `{column}` shows none.")
     require(rows, share < 2.5, f"`{column}` shows far more light here than in the readings beside it.")
 

@@ -42,7 +42,7 @@ def missed_share(
     if missed > _MOST_LATE:
         detail += (
             " Lengthen the detector's hold-off, or raise `baseline_from_ns` and `baseline_to_ns` and lower "
-            "`rates_cps`. Light that flickers looks the same."
+            "`rates_cps`. Light that flickers, or a dark rate that jumps, looks the same."
         )
     return missed, [Check("No late afterpulses", missed <= _MOST_LATE, detail)]
 

@@ -61,7 +61,8 @@ def analyse_ratio(evidence: Evidence) -> Result:
         "range_steps": [Quantity(step, "1", {"input_attenuation_dB": dB}) for dB, step in steps.items()],
         **light.logged(),
     }
-    result.checks = [_bound_check(evidence, light, own[0]), *(_step_check(*each) for each in steps.items())]
+    result.checks = [_bound_check(evidence, light, own[0])]
+    result.checks += [_step_check(*each, light.is_trap) for each in steps.items()]
     stated = light.optics.ratio_stability_u_percent / 100
     if abs(when_dim.x - 1) > 4 * math.hypot(stated, when_dim.u):
         result.warnings.append(
@@ -108,10 +109,20 @@ def _bound_check(evidence: Evidence, light: Calibrated, first: Ratio) -> Check:
     return Check("Ratio within its bound", found <= bound, detail)
 
 
-def _step_check(input_dB: float, step: Uncertain) -> Check:
+def _step_check(input_dB: float, step: Uncertain, is_trap: bool) -> Check:
     limit = coverage_factor(degrees_of_freedom(step), _STEP_LEVEL) * step.u
     detail = f"the ratio steps by {100 * step.x:+.3f} %; the certificates explain ±{100 * limit:.3f} %."
-    return Check(f"Range change at {input_dB:g} dB", abs(step.x) <= limit, detail)
+    if not (passed := abs(step.x) <= limit):
+        detail += (
+            " The monitor or the trap's converter is not as its certificate says, or settles too slowly. "
+            "Compare their `ranges` in the bench file with the certificates, and switch off "
+            "any low-pass filter."
+            if is_trap
+            else " A meter is not as its certificate says, or settles too slowly. Compare the `ranges` of "
+            "monitor and reference in the bench file with the certificates, or calibrate "
+            "their linearity again."
+        )
+    return Check(f"Range change at {input_dB:g} dB", passed, detail)
 
 
 def _table(

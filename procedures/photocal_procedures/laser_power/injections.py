@@ -156,6 +156,7 @@ class Injections(PowerSetting):
                 found = math.copysign(found / self.output_range, nominal)
         if not abs(found / nominal - 1) <= _SIGNAL_TOLERANCE:
             self.start_again(
-                f"The output of {name} is {found:.3g} {unit}, where about {nominal:g} {unit} is expected.",
+                f"The output of {name} is {found:.3g} {unit}, where about {nominal:g} {unit} is expected. "
+                "It may be another detector, or slower than its `settle_s`.",
                 "cables",
             )

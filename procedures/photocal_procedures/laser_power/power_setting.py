@@ -162,7 +162,10 @@ class PowerSetting(BenchProcedure):
             found_W, monitor_V = self._attenuate_to(power_W, self.dimmer)
         if not abs(found_W / power_W - 1) <= tolerance:
             self.start_again(
-                f"The standard sees {found_W:.3g} W, where {power_W:g} W is wanted.", "cables", "laser power"
+                f"The standard sees {found_W:.3g} W, where {power_W:g} W is wanted. Its "
+                "`responsivity_V_per_W` may be mistyped, or its `settle_s` too short.",
+                "cables",
+                "laser power",
             )
         if not abs(monitor_V) > 1e-3 * self.monitor_range_V:
             self.start_again(

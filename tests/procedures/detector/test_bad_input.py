@@ -174,6 +174,13 @@ STOPS = {
         {"monitor.nonlinearity_percent": {"-20": 1.0}},
         "Range change",
     ),
+    "slow converter": (
+        SPACE,
+        step("ratio", "spd-ratio", input_attenuations_dB=[0, 20, 25, 30]),
+        {},
+        {"trap_converter.settling_s": 3.0},
+        "settles too slowly",
+    ),
     "double counting": (
         FIBRE,
         afterpulsing(),

@@ -17,6 +17,8 @@ ON_SPHERE, TWO_POWERS = responsivity(cycles=5), responsivity(cycles=5, powers_W=
     [
         (ON_SPHERE, {"dut.tail_percent": 3.0, "dut.tail_s": 10.0}, "Settling"),
         (timing(), {"thermopile.response_s": 10.0}, "Settling"),
+        (ON_SPHERE, {"dut.response_s": 4.0}, "slower than its `settle_s`"),
+        (ON_SPHERE, {"standard.response_s": 5.0}, "`settle_s` too short"),
         (timing(), {"thermopile.warming_s": 5000.0, "thermopile.droop_percent_per_W": 3.0}, "`rest_s`"),
         (ON_SPHERE, {"dut.reflection_percent": 1.0}, "Reflection into the monitor"),
         (ON_SPHERE, {"dut.scatter_percent": 1.0}, "Light beside the beam"),
