@@ -101,6 +101,7 @@ def miscounts(evidence: Evidence) -> dict[str, float] | None:
     afterpulses, u = afterpulse_share(tags)
     return {
         "afterpulses": afterpulses,
+        "late": afterpulses - _share_within(tags, _WINDOWS_PS[0])[0],
         "over_tagger": over - 1,
         "share": 1 - (1 - afterpulses) / over,
         "u": math.hypot(u, *(rates.noise(each)[0] / rates.rate(each) for each in (0, 1))),

@@ -223,4 +223,11 @@ class ControlResults:
             "cable's termination. Enter afterpulses as `afterpulse_percent`."
         )
         what = "Beyond `afterpulse_percent`, the counter has a surplus of"
+        if measured["late"]:  # photons forestall some, so the tags show too few to correct for
+            found = Departure(max(abs(found.value), measured["late"]), measured["u"])
+            cure = (
+                f"{100 * measured['late']:.2f} % of the counts or more are afterpulses that come after 3 µs, "
+                "which `afterpulse_percent` cannot correct. Lower the bias, and look for ringing in its "
+                "network. Light that flickers looks the same."
+            )
         return self._checked([found], "Each photon counts once", what, _MOST_MISCOUNTS, cure)

@@ -111,7 +111,7 @@ def test_a_lesser_fault_becomes_the_largest_term(name, world, term):
     [
         ({"dut.scatter_cps": 3000.0}, "The attenuators can darken the detector"),
         ({"dut.afterpulse_probability": 0.04}, "Each photon counts once"),
-        ({"dut.afterpulse_probability": 0.04, "dut.afterpulse_decay_ns": 2e4}, "Each photon counts once"),
+        ({"dut.afterpulse_probability": 0.04, "dut.afterpulse_decay_ns": 2e4}, "come after 3 µs"),
     ],
 )
 def test_counts_that_no_attenuated_photon_caused_fail_their_check(world, words):
