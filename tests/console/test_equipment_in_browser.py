@@ -3,7 +3,7 @@
 import re
 
 from support.console import Console, write_lab
-from support.foreign import day, trap_history
+from support.foreign_dcc import day, trap_history
 
 
 def test_it_shows_the_shared_file_as_it_is_now(visit, tmp_path):

@@ -13,7 +13,7 @@ from photocal.evaluate.references import overdue, refuse_unreal
 from photocal.evaluate.sense import refuse_doubtful
 from photocal.readers.dcc import MAX_BYTES
 from photocal.readers.dsi import dsi_unit, factor_between
-from support.foreign import A_PER_W, bench_with, day, foreign_dcc, listed, measured, real
+from support.foreign_dcc import A_PER_W, bench_with, day, foreign_dcc, listed, measured, real
 
 TRAP = """
 [standards.trap]

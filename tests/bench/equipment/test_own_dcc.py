@@ -16,7 +16,7 @@ from photocal.evaluate.references import refuse_unreal
 from photocal.plan.templates import template_texts, write_template
 from photocal.session.integrity import file_sha256
 from photocal_procedures.laser_power.certificates import PowerStandard
-from support.foreign import bench_with
+from support.foreign_dcc import bench_with
 from support.nights import night, step
 from support.power_lab import power_lab, responsivity
 

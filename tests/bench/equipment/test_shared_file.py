@@ -23,7 +23,7 @@ from photocal.plan.templates import template_texts, write_template
 from photocal.run.environment import WorldSpec
 from photocal_procedures.converter.maths.equations import RESISTANCE_DRIFT
 from photocal_procedures.standards import CalibratedConverter
-from support.foreign import A_PER_W, bench_with, day, foreign_dcc, measured, real, trap_history
+from support.foreign_dcc import A_PER_W, bench_with, day, foreign_dcc, measured, real, trap_history
 from support.nights import night, step
 from support.served import served
 
