@@ -21,6 +21,8 @@ from support.documents import read_number
         ("1 counts/s", "1 s⁻¹"),
         ("6.4 ppm", "6.4 × 10⁻⁶"),
         ("23.00 °C (22.98 to 23.00 °C)", "23.00 °C (22.98 °C to 23.00 °C)"),
+        ("2 to 3 ppm", "2 × 10⁻⁶ to 3 × 10⁻⁶"),
+        ("4 ppm + 2 µV", "4 × 10⁻⁶ + 2 µV"),
         ("-10 to 10 V", "−10 V to 10 V"),
         ("1520, 1550 nm", "1520 nm, 1550 nm"),
         ("178742 to 195910 per second", "178 742 s⁻¹ to 195 910 s⁻¹"),

@@ -33,12 +33,12 @@ def si_text(text: str) -> str:
     "2 to 3 V" gets its unit at both ends.
     """
     text = re.sub(r"(?<=\d) (?:counts/s|per second|1/s)", " s⁻¹", text)
-    text = re.sub(rf"{_ALONE}({_NUMBER}) ppm\b", lambda found: f"{Decimal(found[1]).scaleb(-6):e}", text)
     text = re.sub(
-        rf"{_ALONE}((?:{_NUMBER}(?: to |, | \+ ))+{_NUMBER}) ({_UNIT})",
+        rf"{_ALONE}((?:{_NUMBER}(?: to |, | \+ ))+{_NUMBER}) ({_UNIT}|ppm\b)",
         lambda found: re.sub(_NUMBER, lambda each: f"{each[0]} {found[2]}", found[1]),
         text,
     )
+    text = re.sub(rf"{_ALONE}({_NUMBER}) ppm\b", lambda found: f"{Decimal(found[1]).scaleb(-6):e}", text)
     text = re.sub(rf"(?<=\d) (?={_UNIT})", SPACE, text)
     text = re.sub(rf"{_ALONE}{_NUMBER}(?![\w-]|\.\d)", lambda found: _digits(found[0]), text)
     return re.sub(r"\*(\w+)\*", lambda found: "".join(_SLANTED.get(each, each) for each in found[1]), text)
