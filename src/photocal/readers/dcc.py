@@ -18,6 +18,8 @@ NAMESPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
 NOT_STATED = "not stated"
 MAX_BYTES = 10_000_000
 MOST_NUMBERS = 100_000
+_MOST_LABELS = 2_000_000
+"""Of all that encloses each element, added up. Nesting multiplies them."""
 _LONGEST_TEXT = 200
 _NUMBER = re.compile(r"[-+]?([0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})([Ee][-+]?[0-9]{1,2})?")
 _SERIAL = re.compile(r"seri[ae]|série|s/n", re.IGNORECASE)
@@ -48,13 +50,13 @@ class DccQuantity:
     def line(self) -> int:
         return int(self._element.sourceline)
 
-    def forms(self) -> list[list[Number]]:
+    def forms(self) -> Iterator[list[Number]]:
         """Its numbers, in each of the units that it gives them in."""
         paths = ("si:real", "si:realListXMLList", "si:constant")
         found = self._element.xpath(
             "|".join(f"{each}|si:hybrid/{each}" for each in paths), namespaces=NAMESPACES
         )
-        return [_numbers(each) for each in found]
+        return map(_numbers, found)
 
 
 class Dcc:
@@ -65,9 +67,7 @@ class Dcc:
             raise InputError(f"{path} is no ordinary file.")
         content = read_bytes(path, MAX_BYTES)
         self.path, self.sha256 = path, hashlib.sha256(content).hexdigest()
-        root = _parsed(content, path)
-        if root.tag != f"{_DCC}digitalCalibrationCertificate":
-            raise InputError(f"{path} is XML, but no Digital Calibration Certificate.")
+        root = dcc_root(content, path)
         if not (version := root.get("schemaVersion", "")).startswith("3."):
             raise InputError(f"{path} is of version {version or 'none':.20}, and photocal reads version 3.")
         self._about, self._results = (
@@ -119,6 +119,7 @@ class Dcc:
 
     def _quantities(self) -> Iterator[DccQuantity]:
         pending = [(part, frozenset[str](), frozenset[str]()) for part in (self._results, self._about)]
+        held = 0
         while pending:
             element, around, inherited = pending.pop()
             if _is_before_repair(element):
@@ -134,6 +135,8 @@ class Dcc:
                 else frozenset()
             )
             inner = around | labels if labels else around
+            if (held := held + len(inner) * bool(labels)) > _MOST_LABELS:
+                raise InputError(f"{self.path} has too many names, nested too deeply.")
             children = (each for each in reversed(element) if len(each) and each.tag.startswith(_DCC))
             pending += [(each, inner, passed) for each in children if each.tag != f"{_DCC}name"]
 
@@ -172,11 +175,14 @@ class _NoDoctype:
         pass
 
 
-def _parsed(content: bytes, path: Path) -> Element:
+def dcc_root(content: bytes, path: Path, remove_pis: bool = True) -> Element:
+    """Without comments. A signature covers processing instructions, so its check needs those."""
     try:
         etree.fromstring(content, etree.XMLParser(target=_NoDoctype(), **_SAFELY))
         # A comment within a number is not signed, and must not cut the number short.
-        return etree.fromstring(content, etree.XMLParser(remove_comments=True, remove_pis=True, **_SAFELY))
+        root = etree.fromstring(
+            content, etree.XMLParser(remove_comments=True, remove_pis=remove_pis, **_SAFELY)
+        )
     except _DoctypeError:
         raise InputError(
             f"{path} has a DOCTYPE. No DCC needs one, and photocal reads no DTD or entity."
@@ -184,6 +190,9 @@ def _parsed(content: bytes, path: Path) -> Element:
     except etree.XMLSyntaxError as error:
         cure = " Name the certificate's XML file." * content.startswith(b"%PDF")
         raise InputError(f"{path} is not well-formed XML: {error.msg:.200}.{cure}") from None
+    if root.tag != f"{_DCC}digitalCalibrationCertificate":
+        raise InputError(f"{path} is XML, but no Digital Calibration Certificate.")
+    return root
 
 
 def _text(element: Element | None) -> str:

@@ -9,6 +9,7 @@ import pytest
 from photocal import InputError, plugins
 from photocal.bench import Certificate, Section
 from photocal.bench.config import BenchConfig, load_bench
+from photocal.bench.equipment.mapping import from_dcc
 from photocal.evaluate.references import overdue, refuse_unreal
 from photocal.evaluate.sense import refuse_doubtful
 from photocal.readers.dcc import MAX_BYTES
@@ -98,6 +99,14 @@ def test_an_expanded_uncertainty_keeps_its_standard_uncertainty_under_another_k(
     assert found.resistors[0].expanded_ppm / found.k == pytest.approx(1, rel=1e-4)
 
 
+def test_an_expanded_uncertainty_goes_with_the_nearest_k(tmp_path):
+    (tmp_path / "r.xml").write_text(foreign_dcc(measured(real("R", 100, r"\ohm", 0.3, 3))), encoding="utf-8")
+    pick = {"quantity": "R"}
+    entry = {"dcc": "r.xml", "k": pick, "cold_expanded_ohm": pick, "rows": [{"k": 4, "expanded_ohm": pick}]}
+    table = from_dcc(entry, Certificate, tmp_path / "bench.toml", ("r",)).table
+    assert (table["cold_expanded_ohm"], table["rows"]) == (0.3, [{"k": 4, "expanded_ohm": 0.4}])
+
+
 def test_values_from_before_an_adjustment_are_passed_over(tmp_path):
     before = measured(WAVELENGTH, real("Responsivity", 0.6, A_PER_W, 0.001), status="beforeAdjustment")
     assert trap(tmp_path, foreign_dcc(before, RESULT)).responsivity_A_per_W == 0.68
@@ -172,6 +181,16 @@ def test_a_doctype_is_refused(tmp_path, encoding, declared):
 def test_a_huge_file_is_refused(tmp_path):
     with pytest.raises(InputError, match="larger than the limit of 10 MB"):
         trap(tmp_path, GOOD + " " * MAX_BYTES)
+
+
+def test_a_small_file_cannot_fill_the_memory(tmp_path):
+    levels = (" ".join(f"{level}_{each}" for each in range(10)) for level in range(200))
+    opening = "".join(f'<dcc:list refType="{each}">' for each in levels)
+    inner = '<dcc:list id="a"><dcc:quantity><dcc:b/></dcc:quantity></dcc:list>' * 1100
+    with pytest.raises(InputError, match="nested too deeply"):
+        trap(tmp_path, foreign_dcc(measured(opening + inner + "</dcc:list>" * 200)))
+    with pytest.raises(InputError, match="more than 100000 values"):
+        trap(tmp_path, foreign_dcc(measured(listed("Wavelength", "1 " * 50_001, r"\nano\metre") * 2)))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Fills a standard's table from a Digital Calibration Certificate, in the unit that each key names."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -11,7 +12,7 @@ from pydantic import Field, PositiveInt
 from photocal.bench.certificate import Certificate
 from photocal.bench.files import Place, Section, checked, dotted
 from photocal.errors import InputError, nearest
-from photocal.readers.dcc import Dcc, DccQuantity, Number
+from photocal.readers.dcc import MOST_NUMBERS, Dcc, DccQuantity, Number
 from photocal.readers.dsi import dsi_unit, factor_between, split_key
 
 MOST_ROWS = 2000
@@ -73,7 +74,7 @@ def from_dcc(entry: Mapping[str, Any], kind: type[Certificate], file: Path, plac
             f"{file}: `{dotted(place)}` takes no figure from {dcc.path}. Write each like `key = "
             f'{{ quantity = "..." }}`. {_choices("", dcc.quantities)}'
         )
-    filler = _Filler(dcc, file, source.row, keys.get("k", getattr(kind.model_fields.get("k"), "default", 2)))
+    filler = _Filler(dcc, file, source.row, getattr(kind.model_fields.get("k"), "default", 2))
     table = filler.table(keys, place)
     # A figure that an equipment file has for all its certificates must not hide this one's.
     if clashing := [key for key in own if typed.get(key, table[key]) != table[key]]:
@@ -118,7 +119,12 @@ class _Filler:
         self._dcc, self._file, self._row, self._k = dcc, file, row, k
 
     def table(self, table: Mapping[str, Any], place: Place) -> dict[str, Any]:
-        return {key: self._filled(value, (*place, key)) for key, value in table.items()}
+        inside = self._inside(table)
+        return {key: inside._filled(value, (*place, key)) for key, value in table.items()}
+
+    def _inside(self, table: Mapping[str, Any]) -> "_Filler":
+        """An expanded uncertainty goes with the nearest `k`."""
+        return _Filler(self._dcc, self._file, self._row, table.get("k", self._k))
 
     def _filled(self, value: Any, place: Place) -> Any:
         if _is_pick(value):
@@ -144,8 +150,11 @@ class _Filler:
         """An entry of a list becomes as many as the certificate has values for it."""
         if _is_pick(entry) or not isinstance(entry, Mapping):
             return [self._filled(entry, place)]
+        inside = self._inside(entry)
         columns = {
-            key: self._numbers(each, (*place, key)) if _is_pick(each) else [self._filled(each, (*place, key))]
+            key: inside._numbers(each, (*place, key))
+            if _is_pick(each)
+            else [inside._filled(each, (*place, key))]
             for key, each in entry.items()
         }
         count = max(map(len, columns.values()), default=1)
@@ -158,12 +167,15 @@ class _Filler:
         pick = checked(_Pick, table, str(self._file), place)
         key = next(part for part in reversed(place) if isinstance(part, str))
         k = self._k
-        if key.startswith("expanded") and _is_pick(k):
+        if "expanded" in key.split("_") and _is_pick(k):
             k = self._single(k, (*place[:-1], "k"))
         try:
-            found = [number for each in self._quantities(pick) for number in _in_unit_of(key, pick, each, k)]
+            numbers = (one for each in self._quantities(pick) for one in _in_unit_of(key, pick, each, k))
+            found = list(itertools.islice(numbers, MOST_NUMBERS + 1))
         except InputError as error:
             raise self._error(place, str(error)) from None
+        if len(found) > MOST_NUMBERS:
+            raise self._error(place, f"it has more than {MOST_NUMBERS} values.")
         if pick.row is not None and pick.row > len(found):
             raise self._error(place, f"it has {len(found)} values, so no `row` = {pick.row}.")
         return found if pick.row is None else [found[pick.row - 1]]
