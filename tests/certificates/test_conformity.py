@@ -2,15 +2,19 @@ from dataclasses import replace
 from decimal import Decimal
 
 import pytest
+from GTC import ureal
 
+from photocal.analysis import Measurand, Quantity
 from photocal.bench.job import Job
 from photocal.certificates.certificate import Request
-from photocal.certificates.conformity import decide
+from photocal.certificates.conformity import conformity, decide
+from photocal.certificates.dcc import dcc
 from photocal.certificates.from_session import certificates
 from photocal.certificates.issued import certificate_pdf
 from photocal.certificates.register.changes import changes
 from photocal.certificates.register.entries import Issued
 from photocal.errors import InputError
+from photocal.evaluate.stated import Candidate
 from support.documents import plain_text
 from support.power_lab import filter_lab
 
@@ -94,6 +98,25 @@ def test_an_entry_that_fits_no_result_gives_no_verdict(session, tmp_path, entry,
     content, text, warnings = certified(session, tmp_path, job_text("guard-band", entry))
     assert not content.conformity.verdicts and "not assessed" in text
     assert any(cause in each for each in warnings)
+
+
+def test_a_dcc_passes_no_item_whose_limits_were_not_all_assessed(session, tmp_path):
+    entries = 'property = "offset"\nunit = "V"\nmax = 1', 'property = "gian"\nmax = 1'
+    (tmp_path / "job.toml").write_text(job_text("guard-band", *entries), encoding="utf-8")
+    (content,), _ = certificates(session, Request(job=tmp_path / "job.toml"))
+    about, _, results = dcc(content).partition(b"<dcc:measurementResults>")
+    assert b"<dcc:conformity>pass" in results and b"<dcc:conformity>" not in about
+
+
+def test_a_current_of_the_wrong_sign_fails(tmp_path):
+    entry = 'property = "current"\nnominal = "setting_A"\nwithin_percent = 1'
+    item = Job(tmp_path / "job.toml", job_text("simple-acceptance", entry)).items["dut"]
+
+    def judged(current):
+        value = Measurand("I", Quantity(ureal(current, 1e-9), "A"), "dut", "current")
+        return conformity(item, [Candidate("step", value, {"setting_A": 1e-6})]).verdicts[0].decision
+
+    assert (judged(1e-6), judged(-1e-6)) == ("pass", "fail")
 
 
 def test_check_refuses_such_an_entry_before_the_night(tmp_path, photocal):

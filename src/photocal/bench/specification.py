@@ -20,7 +20,7 @@ class Tolerance(Selection):
     min: Finite | None = None
     max: Finite | None = None
     nominal: Finite | Words | None = None
-    """A value, or the name of the condition that holds its magnitude, such as "nominal_gain"."""
+    """A value, or the name of the condition that holds it, such as "nominal_gain"."""
     within_percent: Annotated[float, Field(gt=0, le=100)] | None = None
     unit: str = "1"
     """It has to be given, so that 50 ns can never be read as 50 s."""
@@ -50,7 +50,8 @@ class Tolerance(Selection):
             if not (size and isinstance(size, int | float)):
                 return None
             # A nominal gain does not say whether the converter inverts.
-            nominal, power = -size if value < 0 < size else size, 0
+            is_magnitude = nominal.startswith("nominal_")
+            nominal, power = -size if is_magnitude and value < 0 < size else size, 0
         if power is None:
             return None
         low, high, centre, percent = (

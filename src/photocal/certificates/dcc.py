@@ -26,6 +26,7 @@ from photocal.evaluate.stated import summaries
 from photocal.readers.dcc import NOT_STATED
 
 UNKNOWN_COUNTRY = "ZZ"  # one of the codes that ISO 3166 leaves to its users
+SIGNER_ROLE = "signed this file"
 
 
 def dcc(certificate: CertificateContent) -> bytes:
@@ -127,7 +128,7 @@ def _parties(administration: Element, certificate: CertificateContent) -> None:
         add(person, "role", f"{role} the {'calibration' if certificate.is_calibration else 'evaluation'}")
     if certificate.signed_by:  # only a key signs, and it need not be the approver's
         named(signer := add(people, "respPerson"), "person", certificate.signed_by)
-        add(signer, "role", "signed this file")
+        add(signer, "role", SIGNER_ROLE)
         add(signer, "mainSigner", "true")
         add(signer, "cryptElectronicSignature", "true")
     words(named(administration, "customer", order.customer), "location/further", order.customer_address)
@@ -170,7 +171,8 @@ def _statements(administration: Element, certificate: CertificateContent) -> Non
         add(statement, "norm", "ILAC-G8:09/2019")
         words(statement, "declaration", conformity.rule_text, conformity.scope_text)
         decisions = {each.decision for each in conformity.verdicts}
-        add(statement, "conformity", next(word for each, word in DECISIONS.items() if each in decisions))
+        if "fail" in decisions or not conformity.unassessed:  # a program reads no reservation in words
+            add(statement, "conformity", next(word for each, word in DECISIONS.items() if each in decisions))
 
 
 def _standard(equipment: Element, link: ChainNode, certificate: CertificateContent) -> None:
