@@ -169,8 +169,16 @@ def issue(
 ) -> tuple[list[str], list[str]]:
     """The numbers and revisions, and the warnings."""
     from photocal.certificates.register import issuing
+    from photocal.certificates.register.folder import Register
 
-    filed, warnings = issuing.issue(issuing.approve(path, request), register, key, reason)
+    approved = issuing.approve(path, request)
+    # Each bench's console would otherwise begin its own, and give out the same numbers.
+    if not (approved.contents[0].simulated or Register(register).exists):
+        raise PhotocalError(
+            f"{register} is no register yet. Start the console with --register and the laboratory's "
+            "register, or begin one with `photocal register DIR --pattern`."
+        )
+    filed, warnings = issuing.issue(approved, register, key, reason)
     return [each.certificate.label for each in filed], warnings
 
 

@@ -10,12 +10,15 @@ from pathlib import Path
 
 import pytest
 
+from photocal.bench.config import load_bench
 from photocal.certificates.certificate import Request
 from photocal.certificates.register import issuing, refusals
 from photocal.certificates.register.numbering import Numbering
+from photocal.console import archive
 from photocal.errors import PhotocalError
 from photocal.evaluate.chain import ChainNode
 from support.documents import pdf_pages, squeezed
+from support.foreign import trap_history
 from support.nights import edited
 
 TODAY = datetime.datetime.now(datetime.UTC).date()
@@ -84,6 +87,7 @@ def test_a_certificate_is_issued_revised_and_withdrawn(issue, photocal, short, t
         ("Zoë Operator", " zoe  OPERATOR"),
         ("Zoë Operator", "Operator, Zoë"),
         ("A and B", "b"),
+        ("Zoë Operator", "Prof. Dr.-Ing. Zoë Operator"),
         ("A", "night-shift"),
     ],
 )
@@ -112,6 +116,46 @@ def test_only_a_simulation_may_end_in_the_future(short):
     (content,) = issuing.approve(short, PEOPLE).contents
     assert content.ended > TODAY
     assert "in the future" in next(refusals.faults_of_dates(replace(content, simulated=False), TODAY))
+
+
+def test_an_item_is_received_before_it_is_measured(short):
+    (content,) = issuing.approve(short, PEOPLE).contents
+
+    def faults(days_ago):
+        item = replace(content.item, received=TODAY - datetime.timedelta(days_ago))
+        return list(refusals.faults_of_dates(replace(content, item=item, ended=ended), TODAY))
+
+    ended = TODAY - datetime.timedelta(10)
+    assert not faults(9) and "after the measurements" in faults(8)[0]
+
+
+def test_a_laboratory_needs_a_name(issue, short, tmp_path):
+    name = issuing.approve(short, PEOPLE).contents[0].laboratory.name
+    assert "names no laboratory" in issue(*corrected(short, tmp_path, (f'"{name}"', '" "'))).err
+
+
+def test_the_console_begins_no_register_for_a_real_certificate(short, tmp_path, monkeypatch):
+    approved = issuing.approve(short, PEOPLE)
+    real = replace(approved, contents=[replace(approved.contents[0], simulated=False)])
+    monkeypatch.setattr(issuing, "approve", lambda *given: real)
+    with pytest.raises(PhotocalError, match="is no register yet"):
+        archive.issue(short, PEOPLE, tmp_path / "register", None, "")
+
+
+def test_the_copy_of_a_corrected_bench_file_holds_its_standards(issue, short, tmp_path, typeset_once):
+    (tmp_path / "shared.toml").write_text(trap_history((100, 0.68)), encoding="utf-8")
+    more = '[standards.trap]\nequipment = "shared.toml"\n[laboratory]'
+    assert issue(*corrected(short, tmp_path, ("[laboratory]", more))).status == 0
+    kept = load_bench(tmp_path / "register/entries/000001/corrected-bench.toml")
+    assert kept.standards["trap"].responsivity_A_per_W == 0.68
+
+
+def test_no_number_is_taken_from_a_series_that_was_kept_elsewhere():
+    numbering = Numbering(pattern="{month}{yy}{serial:03}", after="0231119")
+    numbering.refuse_earlier_series(datetime.date(2031, 2, 1))
+    numbering.refuse_earlier_series(datetime.date(2032, 1, 1))
+    with pytest.raises(PhotocalError, match="given elsewhere"):
+        numbering.refuse_earlier_series(datetime.date(2030, 12, 31))
 
 
 def test_numbers_follow_the_pattern():
@@ -143,6 +187,9 @@ def test_every_change_to_the_register_shows(issue, photocal, short, tmp_path, ty
         harm(copy / name)
         assert issuing.Register(copy).verify().faults, (harm, name)
     assert "entry 3 is missing" in photocal("verify", copy).err
+    with pytest.raises(PhotocalError, match="a number could be given twice"):
+        issuing.issue(approved, copy, reason="Fourth")
+    (copy / "latest.txt").unlink()
     with pytest.raises(PhotocalError, match="a number could be given twice"):
         issuing.issue(approved, copy, reason="Fourth")
 
@@ -190,3 +237,26 @@ def test_a_standard_is_followed_through_sessions_and_certificates(photocal, shor
     issuing.withdraw(tmp_path, one.number, "Wrong", "Head", print)
     with pytest.raises(PhotocalError, match="which is withdrawn"):
         issuing.issue(later, tmp_path, reason="Again")
+    by_session = replace(approved, contents=[replace(approved.contents[1], session="a third")])
+    with pytest.raises(PhotocalError, match=f"{one.number}, which is withdrawn"):
+        issuing.issue(by_session, tmp_path)
+
+
+def test_a_revision_whose_results_were_corrected_is_no_standard(short, tmp_path, typeset_once):
+    approved = issuing.approve(short, PEOPLE)
+    (first,), _ = issuing.issue(approved, tmp_path)
+    number, serial = first.certificate.number, first.certificate.details["serial number"]
+
+    def citing(revision, session):
+        link = ChainNode("c", "certificate", "ours", "", serial, "", certificate=number + revision)
+        later = replace(approved, contents=[replace(approved.contents[0], session=session, chain=[link])])
+        return " ".join(issuing.issue(later, tmp_path)[1])
+
+    issuing.issue(approved, tmp_path, reason="Another address")
+    assert "latest revision is 2" in citing(", revision 1", "a")
+    _, bench = corrected(short, tmp_path, ("correction_ppm = 43.8", "correction_ppm = 63.8"))
+    issuing.issue(issuing.approve(short, replace(PEOPLE, bench=bench)), tmp_path, reason="A slip")
+    assert "latest revision" not in citing(", revision 3", "b")
+    assert "latest revision is 3" in citing("", "c")
+    with pytest.raises(PhotocalError, match="revision 2, whose results were corrected"):
+        citing(", revision 2", "d")

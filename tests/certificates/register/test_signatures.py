@@ -10,11 +10,16 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from photocal.certificates.certificate import Request
-from photocal.certificates.dcc import load_schema, validate
+from photocal.certificates.dcc import dcc, load_schema, validate
+from photocal.certificates.from_session import certificates
+from photocal.certificates.issued import certificate_pdf
 from photocal.certificates.register import issuing
 from photocal.certificates.register.entries import Stated
 from photocal.certificates.register.printed import not_printed
+from photocal.certificates.register.verification import Note
 from photocal.certificates.signing.keys import load_key
+from photocal.certificates.signing.pdf_signature import sealed_pdf
+from photocal.certificates.signing.xml_signature import signed_xml
 from support.keys import PASSWORD, key_file
 
 
@@ -35,7 +40,8 @@ def signed(request, short, tmp_path_factory):
 
 
 def with_a_digit_changed(path):
-    before = rb"<si:value>-?\d\.?\d" if path.suffix == ".xml" else rb"/MediaBox ?\[0 0 5"
+    in_a_result = rb"(?s)basic_measuredValue.*?<si:value>-?\d\.?\d(?=\d)"
+    before = in_a_result if path.suffix == ".xml" else rb"/MediaBox ?\[0 0 5"
     content = path.read_bytes()
     at = re.search(before, content).end()
     changed = path.with_stem("changed")
@@ -106,13 +112,47 @@ def test_what_is_added_after_signing_or_taken_away_shows(signed, photocal, short
             xml.replace(b"</ds:Signature>", b"<ds:Object>1</ds:Object></ds:Signature>"),
             "outside",
         ),
-        ("unsigned.xml", unsigned, "not signed"),
+        ("unsigned.xml", unsigned, "signature has been removed"),
     ):
         (tmp_path / name).write_bytes(content)
         assert fault in photocal("verify", tmp_path / name, "--json").json["faults"][0]
-    assert photocal("verify", tmp_path / "unsigned.xml", "--session", short).status == 0
-    changed = with_a_digit_changed(tmp_path / "unsigned.xml")
-    assert "does not follow" in photocal("verify", changed, "--session", short).err
+    key_file(tmp_path / "other", "Somebody else")
+    (tmp_path / "other.xml").write_bytes(
+        signed_xml(unsigned, load_key(tmp_path / "other.p12", lambda: PASSWORD))
+    )
+    found = photocal("verify", tmp_path / "other.xml", "--trust", tmp_path / "other.pem", "--json").json
+    assert not found["trusted"] and "says that it is signed by Seal of the" in found["faults"][0]
+
+
+def test_the_session_gives_a_dccs_numbers_and_decisions(photocal, short, tmp_path):
+    job, path = tmp_path / "job.toml", tmp_path / "unsigned.xml"
+    limit = 'specification = [{ property = "offset", unit = "V", min = 1 }]'
+    job.write_text(f'[items.dut]\nserial = "D1"\ndecision_rule = "guard-band"\n{limit}', encoding="utf-8")
+    (content,), _ = certificates(short, Request(job=job))
+    path.write_bytes(xml := dcc(content))
+
+    def faults(file):
+        return " ".join(photocal("verify", file, "--session", short, "--job", job, "--json").json["faults"])
+
+    assert not faults(path) and "does not follow" in faults(with_a_digit_changed(path))
+    path.write_bytes(xml.replace(b"<si:value>", b"<si:value>1", 1).replace(b">1-", b">-1"))
+    assert xml.index(b"<si:value>") < xml.index(b"<dcc:results>") and "does not follow" in faults(path)
+    for parts in (xml.partition(b">fail<"), xml.rpartition(b">fail<")):
+        path.write_bytes(parts[0] + b">pass<" + parts[2])
+        assert "`pass` in line" in faults(path)
+
+
+def test_a_pdf_that_lists_no_results_does_not_follow(photocal, short, tmp_path):
+    (content,) = issuing.approve(short, Request(performed_by="Operator", approved_by="Head")).contents
+    pages, (_, *rest) = certificate_pdf(content, []), Stated.all_of(content)
+
+    def verdict(results):
+        note = Note(session_sha256=content.sha256, role="dut", steps=["dut"], results=results, signed_by="")
+        (tmp_path / "a.pdf").write_bytes(sealed_pdf(pages, note.model_dump_json(), None))
+        return photocal("verify", tmp_path / "a.pdf", "--session", short, "--json").json
+
+    assert verdict([])["follows_from_session"] is False
+    assert "not compared" in " ".join(verdict(rest)["warnings"])
 
 
 def test_a_page_must_show_the_sign_and_every_digit():

@@ -35,13 +35,14 @@ class Filed:
         serial = self.certificate.details["serial number"]
         return bool(cited) and (link.issuer == laboratory or link.serial == serial)
 
+    def states(self, link: ChainNode) -> bool:
+        """Whether the link is one of this one's results, taken from their session."""
+        return any(link.id == session_key(self.certificate.session, each) for each in self.certificate.steps)
+
     def carries(self, other: "Filed") -> bool:
-        """Whether the other one rests on this one's results, taken from their session."""
-        mine = self.certificate
-        results = {session_key(mine.session, step) for step in mine.steps}
-        return other.certificate.number != mine.number and any(
-            link.id in results for link in other.certificate.chain
-        )
+        """Whether the other one rests on this one's results."""
+        theirs = other.certificate
+        return theirs.number != self.certificate.number and any(map(self.states, theirs.chain))
 
     def as_json(self) -> dict[str, Any]:
         return {

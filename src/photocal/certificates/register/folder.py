@@ -84,6 +84,8 @@ class Register:
             before = position
         if last > before:
             found.faults.append(_missing(before + 1, last))
+        if positions and not (self.folder / LATEST).exists():
+            found.faults.append(f"{LATEST} is missing, so entries may have been removed from the end")
         return found
 
     def _read_entry(self, position: int, found: Contents, follows: bool) -> bool:
@@ -128,8 +130,6 @@ class Register:
     def verify(self) -> Contents:
         """Also checks every file against its sum."""
         found = self.read()
-        if found.entries and not (self.folder / LATEST).exists():
-            found.faults.append(f"{LATEST} is missing, so entries may have been removed from the end")
         for position, sums in found.sums.items():
             folder = self.entry_folder(position)
             there = {each.name for each in folder.iterdir()} if folder.is_dir() else set()

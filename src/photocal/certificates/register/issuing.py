@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from photocal.bench.config import load_bench
 from photocal.certificates.certificate import CertificateContent, NotCertifiableError, Request
 from photocal.certificates.from_session import certificates
 from photocal.certificates.issue import FORMATS, gaps
@@ -42,6 +43,8 @@ class Approved:
     day: datetime.date
     contents: list[CertificateContent]
     warnings: list[str]
+    corrections: dict[str, bytes]
+    """The copies of a corrected bench file and job, by their names in the register."""
 
 
 def approve(session: Path, request: Request, items: Sequence[str] = ()) -> Approved:
@@ -63,9 +66,14 @@ def approve(session: Path, request: Request, items: Sequence[str] = ()) -> Appro
         refusals.refuse_self_approval(contents[0], session_order(opened, None).performed_by)
     faults = [fault for each in contents for fault in refusals.faults_of_dates(each, day)]
     faults += [fault for each in contents for fault in refusals.faults_of_standards(each)]
+    if not ((laboratory := contents[0].laboratory) and laboratory.name.strip()):
+        faults.append("It names no laboratory. Give --bench a copy of the bench file that does.")
     if faults:
         raise NotIssuedError(session, faults)
-    return Approved(session, request, day, contents, warnings)
+    corrections = {"corrected-job.toml": request.job.read_bytes()} if request.job else {}
+    if request.bench:  # with what it takes from other files, which move on
+        corrections["corrected-bench.toml"] = load_bench(request.bench).text.encode()
+    return Approved(session, request, day, contents, warnings, corrections)
 
 
 def issue(
@@ -89,6 +97,8 @@ def issue(
             old, request = earlier.get(content.item.role), approved.request
             content = replace(content, issued=approved.day, signed_by=key.subject if key else "", replaces="")
             if old is None:
+                if not content.simulated:
+                    numbering.refuse_earlier_series(approved.day)
                 taken.append(numbering.next(taken, approved.day, content.simulated))
                 content = replace(content, number=taken[-1], revision=1)
             else:
@@ -99,10 +109,7 @@ def issue(
             issued.append(entry.model_copy(update={"files": list(made)}))
             contents.append(content)
             files |= made
-        for name, path in (("bench", approved.request.bench), ("job", approved.request.job)):
-            if path is not None:
-                files[f"corrected-{name}.toml"] = path.read_bytes()
-        register.append(found, files, issued)
+        register.append(found, files | approved.corrections, issued)
     warnings += gaps(contents, FORMATS)
     return catalogue(register, found)[-len(issued) :], list(dict.fromkeys(warnings))
 
@@ -170,18 +177,26 @@ def _warnings_about_revision(
 
 
 def _warnings_about_standards(approved: Approved, filed: Sequence[Filed]) -> list[str]:
-    """A standard may be one of the register's own certificates. One that is withdrawn is refused."""
-    links = [link for content in approved.contents for link in content.chain if link.certificate]
-    cited = [each for each in filed if not each.replaced and any(map(each.is_cited_by, links))]
-    if withdrawn := [each.certificate.number for each in cited if each.withdrawal]:
-        raise NotIssuedError(
-            approved.session, [f"It rests on {each}, which is withdrawn." for each in withdrawn]
-        )
-    return [
-        f"It rests on {one.number}, whose latest revision is {one.revision}. Check which the bench uses."
-        for one in (each.certificate for each in cited)
-        if one.revision > 1
-    ]
+    """A standard may be one of the register's own certificates. One that no longer holds is refused."""
+    own = approved.contents[0].session
+    links = [link for content in approved.contents for link in content.chain if link.session != own]
+    revisions = {each.certificate.label.casefold(): each.certificate for each in filed}
+    faults, warnings = [], []
+    for latest in (each for each in filed if not each.replaced):
+        one, cited = latest.certificate, [link for link in links if latest.is_cited_by(link)]
+        if latest.withdrawal and (cited or any(map(latest.states, links))):
+            faults.append(f"It rests on {one.number}, which is withdrawn.")
+        for used in (revisions.get(link.certificate.casefold()) for link in cited):
+            if used is not None and used.results != one.results:
+                faults.append(f"It rests on {used.label}, whose results were corrected in {one.label}.")
+            elif used is not one and one.revision > 1:
+                warnings.append(
+                    f"It rests on {one.number}, whose latest revision is {one.revision}. Check which the "
+                    "bench uses."
+                )
+    if faults:
+        raise NotIssuedError(approved.session, faults)
+    return warnings
 
 
 def _files(

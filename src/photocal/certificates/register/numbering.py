@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import model_validator
 
 from photocal.bench.files import Section
+from photocal.errors import InputError
 
 SIMULATED_PREFIX = "SIM-"
 _SERIAL = re.compile(r"\{serial(?::0([1-9]))?\}")
@@ -33,10 +34,28 @@ class Numbering(Section):
             raise ValueError(
                 f"the pattern must be one line of up to {_LONGEST} signs, with no space at an end."
             )
-        any_day = re.escape(_SERIAL.sub("{serial}", self.pattern))
-        if self.after and not re.fullmatch(re.sub(r"\\\{\w+\\\}", "[0-9]+", any_day), self.after):
+        if self.after and self._fields_of_after() is None:
             raise ValueError(f"`after` is {self.after}, which the pattern {self.pattern} does not give.")
         return self
+
+    def _fields_of_after(self) -> dict[str, str] | None:
+        parts = re.split(r"(\{\w+\})", _SERIAL.sub("{serial}", self.pattern))
+        digits = {"{serial}": "([0-9]+)", "{year}": "([0-9]{4})"}
+        form = (
+            digits.get(each, "([0-9]{2})") if at % 2 else re.escape(each) for at, each in enumerate(parts)
+        )
+        found = re.fullmatch("".join(form), self.after)
+        return found and dict(zip(parts[1::2], found.groups(), strict=True))
+
+    def refuse_earlier_series(self, day: datetime.date) -> None:
+        """Before that of `after`, nobody knows which serials are free."""
+        fields = self._fields_of_after() or {}
+        dated = [(day.strftime(code), fields[name]) for name, code in _DATE_FIELDS.items() if name in fields]
+        has_year = fields.keys() & {"{year}", "{yy}"}
+        if has_year and [own for own, _ in dated] < [theirs for _, theirs in dated]:
+            raise InputError(
+                f"the date of issue is {day}, but the numbers up to {self.after} were given elsewhere."
+            )
 
     def _dated(self, day: datetime.date) -> str:
         text = self.pattern

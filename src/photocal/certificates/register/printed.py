@@ -29,22 +29,27 @@ def _digits(number: str) -> str:
 
 
 def numbers_of(root: Element) -> list[list[tuple[str, str, int]]]:
-    """For each measurement of a DCC, the tag, text and line of every number and unit among its results."""
+    """For each measurement of a DCC, the tag, text and line of every number, unit and decision.
+
+    The decision about the whole item counts as one more measurement, and comes first.
+    """
+    parts = "dcc:administrativeData/dcc:statements | dcc:measurementResults/dcc:measurementResult"
     return [
-        [(each.tag, " ".join((each.text or "").split()), each.sourceline) for each in _leaves(results)]
-        for results in root.iterfind("dcc:measurementResults/dcc:measurementResult/dcc:results", NAMESPACES)
+        [(each.tag, " ".join((each.text or "").split()), each.sourceline) for each in _leaves(part)]
+        for part in root.xpath(parts, namespaces=NAMESPACES)
     ]
 
 
-def _leaves(results: Element) -> Iterator[Element]:
-    return (each for each in results.iter(f"{{{NAMESPACES['si']}}}*") if not len(each))
+def _leaves(part: Element) -> Iterator[Element]:
+    tags = f"{{{NAMESPACES['si']}}}*", f"{{{NAMESPACES['dcc']}}}conformity"
+    return (each for each in part.iter(*tags) if not len(each))
 
 
 def not_given(shown: Element, given: Element) -> list[str]:
     """Where a DCC departs from the one that the session gives. It may leave out whole measurements."""
     faults, candidates = [], numbers_of(given)
-    for numbers in filter(None, numbers_of(shown)):
-        agreeing = [_agreeing(numbers, each) for each in candidates]
+    for at, numbers in enumerate(numbers_of(shown)):
+        agreeing = [_agreeing(numbers, each) for each in (candidates[1:] if at else candidates[:1])]
         if (best := max(agreeing, default=0)) < len(numbers):
             _, text, line = numbers[best]
             faults.append(f"`{text:.60}` in line {line} does not follow from the session")

@@ -9,6 +9,7 @@ from photocal.certificates.certificate import CertificateContent
 from photocal.errors import InputError
 
 _BETWEEN_NAMES = re.compile(r"[,;&+/\n]|\band\b", re.IGNORECASE)
+_TITLES = frozenset({"dr", "prof", "dipl", "ing", "phys", "phd", "msc", "bsc", "mr", "mrs", "ms"})
 
 
 def today() -> datetime.date:
@@ -42,7 +43,9 @@ def refuse_self_approval(content: CertificateContent, named_in_session: str) -> 
 
 
 def _is_same(one: str, other: str) -> bool:
-    first, second = _words(one), _words(other)
+    first, second = (
+        [word for word in each if word not in _TITLES] or each for each in map(_words, (one, other))
+    )
     return "".join(first) == "".join(second) or sorted(first) == sorted(second)
 
 
@@ -62,8 +65,11 @@ def faults_of_dates(content: CertificateContent, issued: datetime.date) -> Itera
         yield f"The measurements ended on {ended} (UTC), which lies in the future. Check the clocks."
     elif issued < ended:
         yield f"The date of issue is {issued}, but the measurements ended on {content.ended} (UTC)."
-    if content.item.received and content.item.received > max(issued, content.ended):
-        yield f"The item was received on {content.item.received}, which is after the date of issue."
+    # East of Greenwich, the date of receipt may be a day ahead of UTC.
+    if (received := content.item.received) and (received - content.ended).days > 1:
+        yield f"The item was received on {received}, after the measurements ended on {content.ended} (UTC)."
+    elif received and received > max(issued, content.ended):
+        yield f"The item was received on {received}, which is after the date of issue."
 
 
 def faults_of_standards(content: CertificateContent) -> Iterator[str]:

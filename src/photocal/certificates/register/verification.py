@@ -4,6 +4,7 @@ import datetime
 import hashlib
 import io
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +15,7 @@ from lxml import etree
 from pydantic import BaseModel
 
 from photocal.certificates.certificate import CertificateContent, Request
-from photocal.certificates.dcc import dcc
+from photocal.certificates.dcc import SIGNER_ROLE, dcc
 from photocal.certificates.dcc_elements import NAMESPACES, Element
 from photocal.certificates.from_session import certificates
 from photocal.certificates.register.catalogue import catalogue
@@ -27,7 +28,9 @@ from photocal.certificates.signing.pdf_signature import NOTE_PATH, pdf_signature
 from photocal.certificates.signing.trust import Signature, distrust, load_trusted
 from photocal.certificates.signing.xml_signature import xml_signature
 from photocal.errors import InputError
+from photocal.readers.dcc import dcc_root
 from photocal.readers.text import read_bytes
+from photocal.reports.text import printable
 from photocal.session.integrity import session_sha256
 
 _LARGEST_FILE = 100_000_000
@@ -64,16 +67,16 @@ def verify_certificate(
 ) -> Verdict:
     content = read_bytes(path, _LARGEST_FILE)
     verdict, trusted = Verdict(hashlib.sha256(content).hexdigest()), load_trusted(trust)
-    root = None if b"%PDF-" in content[:1024] else _parsed(content, path)
+    root = None if b"%PDF-" in content[:1024] else dcc_root(content, path, remove_pis=False)
     signature = pdf_signature(content) if root is None else xml_signature(root)
+    named = "" if signature and signature.faults else _named_signer(content, root, path)
     if signature is not None:
-        _judge(verdict, signature, trusted)
+        _judge(verdict, signature, trusted, named)
     if (register := register or _register_around(path)) is not None:
         _look_up(verdict, Register(register))
     if signature is None:
-        note = _read_pdf(content, path, pages=False)[0] if root is None else None
-        if note and note.signed_by:
-            verdict.faults.append(f"it was signed by {note.signed_by}, and that signature has been removed")
+        if named:
+            verdict.faults.append(f"it was signed by {named}, and that signature has been removed")
         elif trust or not (register or session):
             verdict.faults.append(
                 "it is not signed. Give --register or --session alone to check it against those"
@@ -82,7 +85,7 @@ def verify_certificate(
             verdict.warnings.append("It is not signed.")
     if session is not None and not (signature and signature.faults):
         if root is None:
-            faults = _pdf_against(*_read_pdf(content, path), session, corrections)
+            faults = _pdf_against(*_read_pdf(content, path), session, corrections, verdict.warnings)
         else:
             faults = _xml_against(root, session, corrections)
         verdict.follows_from_session = not faults
@@ -91,12 +94,15 @@ def verify_certificate(
     return verdict
 
 
-def _judge(verdict: Verdict, signature: Signature, trusted: Sequence[Any]) -> None:
+def _judge(verdict: Verdict, signature: Signature, trusted: Sequence[Any], named: str) -> None:
     verdict.faults += signature.faults
     if (signer := signature.signer) is None or signature.faults:
         return
     name, issuer, expires = name_of(signer.subject), name_of(signer.issuer), signer.not_valid_after_utc
     verdict.signer = {"name": name, "issuer": issuer, "expires": str(expires.date())}
+    if named not in ("", printable(name).strip()):
+        verdict.faults.append(f"it says that it is signed by {named}, but the key is that of {name}")
+        return
     verdict.findings.append(f"It is unchanged since it was signed with the key of {name} (issuer: {issuer}).")
     if not trusted:
         verdict.warnings.append(
@@ -136,18 +142,13 @@ def _look_up(verdict: Verdict, register: Register) -> None:
         verdict.faults.append(f"it has been withdrawn: {found.withdrawal.reason.rstrip('.')}")
 
 
-def _parsed(content: bytes, path: Path) -> Element:
-    # A signature leaves out comments, so one must not be able to cut a number in two.
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True)
-    try:
-        root = etree.fromstring(content, parser)
-    except etree.XMLSyntaxError as error:
-        raise InputError(f"{path} is neither a PDF nor well-formed XML: {error.msg}.") from None
-    if root.getroottree().docinfo.doctype:
-        raise InputError(f"{path} has a DOCTYPE, which no Digital Calibration Certificate needs.")
-    if root.tag != f"{{{NAMESPACES['dcc']}}}digitalCalibrationCertificate":
-        raise InputError(f"{path} is XML, but no Digital Calibration Certificate.")
-    return root
+def _named_signer(content: bytes, root: Element | None, path: Path) -> str:
+    """Whom the file itself names as its signer, if it is one of ours."""
+    if root is None:
+        note = _read_pdf(content, path, pages=False)[0]
+        return printable(note.signed_by).strip() if note else ""
+    person = f"dcc:administrativeData//dcc:respPerson[dcc:role='{SIGNER_ROLE}']/dcc:person"
+    return str(root.xpath(f"string({person}/dcc:name/dcc:content)", namespaces=NAMESPACES))
 
 
 def _read_pdf(content: bytes, path: Path, pages: bool = True) -> tuple[Note | None, str]:
@@ -169,7 +170,9 @@ def _given(session: Path, corrections: Request, steps: Sequence[str] = ()) -> li
     return certificates(session, request)[0]
 
 
-def _pdf_against(note: Note | None, text: str, session: Path, corrections: Request) -> list[str]:
+def _pdf_against(
+    note: Note | None, text: str, session: Path, corrections: Request, warnings: list[str]
+) -> list[str]:
     if note is None:
         return ["it does not come from `photocal issue`, and so cannot be compared. Verify its XML instead"]
     if note.session_sha256 != session_sha256(session)[1]:
@@ -177,6 +180,12 @@ def _pdf_against(note: Note | None, text: str, session: Path, corrections: Reque
     given = {
         each.name: each for one in _given(session, corrections, note.steps) for each in Stated.all_of(one)
     }
+    if given and not note.results:
+        return ["it lists no results, so none can be compared"]
+    if more := given.keys() - {each.name for each in note.results}:
+        warnings.append(
+            f"The session gives results that it does not list ({len(more)}). Those were not compared."
+        )
     faults = [
         f"it states {each.name} as {figure(each)}, but the session gives "
         + (figure(given[each.name]) if each.name in given else "no such result")
@@ -197,7 +206,11 @@ def _xml_against(root: Element, session: Path, corrections: Request) -> list[str
     if not any(numbers_of(root)):
         return ["it states no numbers"]
     item = "dcc:administrativeData/dcc:items//dcc:identification/dcc:value/text()"
-    made = [etree.fromstring(dcc(each)) for each in _given(session, corrections)]
+    # What a step states depends on which others are certified with it.
+    firsts = "dcc:measurementResults/dcc:measurementResult/dcc:description/dcc:content[1]/text()"
+    named = (re.fullmatch(r"Step (.+)\.", each) for each in root.xpath(firsts, namespaces=NAMESPACES))
+    steps = [found[1] for found in named if found]
+    made = [etree.fromstring(dcc(each)) for each in _given(session, corrections, steps)]
     serials = root.xpath(item, namespaces=NAMESPACES)
     same = [each for each in made if each.xpath(item, namespaces=NAMESPACES) == serials]
     faults = min((not_given(root, each) for each in same), key=len, default=["the session has no such item"])
