@@ -106,7 +106,7 @@ def test_the_pool_step_reproduces_table_6(detector):
     run = functools.partial(
         Measured,
         procedure="spd-efficiency",
-        parameters={"detector": "dut", "joint": "splice"},
+        parameters={"detector": "dut", "joint": "splice", "repetition_MHz": 0.0, "afterpulsing": ""},
         bench=bench,
         is_of_this_session=True,
     )
