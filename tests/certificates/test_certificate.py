@@ -180,3 +180,6 @@ def test_what_an_assessor_would_miss_on_a_real_certificate_is_pointed_out(sessio
     warnings = " ".join(session_files(session, formats=["xml"]).warnings)
     for gap in ("no laboratory", "--customer", "--performed-by", "--approved-by", "laboratory.country"):
         assert gap in warnings
+    assert "laboratory.address" in warnings and "laboratory.statements" in warnings
+    bare = dataclasses.replace(bare, order=Order(customer="A customer"))
+    assert "--customer-address" in " ".join(session_files(session, formats=["xml"]).warnings)

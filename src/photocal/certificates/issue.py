@@ -139,8 +139,17 @@ def gaps(made: Sequence[CertificateContent], formats: Sequence[str]) -> Iterable
         return
     if first.laboratory and not first.laboratory.name.strip():
         yield "The certificate names no laboratory. Give --bench a copy of the bench file that does."
+    if first.laboratory and not first.laboratory.address.strip():
+        yield "The certificate lacks the laboratory's address. Give --bench a file with `laboratory.address`."
+    if first.laboratory and first.chain and not first.laboratory.statements:
+        yield (
+            "The certificate lists its standards, but does not say to what they are traceable. Give --bench "
+            "a file with that sentence in `laboratory.statements`."
+        )
     if not first.order.customer:
         yield "The certificate names no customer. Give --customer."
+    elif not first.order.customer_address:
+        yield "The certificate lacks the customer's address. Give --customer-address."
     for name, option in ((first.order.performed_by, "performed"), (first.order.approved_by, "approved")):
         if not name:
             yield f"The certificate does not say who {option} it. Give --{option}-by."

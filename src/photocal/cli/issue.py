@@ -1,4 +1,5 @@
 import datetime
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -55,6 +56,8 @@ def command(
         raise InputError(f"--issued is `{issued}`. Give the date as YYYY-MM-DD.") from None
 
     from photocal.certificates.certificate import Request
+    from photocal.certificates.issue import FORMATS, gaps
+    from photocal.certificates.register.folder import Register
     from photocal.certificates.register.issuing import approve, issue
     from photocal.certificates.signing.keys import load_key
 
@@ -72,7 +75,16 @@ def command(
         order_number=order_number,
         overrule=overrule,
     )
-    filed, warnings = issue(approve(session, request, item or ()), register, unlocked, reason, say)
+    approved = approve(session, request, item or ())
+    if not (as_json or reason) and _at_a_terminal():
+        # Once it is filed, only a revision mends these. A mistyped register even gives a number twice.
+        doubts = list(gaps(approved.contents, FORMATS))
+        if not Register(register).exists:
+            doubts.append(f"There is no register in {register}. A new one begins its numbers at 1.")
+        print_warnings(doubts)
+        if doubts and not typer.confirm("Issue all the same?", err=True):
+            raise InputError("nothing was issued, and no number was used.")
+    filed, warnings = issue(approved, register, unlocked, reason, say)
     if as_json:
         print_json({"certificates": [each.as_json() for each in filed]}, warnings)
         return
@@ -80,7 +92,13 @@ def command(
         one = each.certificate
         signed = f"signed by {one.signed_by}" if one.signed_by else "not signed"
         say(f"Issued {one.label}, for {one.details['item']}, {signed}.")
+        if decisions := one.details["statement of conformity"]:
+            say(f"  Conformity: {decisions}.")
         for change in one.changes:
             say(f"  {change}")
         print(*each.files, sep="\n", flush=True)
     print_warnings(warnings)
+
+
+def _at_a_terminal() -> bool:
+    return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())

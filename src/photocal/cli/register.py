@@ -17,8 +17,8 @@ def command(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Only those that rest on this standard: its name, serial number or certificate number, or "
-            "the start of a session's id or SHA-256.",
+            help="Only those that rest on this standard: its name, description, serial number or certificate "
+            "number, or the start of a session's id or SHA-256.",
         ),
     ] = None,
     pattern: Annotated[

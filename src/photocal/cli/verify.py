@@ -49,6 +49,11 @@ def command(
             {"sha256": verdict.sha256, **more},
             as_json,
         )
+    elif register and not path.exists():
+        raise InputError(
+            f"there is no file {path}. Name the certificate's PDF or XML file, not its number. "
+            f"`photocal register {register} --search NUMBER` shows its status and its entry."
+        )
     elif trust or source or register:
         raise InputError(
             f"--trust, --session and --register are for a PDF or an XML file, which {path} is not."

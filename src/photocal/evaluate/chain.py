@@ -33,10 +33,10 @@ class ChainNode:
     """Why it was used in spite of a doubt about its physical sense."""
 
     def is_called(self, word: str) -> bool:
-        """Whether this is its name, serial or certificate number, or begins its session's id or SHA-256."""
+        """Whether this is its name, title, serial or certificate, or begins its session's id or SHA-256."""
         word = word.casefold()
         sums = (self.session, self.sha256) if len(word) >= 8 else ()
-        names = (self.name, self.serial, self.certificate)
+        names = (self.name, self.title, self.serial, self.certificate)
         return word in map(str.casefold, filter(None, names)) or any(each.startswith(word) for each in sums)
 
 

@@ -176,6 +176,10 @@ def due_result(files: Sequence[Path], today: datetime.date, soon_days: int) -> R
     result.warnings = history_warnings(found) + ["These files hold no standard."] * (not found)
     if soon := [f"{each.name} ({each.when})" for each in found if each.state == "due soon"]:
         result.warnings.append(f"Due within {soon_days} days: {', '.join(soon)}.")
+    if undated := [each.name for each in found if each.state == "no due date" and not each.example]:
+        result.warnings.append(
+            f"`photocal issue` refuses what rests on a standard with no `due`: {', '.join(undated)}."
+        )
     late = ", ".join(each.name for each in found if each.state == "overdue")
     result.checks = [Check("No standard is overdue", not late, f"overdue: {late or 'none'}.")]
     result.checks += [

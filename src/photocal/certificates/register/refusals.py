@@ -91,4 +91,6 @@ def faults_of_standards(content: CertificateContent) -> Iterator[str]:
                 if link.id in direct
                 else "It stands behind an earlier session, whose `bench` can name a copy that has it."
             )
+            if content.imported and link.id in direct:
+                cure = f"Add that to the recipe's standard, and import again, or g{cure[1:]}"
             yield f"The standard {link.name} has no {' and no '.join(missing)}. {cure}"
