@@ -1,5 +1,6 @@
 from dataclasses import replace
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 from GTC import ureal
@@ -15,7 +16,7 @@ from photocal.certificates.register.changes import changes
 from photocal.certificates.register.entries import Issued
 from photocal.errors import InputError
 from photocal.evaluate.stated import Candidate
-from support.documents import plain_text
+from support.documents import plain_text, read_number
 from support.power_lab import filter_lab
 
 ITEM = '[items.dut]\nserial = "D1"\n'
@@ -68,8 +69,21 @@ def test_the_certificate_names_result_limits_and_rule(session, issue, tmp_path):
         assert [each.decision for each in content.conformity.verdicts] == ["pass", "pass", decision]
         assert f"(ILAC-G8) is {words}" in text and "has not been assessed" not in text
         assert "−10 500 V/A to −9500 V/A" in text and "Data sheet 1e5" in text and "at most" in text
+        assert ("false pass is at most about 2.5 %" in text) == (rule != "simple-acceptance")
+    assert "In all: 1 × conditional pass, 2 × pass." in text
     wider = job_text("guard-band", offsets).replace(ITEM, ITEM + "guard_band_in_U = 0.25\n")
-    assert certified(session, tmp_path, wider)[0].conformity.verdicts[0].decision == "pass"
+    content, text, _ = certified(session, tmp_path, wider)
+    assert content.conformity.verdicts[0].decision == "pass" and "false pass" not in text
+
+
+def test_limits_that_the_job_gives_in_percent_are_printed_so(tmp_path):
+    session = Path(__file__).parents[1] / "release" / "f639d15" / "sessions" / "transmittance.h5"
+    entry = 'property = "transmittance"\nunit = "%"\nmax = 0.1\nconditions = { filter = "E" }'
+    content, text, _ = certified(session, tmp_path, job_text("guard-band", entry).replace("D1", "F1"))
+    verdict = content.conformity.verdicts[-1]
+    value, _ = (float(read_number(each.removesuffix("%"))) for each in verdict.texts)
+    assert value == pytest.approx(100 * verdict.measurand.quantity.value, rel=0.01)
+    assert "% at most 0.1 % fail" in text
 
 
 @pytest.mark.parametrize(

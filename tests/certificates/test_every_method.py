@@ -116,6 +116,7 @@ def test_a_certificate_has_two_pages_in_si_style_with_each_result_once(method, t
         assert not_printed("\n".join(pages), stated_results(content)) == []
         assert breaches(own_words(content)) == {}
         assert own_words(content).count("coverage factor") == 1
+        assert "Scope" in pages[0] and not re.search(r" [−+=] ?\n", "".join(pages))
     (item,) = (each for each in made if each.item.role == "dut")
     names = [re.sub(r"\s", " ", each.name) for each in stated_results(item)]
     assert set(STATED[method]) <= set(names)
@@ -138,6 +139,21 @@ def test_a_pool_is_stated_in_place_of_its_runs_and_under_their_conditions():
     # The simulated detector's own rate.
     assert abs(float(stated["Dark count rate"].value) - 200) < float(stated["Dark count rate"].U) < 20
     text = plain_text(certificate_pdf(content, []))
-    assert "Fibre, spliced" in text and re.search(r"Temperature 22\.9\d °C to 23\.0\d °C", text)
+    assert "Fibre, spliced" in text and re.search(r"Room temperature 22\.9\d °C to 23\.0\d °C", text)
     one_run, _ = certificates(PINNED / "spd-fibre.h5", Request(steps=["dut.1"]))
     assert "Dead time, from the fall in efficiency" in [each.name for each in stated_results(one_run[0])]
+
+
+@pytest.mark.parametrize(
+    ("method", "words"),
+    [
+        ("spd-free-space", ["Beam | 20 µm in diameter", "Polarization | not adjusted", "𝜂 is extrapolated"]),
+        ("spd-fibre", ["Scope | Detection efficiency from 2 runs Dead time and", "𝜂 is extrapolated"]),
+        ("transmittance", ["transmittance, referred to 23 °C"]),
+        ("laser-power", ["(last 40 s) against 200 s", "named first is that for the timing named second"]),
+    ],
+)
+def test_a_certificate_says_for_what_its_results_hold(method, words):
+    made, _ = certificates(PINNED / f"{method}.h5", Request())
+    text = re.sub(r"\s", " ", " ".join(map(own_words, made)))
+    assert [each for each in words if each not in text] == []

@@ -9,11 +9,12 @@ import pytest
 import tomlkit
 from scipy import stats
 
-from photocal.analysis import Condition, Effect, Inputs, Measurand, Quantity, Result
+from photocal.analysis import Column, Condition, Effect, Inputs, Measurand, Quantity, Result, Table
 from photocal.certificates.blocks import Grid
 from photocal.certificates.certificate import CertifiedStep, Request
 from photocal.certificates.from_session import certificates
 from photocal.certificates.issued import certificate_pdf, issued_files, stated_results
+from photocal.certificates.numbers import in_si_style, quantity_texts
 from photocal.certificates.short import short_certificate
 from support.documents import assert_rounded, pdf_pages, plain_text, read_number, squeezed
 
@@ -154,3 +155,24 @@ def test_a_standard_that_the_bench_file_overrules_is_named_with_the_reason(sessi
     (doubt,) = content.doubts
     assert "“Feedback resistors”" in doubt and doubt.endswith("It was rebuilt.")
     assert doubt in text_of(content)
+
+
+@pytest.mark.parametrize(
+    ("value", "expanded", "texts"),
+    [
+        (7283.0, 121.0, ["7.28 × 10³", "0.12 × 10³"]),
+        (1.2203e-5, 3.9e-7, ["1.220 × 10⁻⁵", "0.039 × 10⁻⁵"]),
+        (-31.0, 121.0, ["−0.3 × 10²", "1.2 × 10²"]),
+        (-10001652.0, 140.0, ["−1.000 165 × 10⁷", "1.4 × 10²"]),
+        (9.4558e-4, 8e-7, ["0.000 945 58", "0.000 000 80"]),
+    ],
+)
+def test_u_has_the_power_of_ten_of_its_value_unless_zeros_would_bury_it(value, expanded, texts):
+    quantity = Quantity(value + Inputs().error("scatter", expanded / 2, Effect("Scatter", "A")), "1")
+    assert [re.sub(r"\s", " ", each) for each in quantity_texts(quantity)] == texts
+
+
+def test_where_one_column_needs_its_own_k_every_column_has_one():
+    row = [pressure(1e3, dof).measurands[0].quantity for dof in (math.inf, 4)]
+    table = in_si_style(Table("two", "", [Column("First", "Pa"), Column("Second", "Pa")], [row]))
+    assert table.rows[0][2::3] == ("2.0", "2.87")

@@ -5,11 +5,12 @@ import pytest
 from photocal.analysis.uncertain import Inputs, budget
 from photocal.certificates.certificate import Request
 from photocal.certificates.issue import session_files
+from photocal.certificates.issued import certificate_pdf
 from photocal.errors import InputError
 from photocal.evaluate.analyze import analyze
 from photocal.reports.digests import digests
 from photocal.session.integrity import file_sha256
-from support.documents import Page
+from support.documents import Page, plain_text
 from support.nights import edited, night, step
 
 # A resistor known to 100 ppm only, so that it outweighs all else.
@@ -58,11 +59,13 @@ def test_the_chain_reaches_through_an_earlier_session(lab):
     links = {link.id: link for link in certificate.chain}
     carried_by = {link.name: {links[each].name for each in link.rests_on} for link in links.values()}
     assert carried_by["dut"] == {"table", "voltmeter", "source"}
-    assert carried_by["table"] == {"transfer_standard", "voltmeter"}
+    assert carried_by["table"] == {"transfer_standard", "voltmeter", "source"}
     page = Page(content)
     assert file_sha256(lab[0]) in page.text
     assert "Calibration of the current source" in page.text_in_pictures
     assert "example-1010" in page.text_in_pictures
+    short = plain_text(certificate_pdf(certificate, []))
+    assert "Through earlier results Calibration of the current source, serial number S1, of 2" in short
 
 
 def test_another_file_under_the_same_name_is_refused(lab, tmp_path):

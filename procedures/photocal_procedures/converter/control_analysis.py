@@ -18,7 +18,7 @@ _RESIDUAL_LIMIT = 3.0
 def analyse_validation(evidence: Evidence) -> Result:
     role, (ranges, findings) = evidence.parameters["converter"], measure_ranges(evidence)
     certificate = evidence.bench.standard(role, FeedbackResistors)
-    control = _Control(evidence, ranges, findings, f"Validation against the certified resistors of {role}")
+    control = _Control(evidence, ranges, findings, "Validation against certified feedback resistors")
     for each in ranges:
         gain, resistance = control.gain(each), each.readings.resistance(certificate, evidence.inputs)
         control.compare(

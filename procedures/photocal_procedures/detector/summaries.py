@@ -11,6 +11,7 @@ import numpy as np
 from photocal.analysis import (
     Cell,
     Column,
+    Condition,
     Effect,
     Measurand,
     Quantity,
@@ -23,6 +24,7 @@ from photocal.analysis import (
 from photocal.run import Calibration, Evidence
 from photocal_procedures.detector.efficiency_analysis import Point
 from photocal_procedures.detector.maths.equations import COUNTING
+from photocal_procedures.detector.optics import Optics
 from photocal_procedures.detector.rate_curve import RateCurve
 from photocal_procedures.summaries import plain_summary, stated_conditions, styled
 
@@ -83,6 +85,21 @@ def _photon_rate(parameters: Mapping[str, Any]) -> str:
     ) + ("." if parameters["afterpulsing"] else ", here both 0.")
 
 
+def _conditions(result: Result, evidence: Evidence, *without: str) -> dict[str, str]:
+    """A plain "temperature" would be taken for that of a cooled detector."""
+    return {
+        "Room temperature" if name == "Temperature" else name: text
+        for name, text in stated_conditions(result, evidence, *without).items()
+    }
+
+
+def _extrapolation(values: Sequence[Measurand], points: Sequence[Quantity]) -> str:
+    """A stated rate may lie even below the dark count rate."""
+    lowest = min((each.beside["count_rate_cps"] for each in points), default=0.0)
+    is_below = any(float(each.at.get("count_rate_cps", lowest)) < lowest for each in values)
+    return f" Below {lowest:.3g} counts/s, *η* is extrapolated." * is_below
+
+
 def efficiency_summary(
     result: Result, evidence: Evidence, coupling: str, highest_cps: float, curve: RateCurve
 ) -> Summary:
@@ -90,9 +107,14 @@ def efficiency_summary(
     parameters, (values, table) = evidence.parameters, _efficiencies(result)
     values.append(Measurand("Dark count rate", result.values["dark_rate"], result.role, "dark_rate"))
     values += [each for each in result.measurands if each.property in _dead_times(parameters)]
-    conditions = stated_conditions(result, evidence, "Dark count rate", "Polarization set")
-    conditions["Polarization"] = f"set {result.conditions['Polarization set']}".replace("set as", "as")
+    conditions = _conditions(result, evidence, "Dark count rate", "Polarization set")
+    setting = result.conditions["Polarization set"]
+    conditions["Polarization"] = "not adjusted" if setting == "as found" else f"set {setting}"
     conditions["Coupling"] = coupling.partition(";")[0].removesuffix(".")
+    if coupling.startswith("Free") and (
+        beam_um := evidence.bench.standard("optics", Optics).beam_diameter_um
+    ):
+        conditions["Beam"] = Condition("beam_diameter", "µm", beam_um, note=" in diameter, nominally")
     conditions.setdefault("Light", "continuous")
     course = "*η* is linear in *C*."
     if parameters["repetition_MHz"]:
@@ -102,6 +124,7 @@ def efficiency_summary(
             f"*C*₀]/[*f* (1 − *C* *b*)], *f* is the rate of the laser's pulses, and *b* = {blocked_ns:.1f} "
             "ns is fitted."
         )
+    course += _extrapolation(values, result.values["points"])
     scope = result.usage[0].partition(". ")[2]
     return Summary(
         values,
@@ -123,6 +146,7 @@ def pool_summary(result: Result, evidence: Evidence, runs: Sequence[Calibration]
             pooled = _pooled([run.values[key] for run in runs], evidence, key)
             values.append(Measurand(name, pooled, result.role, property_))
     linear = " Between the rates stated, *η* is linear in *C*." * (not first["repetition_MHz"])
+    linear += _extrapolation(values, [each for run in runs for each in run.values.get("points", ())])
     return Summary(
         values,
         _measurand(first),
@@ -157,5 +181,5 @@ def afterpulsing_summary(result: Result, evidence: Evidence) -> Summary:
         f"At a count rate *C* of up to {highest:.3g} counts/s, the afterpulse probability *p* is that at "
         "zero rate plus the slope times *C*."
     )
-    conditions = stated_conditions(result, evidence, "Polarization")
+    conditions = _conditions(result, evidence, "Polarization")
     return replace(summary, conditions=conditions, usage=[si_text(usage)])

@@ -63,4 +63,8 @@ def timing_summary(result: Result, evidence: Evidence) -> Summary:
     )
     summary = plain_summary(result, evidence, measurand)
     power = si_text(power_text(result.values["power_W"]))
-    return replace(summary, conditions={**summary.conditions, "Power": power})
+    usage = (
+        "The responsivity for the timing that is named first is that for the timing named second, times 1 + "
+        "the inequivalence. The change comes from the beam's heat, and holds for the stated power."
+    )
+    return replace(summary, conditions={**summary.conditions, "Power": power}, usage=[usage])

@@ -24,6 +24,7 @@ def transmittance_summary(result: Result, evidence: Evidence, descriptions: Mapp
         "of Spectral Regular Transmittance.",
     )
     filters, tables = result.values["filters"], list[Table]()
+    title = si_text(f"Spectral regular transmittance, referred to {result.values['temperature_C']:g} °C")
     for start in range(0, len(filters), _SIDE_BY_SIDE):
         group = filters[start : start + _SIDE_BY_SIDE]
         columns = [
@@ -37,9 +38,7 @@ def transmittance_summary(result: Result, evidence: Evidence, descriptions: Mapp
         note = "; ".join(
             f"{name}: {descriptions[name]}" for each in group if descriptions[name := each["name"]]
         )
-        tables.append(
-            Table(f"filters-{len(tables) + 1}", "Spectral regular transmittance", columns, rows, note)
-        )
+        tables.append(Table(f"filters-{len(tables) + 1}", title, columns, rows, note))
     values = [
         replace(each, name=f"Transmittance of filter {each.at['filter']} at {si_text(wavelength)}")
         for each in result.measurands

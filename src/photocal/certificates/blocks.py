@@ -12,6 +12,7 @@ from photocal.reports.text import printable
 
 _WIDEST = 140  # characters across the page in the smallest type
 _WRAP_AT = 42
+_ROOMY = 110  # and in nearly the usual type
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,8 @@ class Flow:
         text = as_text(table)
         columns = list(zip(text.headings, *text.rows, strict=True))
         widths = [_width(column, numeric) for column, numeric in zip(columns, text.numeric, strict=True)]
+        unwrapped = [max(width, len(each) + 2) for width, each in zip(widths, text.headings, strict=True)]
+        widths = unwrapped if sum(unwrapped) <= _ROOMY and len(widths) > 4 else widths
         parts = [[0]]
         for index in range(1, len(columns)):
             full = sum(widths[each] for each in parts[-1]) + widths[index] > _WIDEST

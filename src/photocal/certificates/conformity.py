@@ -1,12 +1,13 @@
 """Whether results meet the job's specification, by the decision rules of ILAC-G8:09/2019."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, get_args
 
 from photocal.analysis.result import Column, Measurand, Table
-from photocal.analysis.si import si_text
+from photocal.analysis.si import si_text, with_unit
 from photocal.bench.job import JobItem
 from photocal.bench.specification import DecisionRule
 from photocal.certificates.numbers import limit_texts, quantity_texts, shown_unit, unique_names
@@ -37,10 +38,21 @@ class Verdict:
     decision: Decision
     source: str
     """Where the limits come from, in the job's words."""
+    in_percent: bool = False
+    """Whether the job gave the limits so, which is then how the customer knows them."""
+
+    @property
+    def texts(self) -> list[str]:
+        """The value and its U."""
+        quantity = self.measurand.quantity
+        if self.in_percent:
+            return [with_unit(each, "%") for each in quantity_texts(quantity, "%")]
+        return quantity_texts(quantity)
 
     @property
     def limits_text(self) -> str:
-        unit, shown = self.measurand.quantity.unit, shown_unit(self.measurand.quantity)
+        quantity = self.measurand.quantity
+        unit, shown = quantity.unit, "%" if self.in_percent else shown_unit(quantity)
         texts = limit_texts([each for each in (self.low, self.high) if each is not None], unit, shown)
         return "at most " * (self.low is None) + "at least " * (self.high is None) + " to ".join(texts)
 
@@ -58,7 +70,15 @@ class Conformity:
         factor = f"{self.guard_band_in_U:g} " * (self.guard_band_in_U != 1)
         band = f"a guard band *w* = {factor}*U*"
         rule = _RULES[self.rule].format(band=band)
-        return si_text(f"The decision rule (ILAC-G8) is {rule}")
+        risk = " The risk of a false pass is at most about 2.5 % at each limit."
+        return si_text(f"The decision rule (ILAC-G8) is {rule}" + risk * (self.guard_band_in_U >= 1))
+
+    @property
+    def tally_text(self) -> str:
+        """The worst first, since one fail is easily missed in a long table."""
+        counts = Counter(each.decision for each in self.verdicts)
+        found = [f"{counts[each]} × {each}" for each in reversed(get_args(Decision)) if counts[each]]
+        return f"In all: {', '.join(found)}." * (len(self.verdicts) > 1)
 
     @property
     def scope_text(self) -> str:
@@ -72,7 +92,7 @@ class Conformity:
         rows = [
             [
                 each.measurand.name,
-                *quantity_texts(each.measurand.quantity),
+                *each.texts,
                 each.limits_text,
                 *[each.source] * has_sources,
                 each.decision,
@@ -115,5 +135,9 @@ def conformity(item: JobItem, candidates: list[Candidate]) -> Conformity:
                 replace(each.value, name=names[id(each)]),
                 decide(value, *limits, band, rule),
             )
-            verdicts.append(Verdict(each.step, measurand, *limits, band, decision, tolerance.source))
+            verdicts.append(
+                Verdict(
+                    each.step, measurand, *limits, band, decision, tolerance.source, tolerance.unit == "%"
+                )
+            )
     return Conformity(rule, factor, verdicts, unassessed)

@@ -42,7 +42,8 @@ def document(content: CertificateContent, flow: Flow, title: str = "", compact: 
     )
 
 
-def front(flow: Flow, content: CertificateContent, is_record: bool = False) -> None:
+def front(flow: Flow, content: CertificateContent, is_record: bool = False, scope: str = "") -> None:
+    """`scope` says what was measured, where the results do not follow at once."""
     order, item, calibration = content.order, content.item, content.is_calibration
     if content.simulated:
         flow.notice("SIMULATED", SIMULATED_STATEMENT)
@@ -50,6 +51,7 @@ def front(flow: Flow, content: CertificateContent, is_record: bool = False) -> N
         flow.notice("DRAFT", DRAFT_STATEMENT, content.draft_reasons)
     dates = " to ".join(dict.fromkeys(map(str, (content.began, content.ended))))
     at_home = "not stated" if content.imported else "The laboratory named above"
+    customer = "\n".join(filter(None, (order.customer, order.customer_address)))
     flow.fields(
         [
             ("Item" if calibration else "Subject", item.description),
@@ -57,8 +59,9 @@ def front(flow: Flow, content: CertificateContent, is_record: bool = False) -> N
             ("Model", item.model),
             ("Serial number", item.serial or "not stated" * bool(item.role)),
             ("State on receipt", item.state),
+            ("Scope", scope),
             ("Specification", item.specification),
-            ("Customer", "\n".join(filter(None, (order.customer, order.customer_address)))),
+            ("Customer", customer or "not stated" * bool(content.revision)),
             ("Order", order.number),
             ("Received", str(item.received or "")),
             ("Measured", f"{dates} (UTC)") if calibration else ("Table last changed", dates),
@@ -80,7 +83,7 @@ def front(flow: Flow, content: CertificateContent, is_record: bool = False) -> N
             "the item's conformity with a specification."
         )
     elif content.signed_by:
-        flow.say(f"This file is signed electronically by {content.signed_by}", "note")
+        flow.say(f"This file is signed electronically by {content.signed_by.removesuffix('.')}.", "note")
     if content.imported:
         flow.say(content.imported.statement, "note")
     for statement in content.statements:
@@ -93,6 +96,7 @@ def job_statements(flow: Flow, content: CertificateContent, departures: Sequence
     if (conformity := content.conformity) is not None:
         flow.say("Conformity with the specification", "subheading")
         flow.table(conformity.table())
+        flow.say(conformity.tally_text)
         flow.say(f"{conformity.rule_text} {conformity.scope_text}")
     if item.adjustment:
         flow.say("Adjustment", "subheading")

@@ -30,10 +30,18 @@ def quantity_texts(quantity: Quantity, unit: str | None = None) -> list[str]:
     )
     if not (value.is_finite() and expanded.is_finite()):
         return list(stated(quantity))
-    # U is read against the value's last digits, so it keeps their form as far as it can.
-    least = -7 if max(abs(value), expanded).adjusted() >= -4 else 0
-    texts = [number_text(value, least), number_text(expanded, least)]
+    texts = _alike([value, expanded])
     return texts if unit is not None else [with_unit(each, shown) for each in texts]
+
+
+def _alike(numbers: Sequence[Decimal]) -> list[str]:
+    """U is read against the value's last digits, so it keeps their form unless zeros would bury it."""
+    power = max(map(abs, numbers)).adjusted()
+    if not power or (power >= -4 and all(int(each.as_tuple().exponent) <= 0 for each in numbers)):
+        return [si_text(f"{each:f}") for each in numbers]
+    if power - numbers[-1].adjusted() > 2:
+        return [number_text(each, 0) for each in numbers]
+    return [si_text(f"{each.scaleb(-power):f}e{power}") for each in numbers]
 
 
 def stated_text(value: str, expanded: str, unit: str) -> str:
@@ -42,8 +50,7 @@ def stated_text(value: str, expanded: str, unit: str) -> str:
     if not all(each.is_finite() for each in numbers):
         return with_unit(value, unit)
     shown = prefixed(unit, max(map(abs, numbers)))
-    texts = [number_text(each.scaleb(-(power_of(shown, unit) or 0))) for each in numbers]
-    joined = " ± ".join(texts)
+    joined = " ± ".join(_alike([each.scaleb(-(power_of(shown, unit) or 0)) for each in numbers]))
     return with_unit(f"({joined})" if expanded and unit_text(shown) else joined, shown)
 
 
@@ -70,7 +77,9 @@ def _heading(words: str, unit: str) -> str:
 
 
 def in_si_style(table: Table) -> Table:
-    """The table as text. A column of quantities becomes the value, U, and k if that is not the usual."""
+    """The table as text. A column of quantities becomes the value, U, and k if any is not the usual."""
+    # A single column of k would be taken to hold for the whole row.
+    has_k = any(k_text(cell) != USUAL_K for row in table.rows for cell in row if isinstance(cell, Quantity))
     columns: list[Column] = []
     texts: list[Sequence[str]] = []
     plain = [plain_texts(table.columns, row) for row in table.rows]
@@ -90,7 +99,7 @@ def in_si_style(table: Table) -> Table:
             for cell, text in zip(cells, words, strict=True)
         ]
         headings = [_heading(each, unit or "") for each in (column.heading, si_text("*U*"))]
-        headings += [si_text("*k*")] * any(k_text(each) != USUAL_K for each in quantities)
+        headings += [si_text("*k*")] * has_k
         columns += [Column(heading, "", "s") for heading in headings]
         texts += list(zip(*rows, strict=True))[: len(headings)]
     return Table(table.name, table.title, columns, list(zip(*texts, strict=True)), table.note)

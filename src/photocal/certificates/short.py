@@ -14,7 +14,7 @@ from photocal.certificates.parts import Part, parts_of
 
 def short_certificate(content: CertificateContent) -> Document:
     flow, (conditions, parts) = Flow(), parts_of(content)
-    front(flow, content)
+    front(flow, content, scope="\n".join(dict.fromkeys(part.title for part in parts)))
     remarks = [remark for part in parts for remark in part.summary.remarks]
     job_statements(flow, content, [*content.item.departures, *remarks, *content.doubts])
     flow.page_break()
@@ -89,6 +89,15 @@ def _standards(flow: Flow, content: CertificateContent) -> None:
         flow.say("The results rest on no certified standard.")
     columns = [Column(name) for name in ("Standard", "Serial number", "Calibrated by", "Certificate", "Due")]
     flow.table(Table("standards", "", columns, list(dict.fromkeys(map(tuple, rows)))))
+    earlier = [
+        link.title
+        + f", serial number {link.serial}" * bool(link.serial)
+        + f", of {link.date}" * bool(link.date)
+        + f", due {link.due}" * bool(link.due)
+        for link in content.chain
+        if link.kind == "result" and link.sha256
+    ]
+    flow.fields([("Through earlier results", "\n".join(dict.fromkeys(earlier)))])
 
 
 def _record_text(content: CertificateContent) -> str:

@@ -8,8 +8,8 @@
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: if doc.compact { 10pt } else { 10.5pt }, lang: "en", hyphenate: false,
   ligatures: false, number-width: "tabular")
 #set par(leading: 0.55em, spacing: if doc.compact { 0.75em } else { 0.9em })
-// Symbols come as Unicode's mathematical italics, so that no text needs markup.
-#show regex("[" + doc.upright.keys().join() + "]"): letter => emph(doc.upright.at(letter.text))
+// Symbols come as Unicode's mathematical italics, so that no text needs markup. They lean into what follows.
+#show regex("[" + doc.upright.keys().join() + "]"): letter => emph(doc.upright.at(letter.text)) + h(0.05em)
 // The text font's own thin space hardly shows between groups of digits.
 #show "\u{202f}": set text(font: "DejaVu Sans", size: 0.8em)
 // A word longer than a line may break anywhere.
@@ -51,6 +51,12 @@
 #let heading-cell(words) = {
   show regex("\S{1,8}/\S{1,8}"): box
   text(fill: ink, words)
+}
+
+// Nor inside a short equation.
+#let paragraph(words) = {
+  show regex("[^ \n]{1,20}( [−+=/] [^ \n]{1,20}){1,3}"): box
+  par(justify: true, words)
 }
 
 #let data-table(b) = {
@@ -95,7 +101,7 @@
 #for b in doc.blocks {
   if b.kind == "heading" { heading(level: 1, b.text) }
   else if b.kind == "subheading" { heading(level: 2, b.text) }
-  else if b.kind == "paragraph" { par(justify: true, b.text) }
+  else if b.kind == "paragraph" { paragraph(b.text) }
   else if b.kind == "note" { par(text(size: 9pt, fill: quiet, b.text)) }
   else if b.kind == "end" { block(above: 1.2em, width: 100%, align(center, text(size: 9.5pt, fill: ink, "— " + b.text + " —"))) }
   else if b.kind == "break" { pagebreak(weak: true) }
