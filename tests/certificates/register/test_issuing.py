@@ -18,7 +18,7 @@ from photocal.console import archive
 from photocal.errors import PhotocalError
 from photocal.evaluate.chain import ChainNode
 from support.documents import pdf_pages, squeezed
-from support.foreign import trap_history
+from support.foreign_dcc import trap_history
 from support.nights import edited
 
 TODAY = datetime.datetime.now(datetime.UTC).date()
