@@ -129,7 +129,9 @@ def test_the_readings_of_a_session_that_two_nights_share_are_in_neither_nights_u
     difference = gain(paths[0], inputs) - gain(paths[1], inputs)
     values = [value for digest in digests(tmp_path, [], print) for value in digest.values]
     one, two = (each.point.u_night for each in values if each.subject.measurand == "Gain at 1e4 V/A")
-    assert math.hypot(one, two) == pytest.approx(difference.u, rel=1e-3)
+    # One coefficient meets two temperatures, so that input stays in the difference though it is no night's.
+    (shared,) = (row.u for row in budget(difference) if row.effect.name == "Temperature of the source")
+    assert math.hypot(one, two, shared) == pytest.approx(difference.u, rel=1e-5)
 
 
 def test_history_lists_what_depends_on_a_standard(photocal, lab):
