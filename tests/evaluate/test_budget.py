@@ -285,3 +285,21 @@ def test_an_import_takes_terms_from_its_recipe(tmp_path):
     lab.recipe["budget"][0]["conditions"] = {"polarization": "best"}
     with pytest.raises(InputError, match="applies to nothing"):
         lab.imported()
+
+
+@pytest.mark.parametrize(
+    ("procedure", "step_name", "about"),
+    [
+        ("spd-efficiency", "dut.1", "dark_rate"),
+        ("spd-pool", "pool", "dark_rate"),
+        ("spd-pool", "pool", "dead_time"),
+    ],
+)
+def test_entries_reach_what_only_the_certificate_states(procedure, step_name, about):
+    entries = term(procedure, property=about, u_percent=3.0) + cmc(procedure, property=about, U_percent=90.0)
+    (old,), (new,) = (results("spd-fibre", more, step_name) for more in ("", entries))
+    was, now = (next(m.quantity for m in each.summary.values if m.property == about) for each in (old, new))
+    assert now.u == approx(math.hypot(was.u, 0.03 * was.value))
+    assert now.expanded == approx(0.9 * was.value)
+    assert [each["applied"] for each in new.laboratory["cmc"]] == [True]
+    assert new.measurands[0].quantity.expanded == approx(old.measurands[0].quantity.expanded)

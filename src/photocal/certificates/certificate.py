@@ -9,6 +9,7 @@ from photocal.analysis.result import Result
 from photocal.bench.config import Laboratory
 from photocal.certificates.conformity import Conformity
 from photocal.errors import PhotocalError
+from photocal.evaluate.budget.matching import only_in_summary
 from photocal.evaluate.chain import ChainNode
 from photocal.plan.sequence import Order
 
@@ -178,7 +179,8 @@ class CertificateContent:
     @property
     def uncertainty_statement(self) -> str:
         results = [section.result for section in (*self.sections, *self.supporting)]
-        raised = any(m.quantity.is_at_cmc for each in results for m in (*each.measurands, *each.points))
+        values = [m for each in results for m in (*each.measurands, *each.points, *only_in_summary(each))]
+        raised = any(each.quantity.is_at_cmc for each in values)
         return UNCERTAINTY_STATEMENT + f" {CMC_STATEMENT}" * raised
 
     @property

@@ -12,6 +12,7 @@ from photocal.certificates.certificate import (
 )
 from photocal.certificates.chain_drawing import chain_svg
 from photocal.certificates.front import Document, document, front, job_statements, number_of
+from photocal.evaluate.budget.matching import only_in_summary
 from photocal.reports.budgets import Budgets, alike, has_relative, relative_unit
 from photocal.reports.rounding import dof_text, has_quantities, rounded
 
@@ -39,11 +40,7 @@ def with_all_stated(certificate: CertificateContent) -> CertificateContent:
 
 def _with_summary(section: CertifiedStep) -> CertifiedStep:
     result = section.result
-    known = {id(each.quantity) for each in (*result.measurands, *result.points)}
-    more = [
-        each for each in (result.summary.values if result.summary else ()) if id(each.quantity) not in known
-    ]
-    return replace(section, result=replace(result, measurands=[*result.measurands, *more]))
+    return replace(section, result=replace(result, measurands=[*result.measurands, *only_in_summary(result)]))
 
 
 def _name(flow: Flow, certificate: CertificateContent, section: CertifiedStep) -> None:

@@ -16,7 +16,7 @@ from photocal.analysis.result import ON_NEW_QUANTITY, Measurand, Quantity, Resul
 from photocal.analysis.uncertain import Effect, InputLabel, Uncertain, components, session_key, total
 from photocal.bench.budget import Entry, OwnTerm
 from photocal.errors import PhotocalError
-from photocal.evaluate.budget.matching import Matching, step_conditions
+from photocal.evaluate.budget.matching import Matching, only_in_summary, step_conditions
 from photocal.evaluate.budget.record import record
 from photocal.plan.evidence import Evidence
 
@@ -138,7 +138,7 @@ class _Pass:
         """What each quantity of this pass should have been given."""
         stated: dict[Mark, _Share | None] = {}
         copies: dict[tuple[str, ...], _Share | None] = {}
-        for measurand in (*result.measurands, *result.points):
+        for measurand in (*result.measurands, *result.points, *only_in_summary(result)):
             share = self._share(measurand, matching)
             if id(measurand.quantity) not in self._made:
                 if share is not None:

@@ -27,12 +27,21 @@ def single_values(values: Mapping[str, Any]) -> dict[str, Any]:
     return {key: each for key, each in plain.items() if isinstance(each, str | int | float)}
 
 
+def only_in_summary(result: Result) -> list[Measurand]:
+    """What the certificate states beyond the measurands and points, such as a dark rate."""
+    known = {id(each.quantity) for each in (*result.measurands, *result.points)}
+    return [
+        each for each in (result.summary.values if result.summary else ()) if id(each.quantity) not in known
+    ]
+
+
 class Matching:
     """Of one result, with the entries of its procedure."""
 
     def __init__(self, entries: Mapping[str, Entry], result: Result, conditions: Mapping[str, Any]) -> None:
         self.entries, self._conditions = entries, conditions
-        self.measurands = [each for each in result.measurands if not each.deviation] or result.points
+        main = [each for each in result.measurands if not each.deviation] or result.points
+        self.measurands = [*main, *(each for each in only_in_summary(result) if not each.deviation)]
         self.has_ended_early = bool(result.failed) and not result.measurands
         """A failed check has kept the step from its values, which says nothing against an entry."""
         self._deviations = {each.property for each in result.measurands if each.deviation}
