@@ -6,7 +6,7 @@ import pytest
 from GTC import ureal
 
 from photocal.analysis import Measurand, Quantity
-from photocal.bench.job import Job
+from photocal.bench.job import Job, JobItem
 from photocal.certificates.certificate import Request
 from photocal.certificates.conformity import conformity, decide
 from photocal.certificates.dcc import dcc
@@ -53,6 +53,16 @@ def test_each_rule_decides_at_both_limits(sign, value, simple, binary, non_binar
         assert decide(value, *each, Decimal(0), "simple-acceptance") == simple
         assert decide(value, *each, Decimal(1), "guard-band") == binary
         assert decide(value, *each, Decimal(1), "non-binary") == non_binary
+
+
+@pytest.mark.parametrize("rule", ["simple-acceptance", "non-binary"])
+@pytest.mark.parametrize(("value", "cmc"), [("nan", "0"), ("inf", "0"), ("1", "inf")])
+def test_a_result_that_is_no_number_is_not_assessed(rule, value, cmc):
+    item = JobItem(serial="D1", decision_rule=rule, specification=[{"property": "gain", "min": 0.0}])
+    broken = Quantity(ureal(1.0, 0.1) * float(value), "1", cmc=float(cmc))
+    values = [Measurand("Gain", each, "dut", "gain") for each in (broken, Quantity(ureal(1.0, 0.1), "1"))]
+    found = conformity(item, [Candidate("dut", each, {}) for each in values])
+    assert ([each.decision for each in found.verdicts], found.unassessed) == (["pass"], 1)
 
 
 def test_the_certificate_names_result_limits_and_rule(session, issue, tmp_path):

@@ -63,7 +63,7 @@ class Conformity:
     guard_band_in_U: float
     verdicts: Sequence[Verdict]
     unassessed: int
-    """How many entries of the specification fit none of the certificate's results."""
+    """How many entries of the specification fit no stated result, or one that is no number."""
 
     @property
     def rule_text(self) -> str:
@@ -124,8 +124,10 @@ def conformity(item: JobItem, candidates: list[Candidate]) -> Conformity:
     )
     for tolerance in item.tolerances:
         meant = meant_by(tolerance, candidates)
-        unassessed += not meant
-        for each in meant:
+        # A draft may hold a value or a U that is no number.
+        finite = [each for each in meant if all(Decimal(n).is_finite() for n in stated(each.value.quantity))]
+        unassessed += not meant or len(finite) < len(meant)
+        for each in finite:
             quantity = each.value.quantity
             limits = tolerance.limits(quantity.value, quantity.unit, each.conditions)
             assert limits is not None
