@@ -134,6 +134,27 @@ def test_a_laboratory_needs_a_name(issue, short, tmp_path):
     assert "names no laboratory" in issue(*corrected(short, tmp_path, (f'"{name}"', '" "'))).err
 
 
+def test_a_real_certificate_needs_a_customer_and_an_identified_item(short, tmp_path, typeset_once):
+    approved, register = issuing.approve(short, PEOPLE), tmp_path / "register"
+    (content,) = approved.contents
+
+    def issue(customer, serial, reason=""):
+        request = replace(PEOPLE, customer=customer)
+        order, item = request.applied_to(content.order), replace(content.item, serial=serial)
+        real = replace(content, simulated=False, order=order, item=item)
+        filed, _ = issuing.issue(replace(approved, request=request, contents=[real]), register, None, reason)
+        return filed[0].certificate
+
+    with pytest.raises(issuing.NotIssuedError, match=r"(?s)Give --customer.*`items.dut.serial`"):
+        issue(" ", "")
+    assert not register.exists()
+    assert issue("Ourselves", "A1").number.endswith("0001")
+    with pytest.raises(issuing.NotIssuedError, match="Nothing identifies dut"):
+        issue(None, "", "Again")
+    again = issue(None, "A2", "Again")
+    assert (again.revision, again.details["customer"]) == (2, "Ourselves")
+
+
 def test_the_console_begins_no_register_for_a_real_certificate(short, tmp_path, monkeypatch):
     approved = issuing.approve(short, PEOPLE)
     real = replace(approved, contents=[replace(approved.contents[0], simulated=False)])

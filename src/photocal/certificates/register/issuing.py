@@ -87,6 +87,7 @@ def issue(
     register, reason, warnings = Register(folder), reason.strip(), list(approved.warnings)
     if not register.exists:
         _predecessors(approved, [], reason, folder)
+        _refuse_unidentified(approved.session, approved.contents)
     with register.locked(progress) as found:
         filed, numbering = catalogue(register, found), register.numbering()
         earlier = _predecessors(approved, filed, reason, folder)
@@ -104,6 +105,7 @@ def issue(
             else:
                 content, request = _revised(content, request, old, reason)
                 warnings += _warnings_about_revision(old, content, request, filed)
+            _refuse_unidentified(approved.session, [content])  # a revision has its customer only by now
             entry, stem = Issued.of(content, request), stems.new(f"{content.number}-r{content.revision}")
             made = {f"{stem}-{name}": each for name, each in _files(content, entry, key, warnings).items()}
             issued.append(entry.model_copy(update={"files": list(made)}))
@@ -112,6 +114,11 @@ def issue(
         register.append(found, files | approved.corrections, issued)
     warnings += gaps(contents, FORMATS)
     return catalogue(register, found)[-len(issued) :], list(dict.fromkeys(warnings))
+
+
+def _refuse_unidentified(session: Path, contents: Sequence[CertificateContent]) -> None:
+    if faults := [fault for each in contents for fault in refusals.faults_of_identity(each)]:
+        raise NotIssuedError(session, faults)
 
 
 def _predecessors(approved: Approved, filed: Sequence[Filed], reason: str, folder: Path) -> dict[str, Issued]:

@@ -72,6 +72,22 @@ def faults_of_dates(content: CertificateContent, issued: datetime.date) -> Itera
         yield f"The item was received on {received}, which is after the date of issue."
 
 
+def faults_of_identity(content: CertificateContent) -> Iterator[str]:
+    """ISO/IEC 17025, 7.8.2.1 e and g. A simulation has neither a customer nor a real item."""
+    if content.simulated:
+        return
+    if not _words(content.order.customer):
+        yield (
+            "It names no customer. Give --customer, or a job that has one. The customer of the laboratory's "
+            "own instruments is the laboratory."
+        )
+    if (role := content.item.role) and not _words(content.item.serial):
+        yield (
+            f"Nothing identifies {role}. Give --job a job with `items.{role}.serial`, or --bench a "
+            f"bench file with `roles.{role}.serial`. An item with no serial number needs a mark of your own."
+        )
+
+
 def faults_of_standards(content: CertificateContent) -> Iterator[str]:
     direct = {key for link in content.chain if link.session == content.session for key in link.rests_on}
     for link in content.chain:
