@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pypdf
@@ -153,6 +154,31 @@ def test_a_pdf_that_lists_no_results_does_not_follow(photocal, short, tmp_path):
 
     assert verdict([])["follows_from_session"] is False
     assert "not compared" in " ".join(verdict(rest)["warnings"])
+
+
+def test_the_session_gives_a_pdfs_decisions_and_either_files_mark(photocal, short, tmp_path):
+    job, path = tmp_path / "job.toml", tmp_path / "unsigned"
+    source = "The maker's specification of a band-pass amplifier, in its fifth edition, for 1e4 V/A"
+    limits = f'{{ property = "offset", unit = "V", min = 1e-2, source = "{source}" }}, '
+    limits += '{ property = "gain", unit = "V/A", min = -1e9, max = 1e9 }'
+    item = f'[items.dut]\nserial = "D1"\ndecision_rule = "guard-band"\nspecification = [{limits}]'
+    job.write_text(item, encoding="utf-8")
+    (content,), _ = certificates(short, Request(job=job))
+    results = Stated.all_of(content)
+    note = Note(session_sha256=content.sha256, role="dut", steps=["dut"], results=results, signed_by="")
+
+    def faults(*options):
+        return " ".join(photocal("verify", path, "--session", short, *options, "--json").json["faults"])
+
+    path.write_bytes(sealed_pdf(certificate_pdf(content, []), note.model_dump_json(), None))
+    assert not faults("--job", job) and "no decision rule" in faults()
+    passed = [replace(each, decision="pass") for each in content.conformity.verdicts]
+    forged = replace(content, simulated=False, conformity=replace(content.conformity, verdicts=passed))
+    path.write_bytes(sealed_pdf(certificate_pdf(forged, []), note.model_dump_json(), None))
+    found = faults("--job", job)
+    assert "do not show “fail”" in found and "not marked SIMULATED" in found
+    path.write_bytes(dcc(replace(content, simulated=False)))
+    assert "not marked SIMULATED" in faults("--job", job)
 
 
 def test_a_page_must_show_the_sign_and_every_digit():

@@ -1,9 +1,11 @@
-"""The numbers that a PDF or a DCC shows, beside those that its session gives."""
+"""The numbers, decisions and marks that a PDF or a DCC shows, beside those that its session gives."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
+from photocal.certificates.certificate import CertificateContent
 from photocal.certificates.dcc_elements import NAMESPACES, Element
 from photocal.certificates.register.entries import Stated
 
@@ -18,6 +20,37 @@ def not_printed(text: str, results: Sequence[Stated]) -> list[Stated]:
         return f"{sign}{_digits(each.value)}" + f"(?s:.{{1,80}}?){_digits(each.U or '0')}" * bool(each.U)
 
     return [each for each in results if not re.search(pattern(each), text)]
+
+
+def wrong_statements(text: str, content: CertificateContent) -> list[str]:
+    """Where a PDF's mark of a simulation, or its decisions on conformity, are not those of the session."""
+    rest = _letters(text)
+    faults = wrong_mark("SIMULATED" in text and "simulatedorreplayedinstruments" in rest, content)
+    if content.conformity is None:
+        return faults + ["it states conformity, but the job has no decision rule"] * (
+            "decisionruleILACG8" in rest
+        )
+    for each in content.conformity.verdicts:
+        _, found, after = rest.partition(_letters(each.limits_text + each.source + each.decision))
+        rest = after if found else rest
+        if not found:
+            faults.append(
+                f"its pages do not show “{each.decision}” for {each.measurand.name}, {each.limits_text}"
+            )
+    return faults
+
+
+def wrong_mark(is_marked: bool, content: CertificateContent) -> list[str]:
+    if is_marked == content.simulated:
+        return []
+    if is_marked:
+        return ["it is marked SIMULATED, but the session is real"]
+    return ["the session is simulated, but it is not marked SIMULATED"]
+
+
+def _letters(text: str) -> str:
+    """What stays of a text however it is set and wherever its lines break."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text)))
 
 
 def _digits(number: str) -> str:

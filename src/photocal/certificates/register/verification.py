@@ -22,7 +22,13 @@ from photocal.certificates.register.catalogue import catalogue
 from photocal.certificates.register.changes import figure
 from photocal.certificates.register.entries import Stated
 from photocal.certificates.register.folder import ENTRIES, SETTINGS, Register
-from photocal.certificates.register.printed import not_given, not_printed, numbers_of
+from photocal.certificates.register.printed import (
+    not_given,
+    not_printed,
+    numbers_of,
+    wrong_mark,
+    wrong_statements,
+)
 from photocal.certificates.signing.keys import name_of
 from photocal.certificates.signing.pdf_signature import NOTE_PATH, pdf_signature
 from photocal.certificates.signing.trust import Signature, distrust, load_trusted
@@ -177,9 +183,8 @@ def _pdf_against(
         return ["it does not come from `photocal issue`, and so cannot be compared. Verify its XML instead"]
     if note.session_sha256 != session_sha256(session)[1]:
         return [f"it comes from another session, whose SHA-256 is {note.session_sha256}"]
-    given = {
-        each.name: each for one in _given(session, corrections, note.steps) for each in Stated.all_of(one)
-    }
+    contents = _given(session, corrections, note.steps)
+    given = {each.name: each for one in contents for each in Stated.all_of(one)}
     if given and not note.results:
         return ["it lists no results, so none can be compared"]
     if more := given.keys() - {each.name for each in note.results}:
@@ -192,6 +197,7 @@ def _pdf_against(
         for each in note.results
         if each != given.get(each.name)
     ]
+    faults += [fault for one in contents for fault in wrong_statements(text, one)]
     if faults:
         return [*faults[:-1], f"{faults[-1]}. {_CORRECTED.rstrip('.')}"]
     return [
@@ -210,7 +216,11 @@ def _xml_against(root: Element, session: Path, corrections: Request) -> list[str
     firsts = "dcc:measurementResults/dcc:measurementResult/dcc:description/dcc:content[1]/text()"
     named = (re.fullmatch(r"Step (.+)\.", each) for each in root.xpath(firsts, namespaces=NAMESPACES))
     steps = [found[1] for found in named if found]
-    made = [etree.fromstring(dcc(each)) for each in _given(session, corrections, steps)]
+    contents = _given(session, corrections, steps)
+    mark = "dcc:administrativeData/dcc:statements/*[dcc:name/dcc:content='SIMULATED'][dcc:valid='false']"
+    if contents and (faults := wrong_mark(bool(root.xpath(mark, namespaces=NAMESPACES)), contents[0])):
+        return faults
+    made = [etree.fromstring(dcc(each)) for each in contents]
     serials = root.xpath(item, namespaces=NAMESPACES)
     same = [each for each in made if each.xpath(item, namespaces=NAMESPACES) == serials]
     faults = min((not_given(root, each) for each in same), key=len, default=["the session has no such item"])
