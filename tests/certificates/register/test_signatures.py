@@ -9,6 +9,8 @@ from pathlib import Path
 import pypdf
 import pytest
 from cryptography.hazmat.primitives.asymmetric import rsa
+from lxml import etree
+from signxml.xades import XAdESSigner
 
 from photocal.certificates.certificate import Request
 from photocal.certificates.dcc import dcc, load_schema, validate
@@ -123,6 +125,28 @@ def test_what_is_added_after_signing_or_taken_away_shows(signed, photocal, short
     )
     found = photocal("verify", tmp_path / "other.xml", "--trust", tmp_path / "other.pem", "--json").json
     assert not found["trusted"] and "says that it is signed by Seal of the" in found["faults"][0]
+
+
+def test_a_strangers_xades_signature_is_verified(photocal, short, tmp_path):
+    key, own = key_file(tmp_path / "seal", "Stranger", rsa.generate_private_key(65537, 2048))
+    (content,), _ = certificates(short, Request())
+    xml = etree.tostring(XAdESSigner().sign(etree.fromstring(dcc(content)), key=key, cert=[own]))
+    path = tmp_path / "theirs.xml"
+
+    def faults(content):
+        path.write_bytes(content)
+        return " ".join(photocal("verify", path, "--trust", tmp_path / "seal.pem", "--json").json["faults"])
+
+    def with_unsigned(part):
+        end = b"</xades:QualifyingProperties>"
+        return xml.replace(end, b"<xades:UnsignedProperties>%s</xades:UnsignedProperties>%s" % (part, end))
+
+    assert not faults(xml)
+    assert "changed after" in faults(with_a_digit_changed(path).read_bytes())
+    assert "changed after" in faults(xml.replace(b"SigningTime>2", b"SigningTime>1"))
+    assert not faults(with_unsigned(b"<xades:UnsignedSignatureProperties/>"))
+    assert "outside" in faults(with_unsigned(b"<si:value>1</si:value>"))
+    assert "outside" in faults(xml.replace(b"</ds:Signature>", b"<ds:Object>1</ds:Object></ds:Signature>"))
 
 
 def test_the_session_gives_a_dccs_numbers_and_decisions(photocal, short, tmp_path):

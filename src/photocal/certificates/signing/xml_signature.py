@@ -17,10 +17,24 @@ from photocal.certificates.dcc_elements import NAMESPACES, Element
 from photocal.certificates.signing.keys import Key
 from photocal.certificates.signing.trust import Signature
 
-_NAMESPACES = {**NAMESPACES, "ds": "http://www.w3.org/2000/09/xmldsig#"}
-_UNSIGNED_PARTS = (
-    "/processing-instruction() | ds:Signature[2] | ds:Signature//*[namespace-uri() != namespace-uri(..)]"
-    " | ds:Signature/ds:Object"
+_NAMESPACES = {
+    **NAMESPACES,
+    "ds": "http://www.w3.org/2000/09/xmldsig#",
+    "ds11": "http://www.w3.org/2009/xmldsig11#",
+    "xades": "http://uri.etsi.org/01903/v1.3.2#",
+}
+_SIGNED_PROPERTIES = "xades:SignedProperties[concat('#', @Id) = ../../../ds:SignedInfo/ds:Reference/@URI]"
+_UNSIGNED_PARTS = " | ".join(
+    [
+        "/processing-instruction()",
+        "ds:Signature[2]",
+        "ds:Signature//dcc:* | ds:Signature//si:*",
+        "ds:Signature//*[not(self::ds:* or self::ds11:* or ancestor::ds:SignedInfo or ancestor::ds:Object)]",
+        # The one object that may be there is that of XAdES, which describes the signature itself.
+        "ds:Signature/ds:Object[count(*) != 1 or text()[normalize-space()]]",
+        f"ds:Signature/ds:Object[not(xades:QualifyingProperties/{_SIGNED_PROPERTIES})]",
+        "ds:Signature/ds:Object/*/*[not(self::xades:UnsignedProperties) and position() > 1]",
+    ]
 )
 
 
@@ -49,12 +63,19 @@ def xml_signature(root: Element) -> Signature | None:
         )
     except ValueError:
         return Signature(None, faults=["its signature holds no readable certificate of the signer"])
-    covered = root.xpath("ds:Signature/ds:SignedInfo/ds:Reference/@URI", namespaces=_NAMESPACES)
-    if covered != [""] or root.xpath(_UNSIGNED_PARTS, namespaces=_NAMESPACES):
-        fault = "it has parts outside its signature, or is not signed once and whole, as photocal signs"
+    covered = [
+        each.get("URI") for each in root.findall("ds:Signature/ds:SignedInfo/ds:Reference", _NAMESPACES)
+    ]
+    own = {f"#{each}" for each in root.xpath("ds:Signature//@Id", namespaces=_NAMESPACES)}
+    if [each for each in covered if each not in own] != [""] or root.xpath(
+        _UNSIGNED_PARTS, namespaces=_NAMESPACES
+    ):
+        fault = "it has parts outside its signature, or is not signed once and whole"
         return Signature(signer, others, faults=[fault])
     # Whether the key was valid is a matter of trust, and judged there.
-    expected = SignatureConfiguration(location="./", verification_time=signer.not_valid_before_utc)
+    expected = SignatureConfiguration(
+        location="./", expect_references=len(covered), verification_time=signer.not_valid_before_utc
+    )
     try:
         XMLVerifier().verify(root, x509_cert=signer, expect_config=expected)
     except (InvalidSignature, SignXMLException, UnsupportedAlgorithm, ValueError, TypeError, etree.LxmlError):
