@@ -174,3 +174,13 @@ def test_a_reason_reaches_the_certificates_of_later_nights(photocal, lab, monkey
     assert run(photocal, lab, "now.h5").status == 0
     issued, text = report(photocal, lab, "now.h5")
     assert (issued.status, REASON in text, "nothing to overrule" in text) == (0, is_doubted, False)
+
+
+@pytest.mark.parametrize(
+    ("change", "status"), [({}, 0), ({"property": "gian"}, 2), ({"conditions": {"nominal_gain": 3.0}}, 2)]
+)
+def test_check_refuses_an_expected_value_that_fits_no_result(photocal, lab, change, status):
+    entry = {"property": "gain", "value": -1e4, "within_percent": 1.0, "conditions": {"nominal_gain": 1e4}}
+    edit(lab / "bench.toml", lambda bench: bench["roles"]["dut"].update(expected=[entry | change]))
+    done = photocal("check", lab / "sequence.toml")
+    assert (done.status, "Entry 1 of `expected` for dut fits no result" in done.err) == (status, bool(status))

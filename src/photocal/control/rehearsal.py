@@ -112,6 +112,10 @@ def _note_entries(run: Run, rehearsal: Rehearsal, is_sound: bool) -> None:
         if is_sound:
             raise InputError(f"{job.path}: {' '.join(misfits)}")
         rehearsal.warnings += misfits
+    if is_sound and (misfits := run.analysis.expectations.misfits()):
+        raise InputError(" ".join(misfits))
+    for warning in run.analysis.expectations.unused():
+        rehearsal.hear("warning", warning)
     rehearsal.warnings += terms_not_reaching(usage.bench, run.analysis.references)
     for place, uses in usage.applied().items():
         entry, names = usage.bench.budget_entries[place], [f"{step}: {name}" for step, name in uses]

@@ -9,7 +9,7 @@ from photocal.analysis.result import Check, Measurand, Result
 from photocal.bench.budget import Expected
 from photocal.bench.config import BenchConfig
 from photocal.errors import InputError
-from photocal.evaluate.budget.matching import single_values, step_conditions
+from photocal.evaluate.budget.matching import only_in_summary, single_values, step_conditions
 
 OVERRULED = "The laboratory overrules this:"
 LAST_CALIBRATIONS = "last-calibrations"
@@ -67,19 +67,23 @@ class Expectations:
     last: Mapping[str, Any]
     """What `last_calibrations` found before the night."""
     _used: set[tuple[str, int]] = field(default_factory=set)
+    _fitting: set[tuple[str, int]] = field(default_factory=set)
     _measured: set[str] = field(default_factory=set)
 
     def checks(self, result: Result, parameters: Mapping[str, Any]) -> list[Check]:
         checks, role = [], self.bench.roles.get(result.role)
-        measurands = [each for each in result.measurands if not each.deviation and each.role == result.role]
+        values = (*result.measurands, *only_in_summary(result))
+        measurands = [each for each in values if not each.deviation and each.role == result.role]
         self._measured |= {each.role for each in measurands}
         for number, entry in enumerate(role.expected if role else [], 1):
             for measurand in measurands:
                 conditions = step_conditions(result, parameters, result.hold) | single_values(measurand.at)
                 if measurand.property != (entry.property or measurands[0].property):
                     continue
-                then = self._then(entry, measurand, parameters, result)
-                if then is not None and entry.holds_under(conditions):
+                if not entry.holds_under(conditions):
+                    continue
+                self._fitting.add((result.role, number))
+                if (then := self._then(entry, measurand, parameters, result)) is not None:
                     self._used.add((result.role, number))
                     checks.append(_check(measurand, entry, *then))
         return checks
@@ -98,12 +102,19 @@ class Expectations:
 
     def unused(self) -> list[str]:
         """Says which entries of a measured item were compared with nothing."""
+        return self._beyond(self._used)
+
+    def misfits(self) -> list[str]:
+        """Those of them whose own `property` or `conditions` are the cause."""
+        return self._beyond(self._fitting)
+
+    def _beyond(self, entries: set[tuple[str, int]]) -> list[str]:
         return [
             f"Entry {number} of `expected` for {name} fits no result, so nothing was compared with it. "
             "Check its `property` and `conditions`."
             for name in sorted(self._measured & self.bench.roles.keys())
             for number in range(1, len(self.bench.roles[name].expected) + 1)
-            if (name, number) not in self._used
+            if (name, number) not in entries
         ]
 
 
