@@ -23,11 +23,14 @@ def test_an_operator_issues_and_signs_and_a_watcher_only_downloads(visit, photoc
     with Console(lab, "--key", tmp_path / "seal.p12") as console:
         page = certificates(console.start().token)
         page.get_by_label("Performer").fill("Operator")
-        for approver, password, said in (
-            ("Head", "wrong", "the password is wrong"),
-            ("OPERATOR", PASSWORD, "cannot approve it"),
-            ("Head", PASSWORD, "0001, revision 1"),
+        page.get_by_label("Customer").fill("Ourselves")
+        for approver, password, overrule, said in (
+            ("Head", "wrong", "", "the password is wrong"),
+            ("OPERATOR", PASSWORD, "", "cannot approve it"),
+            ("Head", PASSWORD, "It was repaired", "a failed check of physical sense to overrule"),
+            ("Head", PASSWORD, "", "0001, revision 1"),
         ):
+            page.get_by_label("Overrule").fill(overrule)
             page.get_by_label("Approver").fill(approver)
             page.get_by_label("Password of the key").fill(password)
             press(page, "Issue")
@@ -43,5 +46,6 @@ def test_an_operator_issues_and_signs_and_a_watcher_only_downloads(visit, photoc
         with ThreadPoolExecutor() as aside:  # playwright holds this thread's event loop
             assert aside.submit(photocal, "verify", download.value.path(), *checks).result().status == 0
     (entry,) = (lab / "register").glob("entries/*/entry.json")
-    assert json.loads(entry.read_bytes())["issued"][0]["details"]["approver"] == "Head"
+    details = json.loads(entry.read_bytes())["issued"][0]["details"]
+    assert (details["approver"], details["customer"]) == ("Head", "Ourselves")
     assert b"ouvre-toi" not in console.complaints.read_bytes()

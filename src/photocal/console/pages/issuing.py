@@ -28,6 +28,8 @@ class Issuing:
         with box("fields"):
             self._performed, self._approved = entry("Performer"), entry("Approver")
             self._reason = entry("Reason", hint="Only for issuing it again")
+            self._customer = entry("Customer", hint="Only if the session names none")
+            self._overrule = entry("Overrule", hint="Why a doubted result is right")
             self._password = entry("Password of the key").props("type=password")
             self._password.set_visibility(self._lab.key is not None)
         with box("line"):
@@ -66,7 +68,10 @@ class Issuing:
                     raise PhotocalError("Enter the performer and the approver.")
                 # Here, so that the password stays in this process.
                 key = await asyncio.to_thread(load_key, path, lambda: password) if path else None
-                request = Request(performed_by=names[0], approved_by=names[1])
+                customer, overrule = ((each.value or "").strip() for each in (self._customer, self._overrule))
+                request = Request(
+                    performed_by=names[0], approved_by=names[1], customer=customer or None, overrule=overrule
+                )
                 labels, warnings = await self._page.station.reader.ask(
                     archive.issue, self._path, request, self._lab.register, key, reason
                 )
