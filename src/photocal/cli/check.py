@@ -34,6 +34,7 @@ def command(
     from photocal.bench.config import load_bench
     from photocal.bench.job_checks import with_job
     from photocal.control import probe as probing
+    from photocal.control.launch import PROBE_ADVICE
     from photocal.control.rehearsal import rehearse
     from photocal.control.supervisor import free_MB
     from photocal.links.clock import utc
@@ -54,6 +55,7 @@ def command(
         _print_rehearsal(plan)
     probed: list[Probed] = []
     if probe:
+        plan.warnings = [each.removesuffix(PROBE_ADVICE) for each in plan.warnings]
         transcript = transcript or sequence.with_name(f"probe-{local(plan.start):%Y%m%d-%H%M%S}.jsonl")
         probed = probing.probe(config, transcript)
         say(f"The probe's transcript is in {transcript}.")

@@ -6,6 +6,8 @@ import json
 from pathlib import Path
 
 from photocal.bench.config import BenchConfig
+from photocal.bench.described.driver import Described
+from photocal.bench.described.values import is_near
 from photocal.bench.job import Job
 from photocal.bench.logo import read_logo
 from photocal.bench.operator import Person
@@ -24,6 +26,8 @@ from photocal.run.opening import opening_records
 from photocal.run.runner import Run
 from photocal.session.store import Store
 from photocal.system import handling_stop_signals
+
+PROBE_ADVICE = " `photocal check --probe` meets the real one."
 
 
 def new_run(
@@ -53,6 +57,7 @@ def new_run(
         sequence.add_to(plan)
     if speed is not None and world is None:
         raise InputError("--speed needs --simulate.")
+    _refuse_other_ranges(config)
     if world is None and config.simulator is None:
         refuse_unreal(config, references)
     with contextlib.ExitStack() as undo:
@@ -88,10 +93,29 @@ def new_run(
     return run
 
 
+def _refuse_other_ranges(config: BenchConfig) -> None:
+    """A described voltmeter would take the next range up, for which its certificate does not hold."""
+    for role, entry in config.roles.items():
+        range_V = getattr(config.standards.get(role), "range_V", None)
+        kind = config.known_drivers.get(entry.driver) if range_V else None
+        if (
+            range_V
+            and kind
+            and issubclass(kind, Described)
+            and (method := kind.checked.methods.get("select_range"))
+        ):
+            ranges = [each for step in method.steps for each in step.ranges]
+            if ranges and not any(is_near(range_V, each) for each in ranges):
+                raise InputError(
+                    f"{config.path}: `standards.{role}.range_V` is {range_V:g}, but its `ranges` are "
+                    f"{', '.join(f'{each:g}' for each in ranges)}. Give the one on which it was calibrated."
+                )
+
+
 def _stood_in(config: BenchConfig, role: str) -> str:
     return (
         f"A generic simulator stands in for {role} ({config.roles[role].driver}), so its own commands and "
-        "timing are not tried. `photocal check --probe` meets the real one."
+        f"timing are not tried.{PROBE_ADVICE}"
     )
 
 

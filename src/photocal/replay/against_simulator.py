@@ -68,6 +68,10 @@ def against_simulator(path: Path, tolerance: float, world_file: Path | None = No
             )
             outcome, readings = Confrontation(), defaultdict[tuple[str, bytes, int], list[_Reading]](list)
             _follow(session, first, second, outcome, readings)
+    outcome.warnings += [
+        f"A generic simulator stood in for {role} in this session, so none of its own commands were compared."
+        for role in config.stand_ins
+    ]
     for (role, _, _), group in readings.items():
         outcome.readings += len(group)
         outcome.findings += _outliers(role, group, tolerance)

@@ -73,6 +73,15 @@ def test_a_driver_without_a_simulator_is_stood_in_for_also_once_it_has_one(photo
     assert any("stands in for source (keithley-263)" in each for each in checked["warnings"])
     assert photocal("resume", out).status == 0
     assert_true_and_repeatable(photocal, out)
+    compared = photocal("replay", out, "--against", "simulator", "--json").json
+    assert any("stood in for source" in each for each in compared["warnings"])
+
+
+def test_a_certificate_must_be_for_one_of_the_meters_ranges(photocal, tmp_path):
+    sequence = lab_with(tmp_path, descriptions.METER, **{"standards.voltmeter.range_V": 12.0})
+    for command in (("check", sequence), ("run", sequence, "--simulate", "--out", tmp_path / "night.h5")):
+        refused = photocal(*command)
+        assert refused.status == 2 and "is 12, but its `ranges` are 0.1, 1, 10, 100" in refused.err
 
 
 def test_limits_hold_for_a_described_source(photocal, tmp_path):
@@ -102,7 +111,9 @@ def test_the_probe_and_safe_reach_a_served_bench_whatever_slips_into_a_descripti
     sequence = lab_with(tmp_path, descriptions.METER, **source)
     edit(tmp_path / "world.toml", {"instruments.source": "keithley-6430"})
     with served(tmp_path / "bench.toml") as simulator:
-        probed = photocal("check", sequence, "--bench", simulator.bench, "--probe", "--json").json["probe"]
+        checked = photocal("check", sequence, "--bench", simulator.bench, "--probe", "--json").json
+        probed, warnings = checked["probe"], " ".join(checked["warnings"])
+        assert "stands in for voltmeter" in warnings and "--probe" not in warnings
         assert [each["problem"] for each in probed] == [""] * 5
         assert probed[0]["replies"][":OUTP?"] == "0" and "generic simulator" in probed[1]["identity"]
         whole = simulator.bench.read_text(encoding="utf-8")
