@@ -30,13 +30,13 @@ from photocal_procedures.laser_power.signals import (
     conditions,
     injections,
     measured_power_W,
-    power_text,
 )
 from photocal_procedures.laser_power.summaries import timing_summary
 from photocal_procedures.rows import (
     require,
 )
 from photocal_procedures.symptoms import Diagnosis, Symptom
+from photocal_procedures.texts import power_text
 
 
 def timings_of(parameters: Mapping[str, Any]) -> list[tuple[float, float]]:

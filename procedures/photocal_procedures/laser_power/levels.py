@@ -18,7 +18,6 @@ from photocal_procedures.laser_power.signals import (
     checked_readings,
     checked_temperatures,
     injections,
-    power_text,
     require_near,
     volts,
 )
@@ -26,6 +25,7 @@ from photocal_procedures.rows import blaming, checked_table, require_among, requ
 from photocal_procedures.standards.converter import CalibratedConverter
 from photocal_procedures.standards.voltmeter import VoltmeterCertificate
 from photocal_procedures.symptoms import Diagnosis, Symptom
+from photocal_procedures.texts import power_text
 from photocal_procedures.voltmeter_errors import VoltmeterErrors
 
 

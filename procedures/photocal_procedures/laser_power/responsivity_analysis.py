@@ -11,8 +11,9 @@ from photocal.run import Evidence
 from photocal_procedures.laser_power.certificates import detector_of
 from photocal_procedures.laser_power.levels import Level, measured_levels
 from photocal_procedures.laser_power.outputs import Certified, certified_of
-from photocal_procedures.laser_power.signals import KINDS, conditions, power_text
+from photocal_procedures.laser_power.signals import KINDS, conditions
 from photocal_procedures.laser_power.summaries import responsivity_summary
+from photocal_procedures.texts import power_text
 
 _NEAR_NOMINAL = 0.2
 _NM_W_PER_A = 1239.84  # hc / e

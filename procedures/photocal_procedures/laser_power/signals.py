@@ -159,10 +159,6 @@ def require_near(lit: Lit, power_W: float, nominal_W: float) -> None:
         )
 
 
-def power_text(power_W: float) -> str:
-    return f"{power_W:.4g} W" if power_W >= 1 else f"{1e3 * power_W:.4g} mW"
-
-
 def conditions(evidence: Evidence) -> dict[str, str]:
     parameters, temperatures = evidence.parameters, checked_temperatures(evidence)
     device, room = detector_of(evidence.bench, parameters["detector"]), temperatures["room"]

@@ -6,8 +6,8 @@ from dataclasses import replace
 from photocal.analysis import Cell, Column, Result, Summary, Table, si_text
 from photocal.bench.roles import DetectorData
 from photocal.run import Evidence
-from photocal_procedures.laser_power.signals import power_text
 from photocal_procedures.summaries import plain_summary
+from photocal_procedures.texts import power_text
 
 _SYMBOLS = r"(?<![\w/°])(?<!\d )(?:ΔT|[PVIMRFSc])(?![\w/'])"
 

@@ -18,13 +18,13 @@ from photocal_procedures.laser_power.signals import (
     conditions,
     injections,
     measured_power_W,
-    power_text,
 )
 from photocal_procedures.laser_power.summaries import uniformity_summary
 from photocal_procedures.rows import (
     require,
 )
 from photocal_procedures.symptoms import Diagnosis, Symptom
+from photocal_procedures.texts import power_text
 
 _WILD = 0.1
 _SHARED_CENTRES = 0.85  # of the degrees of freedom, since neighbouring points have the same centres

@@ -6,6 +6,7 @@ from photocal.analysis import Cell, Column, Measurand, Result, Summary, Table, s
 from photocal.run import Evidence
 from photocal_procedures.summaries import plain_summary, stated_conditions
 from photocal_procedures.switch.bias_sweep_points import WORDS
+from photocal_procedures.texts import power_text
 
 EFFICIENCY = (
     "The system detection efficiency is the number of counts, less dark counts, for each photon in the fibre."
@@ -15,7 +16,6 @@ _METHOD = (
     "insensitivity and high detection efficiency in high-fill-factor superconducting microwire single-photon "
     "detectors)."
 )
-_POWER_UNITS = ((1.0, "W"), (1e-3, "mW"), (1e-6, "µW"), (1e-9, "nW"), (1e-12, "pW"))
 
 
 def sweep_summary(result: Result, evidence: Evidence) -> Summary:
@@ -85,16 +85,11 @@ def nonlinearity_summary(result: Result, evidence: Evidence) -> Summary:
     )
     summary = plain_summary(result, evidence, measurand)
     values = [
-        replace(each, name=f"{each.name} ({_watts(each.at['reading_W'])}, {_watts(each.at['reference_W'])})")
+        replace(each, name=f"{each.name} ({si_text(', '.join(powers))})")
         for each in summary.values
+        for powers in [[power_text(float(each.at[key]), 3, 1e-12) for key in ("reading_W", "reference_W")]]
     ]
     return replace(summary, values=values, usage=[usage])
-
-
-def _watts(power_W: float | str) -> str:
-    power_W = float(power_W)
-    scale, unit = next((each for each in _POWER_UNITS if power_W >= each[0]), _POWER_UNITS[-1])
-    return si_text(f"{power_W / scale:.3g} {unit}")
 
 
 def ratio_summary(result: Result, evidence: Evidence) -> Summary:
