@@ -161,7 +161,8 @@ def assert_passes_three_attenuators(found):
     found.assert_recovered("dut")
     found.assert_unharmed()
     with found.stored() as session:
-        lit_W = session.step("dut").readings("meter").where(lit=1)["reference"].mean()
+        lit = session.step("dut").readings("meter").where(lit=1)
+        lit_W = lit.where(part=lit["part"][0])["reference"].mean()  # a later part has another setting
     # 1 mW, the splitter's 1e-4, 23 dB, 2 dB in each attenuator, 1 dB of optics, and the fibre's end.
     assert lit_W == pytest.approx(1e-3 * 1e-4 * 10**-3.0 * 0.964, rel=0.15, abs=0)
 

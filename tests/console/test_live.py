@@ -143,7 +143,7 @@ def test_what_was_missed_comes_from_the_finished_file_once_only(nights):
         assert [line.message for line in live.log].count("Step dut (cvc-gain)") == 1
         assert live.identities["voltmeter"] == "HP3458A"
     with open_session(followed.path) as session:
-        last_V = session.step("source-table").readings("points")["zero_after"][-1]
+        last_V = session.step("source-table").readings("return")["second_zero"][-1]
     assert float(followed.reply("voltmeter").text) == last_V
 
 

@@ -234,9 +234,9 @@ def test_the_result_states_the_bias_as_the_instrument_has_set_it(start, out, pho
     a, _, mean = (each["results"] for each in photocal("analyze", out, "--json").json["steps"])
     assert a["hold"] == a["seen"] == mean["hold"] == {"box": {"bias_V": 0.5}}
     assert photocal("report", out, "--out", tmp_path / "report").status == 0
-    for form in ("html", "xml"):
+    for form, each_step in (("html", 1), ("xml", 2)):  # a DCC has a condition as text and as a number
         text = next((tmp_path / "report").glob(f"*.{form}")).read_text("utf-8")
-        assert text.count("Held bias (box)") == 3 and "0.5 V" in text
+        assert text.count("Held bias (box)") == 3 * each_step and "0.5 V" in text
 
 
 def test_other_sessions_do_not_take_one_bias_for_another(start, out, photocal, tmp_path):

@@ -1,4 +1,4 @@
-"""Stands in for a function that Wine 8 lacks. `.ci/windows` installs this as its Python's sitecustomize."""
+"""Stands in for a function that Wine 8 lacks. `.ci/windows` has its Python import this at start."""
 
 import ctypes
 

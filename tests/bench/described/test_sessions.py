@@ -132,7 +132,7 @@ def test_the_probe_and_safe_reach_a_served_bench_whatever_slips_into_a_descripti
 
 def test_the_page_on_ones_own_bench_leads_to_a_rehearsal_in_under_30_lines(photocal, tmp_path):
     page = (Path(__file__).parents[3] / "docs" / "own-bench.md").read_text(encoding="utf-8")
-    description, role = re.findall(r"(?s)```toml\n(.*?)```", page)
+    description, role, *_ = re.findall(r"(?s)```toml\n(.*?)```", page)
     assert len((description + role).splitlines()) < 30
     photocal("init", tmp_path, "--template", "transmittance")
     (tmp_path / "acme-dm5.toml").write_text(description, encoding="utf-8")
