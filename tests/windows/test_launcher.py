@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import subprocess
 import sysconfig
 import threading
@@ -12,6 +13,7 @@ import psutil
 import pytest
 
 from campaign.lab import errors_in_u
+from photocal import system
 from photocal.control.owner import owners
 from photocal.run.runner import Run
 from support.night import at_point, attributes, started, until
@@ -79,7 +81,8 @@ def test_the_bench_is_safe_by_the_time_that_windows_ends_the_process(live, out, 
 
 
 def hang_with_the_current_on():
-    begin = Run.begin
+    begin, detached = Run.begin, system.detached
+    system.detached = lambda *arguments, **streams: print("started", detached(*arguments, **streams).pid)
 
     def hanging(run):
         at_point(run, "source-table", 1, lambda: print("hanging") or threading.Event().wait())
@@ -100,7 +103,9 @@ def hung(lab, out, bench):
 def test_a_run_that_is_too_slow_for_a_closed_terminal_leaves_safe_behind(lab, out, bench):
     with hung(lab, out, bench) as process:
         close_terminal(process.pid, 0)
-        (successor,) = until(psutil.Process(process.pid).children)
+        # A process is born suspended, so its parent must live until it has started it.
+        said = until(lambda: re.search(r"started (\d+)\n", (lab / "log").read_text(encoding="utf-8")))
+        successor = psutil.Process(int(said[1]))
     successor.wait(120)
     assert bench.control.unsafe() == []
 
